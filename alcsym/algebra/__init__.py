@@ -1,0 +1,1 @@
+"""Exact polynomial algebra on python-flint. Nothing here knows what a model is."""

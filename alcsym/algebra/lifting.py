@@ -1,0 +1,103 @@
+"""Write the solutions of a triangular piece through the root of one irreducible polynomial."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+from itertools import count
+
+from alcsym.algebra.elimination import Chain, Step
+from alcsym.algebra.ring import Poly, Ratio, coefficients, degree, irreducibles, pseudo_remainder, substitute
+
+_SMALL = 200  # terms; reducing modulo a longer polynomial costs much and does not shorten anything
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Unknowns as rational functions of the spare variable `t`, which is a root of `polynomial`.
+
+    Distinct roots give distinct solutions, and t is the combination `weights` of the unknowns. A solution that is
+    rational in the parameters has no polynomial.
+    """
+
+    t: int
+    values: dict[int, Ratio]
+    polynomial: Poly | None
+    weights: dict[int, int]
+
+    def numerator(self, polynomial: Poly) -> Poly:
+        """A polynomial at this solution, up to a non-zero factor."""
+        for x, value in self.values.items():
+            polynomial = substitute(polynomial, x, value)
+        return polynomial
+
+    def annuls(self, polynomial: Poly) -> bool:
+        top = self.numerator(polynomial)
+        return bool((top if self.polynomial is None else top % self.polynomial).is_zero())
+
+
+def lift(chain: Chain, t: int) -> list[Solution]:
+    """Solve the steps from last to first. Free unknowns are left as generic parameters."""
+    solutions = [Solution(t, {}, None, {})]
+    for step in reversed(chain.steps):
+        extended = (new for known in solutions for new in _extend(known, step))
+        solutions = [s for s in extended if not any(s.annuls(p) for p in step.nonzero)]
+    return solutions
+
+
+def _solve_linear(polynomial: Poly, x: int) -> Ratio:
+    constant, lead = coefficients(polynomial, x)
+    return Ratio.of(-constant, lead)
+
+
+def _extend(known: Solution, step: Step) -> Iterator[Solution]:
+    x, t, polynomial = step.variable, known.t, known.numerator(step.polynomial)
+    root = Ratio(polynomial.context().gen(t), polynomial.context().constant(1))
+    if known.polynomial is None:
+        for factor in irreducibles(polynomial):
+            if degree(factor, x) == 1:
+                yield Solution(t, known.values | {x: _solve_linear(factor, x)}, None, {})
+            elif degree(factor, x) > 1:
+                yield Solution(t, known.values | {x: root}, substitute(factor, x, root), {x: 1})
+    elif degree(polynomial, x) == 1:
+        value = _solve_linear(polynomial, x)
+        if len(known.polynomial) < _SMALL:
+            shorter = _solve_linear(pseudo_remainder(polynomial, known.polynomial, t), x)
+            value = min(value, shorter, key=Ratio.size)
+        yield Solution(t, known.values | {x: value}, known.polynomial, known.weights)
+    else:
+        # Two solutions may share x or t, but all except finitely many k make x + k*t tell them apart.
+        yield from next(found for k in count() if (found := _adjoin(known, x, polynomial, k)))
+
+
+def _adjoin(known: Solution, x: int, polynomial: Poly, k: int) -> list[Solution] | None:
+    """Take x + k*t as the new root (Trager's method), or return None when it does not separate the solutions."""
+    assert known.polynomial is not None
+    t, context = known.t, polynomial.context()
+    one = context.constant(1)
+    root = Ratio(context.gen(t), one)
+    shifted = substitute(polynomial, x, Ratio(context.gen(x) - k * root.top, one))
+    solutions = []
+    for norm in irreducibles(known.polynomial.resultant(shifted, t)):
+        if degree(norm, x) <= 0:
+            continue
+        common = _gcd_modulo(known.polynomial, shifted, t, norm, x)
+        if degree(common, t) != 1:
+            return None
+        old = _solve_linear(common, t)
+        old = Ratio(*(substitute(p, x, root) for p in (old.top, old.bottom)))
+        values = {u: value.at(t, old) for u, value in known.values.items()}
+        values[x] = root - old * Ratio(k * one, one)
+        weights = {x: 1} | {u: k * weight for u, weight in known.weights.items() if k}
+        solutions.append(Solution(t, values, substitute(norm, x, root), weights))
+    return solutions
+
+
+def _gcd_modulo(first: Poly, second: Poly, t: int, modulus: Poly, x: int) -> Poly:
+    """Euclid's algorithm in t, over the field in which x is a root of `modulus`."""
+    while not (second := pseudo_remainder(second, modulus, x)).is_zero():
+        second /= reduce(Poly.gcd, coefficients(second, t))
+        second /= second.leading_coefficient()
+        first, second = second, pseudo_remainder(first, second, t)
+    return first

@@ -1,0 +1,70 @@
+"""Linear algebra and Routh's test over any exact field: rational functions or algebraic numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal, TypeVar
+
+from alcsym.algebra.numbers import Number
+from alcsym.algebra.ring import Ratio
+
+T = TypeVar("T", Ratio, Number)
+Stability = Literal["stable", "unstable", "critical"]
+
+
+def characteristic(matrix: Sequence[Sequence[T]], one: T) -> list[T]:
+    """The coefficients of det(x I - matrix), highest power first, by Berkowitz's division-free method."""
+    zero = one - one
+
+    def dot(left: Sequence[T], right: Sequence[T]) -> T:
+        return sum((a * b for a, b in zip(left, right, strict=False) if a and b), zero)
+
+    result = [one]
+    for k, row in enumerate(matrix):
+        column = [matrix[i][k] for i in range(k)]
+        toeplitz = [one, -row[k]]
+        for power in range(k):
+            column = [dot(matrix[i], column) for i in range(k)] if power else column
+            toeplitz.append(-dot(row, column))
+        result = [dot(result, toeplitz[i::-1]) for i in range(k + 2)]
+    return result
+
+
+def determinant(matrix: Sequence[Sequence[T]], one: T) -> T:
+    constant = characteristic(matrix, one)[-1]
+    return -constant if len(matrix) % 2 else constant
+
+
+def echelon(rows: Sequence[Sequence[Ratio]], columns: Sequence[int]) -> dict[int, list[Ratio]]:
+    """The reduced row echelon form, as its rows by pivot column. Pivots are sought in the order of `columns`."""
+    waiting, done = [list(row) for row in rows], dict[int, list[Ratio]]()
+    for j in columns:
+        sizes = {i: row[j].size() for i, row in enumerate(waiting) if row[j]}
+        if sizes:
+            row = waiting.pop(min(sizes, key=sizes.__getitem__))
+            pivot = [entry / row[j] for entry in row]
+            for other in (*waiting, *done.values()):
+                if scale := other[j]:
+                    other[:] = [a - scale * b if b else a for a, b in zip(other, pivot, strict=True)]
+            done[j] = pivot
+    return done
+
+
+def locate_roots(polynomial: Sequence[Number]) -> Stability:
+    """Where the roots of a monic polynomial lie, by Routh's array with exact signs.
+
+    A row of zeros means that the row above divides the polynomial and has roots in pairs z, -z. It is replaced by
+    that row's derivative, and the array stays positive only if all those roots are on the imaginary axis.
+    """
+    upper, lower = list(polynomial[0::2]), list(polynomial[1::2])
+    number = polynomial[0].root.number
+    verdict: Stability = "stable"
+    for order in range(len(polynomial) - 1, 0, -1):
+        if not any(lower):
+            verdict = "critical"
+            lower = [c * number(order - 2 * i) for i, c in enumerate(upper) if order > 2 * i]
+        if lower[0].sign() <= 0:
+            return "unstable"
+        shifted = [*lower[1:], number(0)]
+        upper, lower = lower, [a * lower[0] - b * upper[0] for a, b in zip(upper[1:], shifted, strict=False)]
+    return verdict

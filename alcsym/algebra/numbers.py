@@ -1,0 +1,155 @@
+"""Real algebraic numbers with exact signs.
+
+A number is a polynomial in one real root of an irreducible polynomial, kept reduced. It is zero only when that
+polynomial is, and otherwise a certified ball around the root is narrowed until the sign shows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import count, pairwise
+
+import flint
+import sympy as sp
+
+from alcsym.algebra.ring import Poly, to_flint, to_sympy
+
+
+def univariate(polynomial: Poly) -> flint.fmpq_poly:
+    """Convert a polynomial in which at most one variable occurs."""
+    dense = [flint.fmpq(0)] * (int(polynomial.total_degree()) + 1)
+    for powers, coefficient in polynomial.terms():
+        dense[sum(powers)] = coefficient
+    return flint.fmpq_poly(dense)
+
+
+def _precisions() -> Iterator[int]:
+    return (64 << k for k in count())
+
+
+def _real_balls(polynomial: flint.fmpq_poly, bits: int) -> list[flint.arb]:
+    """Disjoint balls around the distinct real roots, in increasing order. FLINT certifies which roots are real."""
+    with flint.ctx.workprec(bits):
+        balls = [z.real for z, _ in polynomial.numer().complex_roots() if z.imag.is_zero()]
+    return sorted(balls, key=lambda ball: _exactly(ball.mid()))
+
+
+def _exactly(point: flint.arb) -> flint.fmpq:
+    mantissa, exponent = point.man_exp()
+    return flint.fmpq(mantissa) * flint.fmpq(2) ** int(exponent)
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    """The real root number `index`, counted from the left, of an irreducible polynomial."""
+
+    polynomial: flint.fmpq_poly
+    index: int
+    _balls: dict[int, list[flint.arb]] = field(default_factory=dict)
+
+    def ball(self, bits: int) -> flint.arb:
+        if bits not in self._balls:
+            self._balls[bits] = _real_balls(self.polynomial, bits)
+        return self._balls[bits][self.index]
+
+    def number(self, value: flint.fmpq_poly | flint.fmpq | int) -> Number:
+        return Number(self, flint.fmpq_poly(value) % self.polynomial)
+
+    def rational(self, value: sp.Rational) -> Number:
+        return self.number(to_flint(value))
+
+
+def real_roots(irreducible: flint.fmpq_poly) -> list[Root]:
+    balls = {64: _real_balls(irreducible, 64)}
+    return [Root(irreducible, i, balls) for i in range(len(balls[64]))]
+
+
+def separators(polynomials: Iterable[flint.fmpq_poly]) -> list[flint.fmpq]:
+    """A simple rational in each of the open intervals into which the real roots cut the line."""
+    product = flint.fmpq_poly([1])
+    for polynomial in polynomials:
+        product *= polynomial
+    product //= product.gcd(product.derivative())
+    ends = [
+        (_exactly(b.mid()) - _exactly(b.rad()), _exactly(b.mid()) + _exactly(b.rad())) for b in _real_balls(product, 64)
+    ]
+    if not ends:
+        return [flint.fmpq(1)]
+    inner = [_between(left[1], right[0]) for left, right in pairwise(ends)]
+    return [flint.fmpq(ends[0][0].floor() - 1), *inner, flint.fmpq(ends[-1][1].ceil() + 1)]
+
+
+def _between(low: flint.fmpq, high: flint.fmpq) -> flint.fmpq:
+    candidates = (flint.fmpq(((low + high) * 2**k / 2).floor(), 2**k) for k in count())
+    return next(c for c in candidates if low < c < high)
+
+
+@dataclass(frozen=True, eq=False)
+class Number:
+    """An element of the field that a real root generates."""
+
+    root: Root
+    value: flint.fmpq_poly
+
+    def __bool__(self) -> bool:
+        return not self.value.is_zero()
+
+    def __neg__(self) -> Number:
+        return Number(self.root, -self.value)
+
+    def __add__(self, other: Number) -> Number:
+        return Number(self.root, self.value + other.value)
+
+    def __sub__(self, other: Number) -> Number:
+        return Number(self.root, self.value - other.value)
+
+    def __mul__(self, other: Number) -> Number:
+        return self.root.number(self.value * other.value)
+
+    def __truediv__(self, other: Number) -> Number:
+        return self * other**-1
+
+    def __pow__(self, power: int) -> Number:
+        if power >= 0:
+            return self.root.number(self.value**power)
+        if not self:
+            raise ZeroDivisionError("division by an algebraic zero")
+        return self.root.number(self.value.xgcd(self.root.polynomial)[1]) ** -power
+
+    def _ball(self, accuracy: int) -> flint.arb:
+        """A ball with this many correct bits."""
+        if not self:
+            return flint.arb(0)
+        for bits in _precisions():
+            with flint.ctx.workprec(bits):
+                ball = flint.arb_poly(self.value)(self.root.ball(bits))
+            if ball.rel_accuracy_bits() >= accuracy:
+                break
+        return ball
+
+    def sign(self) -> int:
+        if not self:
+            return 0
+        return 1 if self._ball(8) > 0 else -1
+
+    def approximation(self, bits: int) -> sp.Rational:
+        return to_sympy(_exactly(self._ball(bits).mid()))
+
+    def __float__(self) -> float:
+        return float(self.approximation(80))
+
+    def exact(self) -> sp.Expr:
+        """As a sympy number: a rational, a quadratic surd, or a `CRootOf` of its minimal polynomial."""
+        if self.value.degree() <= 0:
+            return to_sympy(self.value[0])
+        order = self.root.polynomial.degree()
+        products = [self.root.number(self.value.left_shift(k)).value for k in range(order)]
+        characteristic = flint.fmpq_mat([[p[j] for j in range(order)] for p in products]).charpoly()
+        minimal = characteristic // characteristic.gcd(characteristic.derivative())
+        index = sum((self - self.root.number(s)).sign() > 0 for s in separators([minimal])) - 1
+        terms = [int(c) for c in reversed(minimal.numer().coeffs())]
+        if len(terms) == 3:
+            a, b, c = terms
+            return (-b + (2 * index - 1) * sp.sqrt(b * b - 4 * a * c)) / (2 * a)
+        return sp.CRootOf(sp.Poly(terms, sp.Symbol("x")), index)

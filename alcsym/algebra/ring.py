@@ -1,0 +1,204 @@
+"""The bridge between sympy expressions and FLINT's polynomials over the rationals."""
+
+from __future__ import annotations
+
+import copy
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from typing import Any, TypeAlias
+
+import flint
+import sympy as sp
+
+from alcsym.errors import InputError
+
+Poly: TypeAlias = flint.fmpq_mpoly
+
+
+def to_flint(number: sp.Rational) -> flint.fmpq:
+    return flint.fmpq(int(number.p), int(number.q))
+
+
+def to_sympy(number: flint.fmpq) -> sp.Rational:
+    return sp.Rational(int(number.p), int(number.q))
+
+
+def _is_arithmetic(expression: sp.Expr) -> bool:
+    return bool(expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer))
+
+
+def generators(expression: sp.Expr) -> Iterator[sp.Expr]:
+    """The parts in which an expression is rational: its symbols, and terms such as ``exp(-mu*tau)``."""
+    if _is_arithmetic(expression):
+        for argument in expression.args:
+            yield from generators(argument)
+    elif not expression.is_Rational:
+        yield expression
+
+
+def evaluate(expression: sp.Expr, leaf: Callable[[sp.Expr], Any]) -> Any:
+    """Redo the arithmetic of an expression in another field, into which `leaf` maps numbers and generators."""
+
+    @cache
+    def walk(node: sp.Expr) -> Any:
+        if not _is_arithmetic(node):
+            return leaf(node)
+        if node.is_Pow:
+            return walk(node.base) ** int(node.exp)
+        return reduce(operator.add if node.is_Add else operator.mul, map(walk, node.args))
+
+    return walk(expression)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A quotient of polynomials. `Ratio.of` and the arithmetic keep it in lowest terms."""
+
+    top: Poly
+    bottom: Poly
+
+    @staticmethod
+    def of(top: Poly, bottom: Poly) -> Ratio:
+        if bottom.is_zero():
+            raise ZeroDivisionError("a denominator is identically zero")
+        common = top.gcd(bottom) * bottom.leading_coefficient()
+        return Ratio(top / common, bottom / common)
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def __neg__(self) -> Ratio:
+        return Ratio(-self.top, self.bottom)
+
+    def __add__(self, other: Ratio) -> Ratio:
+        if self.bottom == other.bottom:
+            return Ratio.of(self.top + other.top, self.bottom)
+        return Ratio.of(self.top * other.bottom + other.top * self.bottom, self.bottom * other.bottom)
+
+    def __sub__(self, other: Ratio) -> Ratio:
+        return self + -other
+
+    def __mul__(self, other: Ratio) -> Ratio:
+        return Ratio.of(self.top * other.top, self.bottom * other.bottom)
+
+    def __truediv__(self, other: Ratio) -> Ratio:
+        return Ratio.of(self.top * other.bottom, self.bottom * other.top)
+
+    def __pow__(self, power: int) -> Ratio:
+        if power < 0:
+            return Ratio.of(self.bottom**-power, self.top**-power)
+        return Ratio(self.top**power, self.bottom**power)
+
+    def at(self, variable: int, value: Ratio) -> Ratio:
+        excess = degree(self.bottom, variable) - max(degree(self.top, variable), 0)
+        inner = Ratio.of(substitute(self.top, variable, value), substitute(self.bottom, variable, value))
+        return inner * Ratio(value.bottom, value.bottom**0) ** excess
+
+    def size(self) -> int:
+        return len(self.top) + len(self.bottom)
+
+
+class Ring:
+    """Polynomials in `unknowns`, which are numbered from 0, and in the other generators of `expressions`."""
+
+    def __init__(self, unknowns: Sequence[sp.Expr], expressions: Iterable[sp.Expr] = ()) -> None:
+        others = {g for e in expressions for g in generators(e)} - set(unknowns)
+        self.symbols: tuple[sp.Expr, ...] = (*unknowns, *sorted(others, key=sp.default_sort_key))
+        self.index = {symbol: i for i, symbol in enumerate(self.symbols)}
+        self.context = flint.fmpq_mpoly_ctx.get(("x", max(len(self.symbols), 1)), "lex")
+        self.one = self.context.constant(1)
+
+    def renamed(self, variable: int, symbol: sp.Symbol) -> Ring:
+        """The same ring, writing one variable as another symbol."""
+        other = copy.copy(self)
+        other.symbols = (*self.symbols[:variable], symbol, *self.symbols[variable + 1 :])
+        return other
+
+    def ratio(self, expression: sp.Expr) -> Ratio:
+        def leaf(node: sp.Expr) -> Ratio:
+            top = self.context.constant(to_flint(node)) if node.is_Rational else self.context.gen(self.index[node])
+            return Ratio(top, self.one)
+
+        try:
+            return evaluate(expression, leaf)
+        except ZeroDivisionError:
+            raise InputError(f"{expression} divides by zero") from None
+
+    def expanded(self, polynomial: Poly) -> sp.Expr:
+        terms = []
+        for powers, coefficient in polynomial.terms():
+            monomial = (self.symbols[i] ** int(power) for i, power in enumerate(powers) if power)
+            terms.append(sp.Mul(to_sympy(coefficient), *monomial))
+        return sp.Add(*terms)
+
+    def factored(self, value: Ratio | Poly) -> sp.Expr:
+        """A product of irreducible factors. A leading minus sign goes into a difference when there is one."""
+        ratio = value if isinstance(value, Ratio) else Ratio(value, self.one)
+        (above, top), (below, bottom) = ratio.top.factor(), ratio.bottom.factor()
+        constant, parts = above / below, []
+        for factor, power in [*top, *((f, -k) for f, k in bottom)]:
+            if constant < 0 and power % 2 and not same_signs(factor):
+                constant, factor = -constant, -factor
+            parts.append(self.expanded(factor) ** int(power))
+        return sp.Mul(to_sympy(constant), *parts)
+
+    def monic(self, polynomial: Poly, variable: int) -> sp.Expr:
+        """A polynomial in one variable, divided by its leading coefficient, with the coefficients factored."""
+        terms, x = coefficients(polynomial, variable), self.symbols[variable]
+        return sp.Add(*(self.factored(Ratio.of(c, terms[-1])) * x**k for k, c in enumerate(terms)))
+
+
+def factor(expression: sp.Expr) -> sp.Expr:
+    """Cancel and factor a rational expression, as `sympy.factor` does but on FLINT.
+
+    >>> x = sp.Symbol("x")
+    >>> factor(x / (1 + x) + 1 / (1 + x) - x**2)
+    (1 - x)*(x + 1)
+    """
+    ring = Ring((), [expression])
+    return ring.factored(ring.ratio(expression))
+
+
+def same_signs(polynomial: Poly) -> bool:
+    return len({c > 0 for c in polynomial.coeffs()}) == 1
+
+
+def irreducibles(polynomial: Poly) -> list[Poly]:
+    """The distinct irreducible factors, in a normal form, so that ``==`` recognises associates."""
+    return sorted((f for f, _ in polynomial.factor()[1]), key=lambda f: (len(f), f.total_degree()))
+
+
+def degree(polynomial: Poly, variable: int) -> int:
+    return int(polynomial.degrees()[variable])
+
+
+def coefficients(polynomial: Poly, variable: int) -> list[Poly]:
+    """The coefficients in one variable, lowest power first."""
+    x, found = polynomial.context().gen(variable), []
+    while not polynomial.is_zero():
+        polynomial, rest = divmod(polynomial, x)
+        found.append(rest)
+    return found
+
+
+def substitute(polynomial: Poly, variable: int, value: Ratio) -> Poly:
+    """``p(top/bottom) * bottom**d``, where d is the degree of p in the variable."""
+    if degree(polynomial, variable) <= 0:
+        return polynomial
+    *lower, result = coefficients(polynomial, variable)
+    scale = value.bottom
+    for coefficient in reversed(lower):
+        result, scale = result * value.top + coefficient * scale, scale * value.bottom
+    return result
+
+
+def pseudo_remainder(dividend: Poly, divisor: Poly, variable: int) -> Poly:
+    """The remainder in one variable, times some factors of the divisor's leading coefficient."""
+    x, order = divisor.context().gen(variable), degree(divisor, variable)
+    lead = coefficients(divisor, variable)[-1]
+    while (excess := degree(dividend, variable) - order) >= 0:
+        quotient = Ratio.of(dividend // x ** (order + excess), lead)
+        dividend = dividend * quotient.bottom - divisor * quotient.top * x**excess
+    return dividend

@@ -1,0 +1,1 @@
+"""Exact analysis of a model: equilibria, stability, R0 and the geometry of the flow."""

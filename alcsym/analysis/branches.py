@@ -1,0 +1,174 @@
+"""Equilibria with symbolic parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.elimination import triangulate
+from alcsym.algebra.lifting import Solution, lift
+from alcsym.algebra.ring import Ratio, Ring, coefficients, factor, generators
+from alcsym.analysis.conditions import Descartes, descartes, discriminant
+from alcsym.errors import AnalysisError, InputError
+from alcsym.markup import Page, Shown
+from alcsym.model.conservation import restrict, with_levels
+from alcsym.model.core import Model, poles, rational
+
+
+@dataclass(frozen=True, repr=False)
+class Branch(Shown):
+    """Equilibria in one algebraic family: one for each root of `polynomial`, with the states given by `point`.
+
+    The polynomial is irreducible, and `variable` is the state that it is written in. When no single state tells the
+    equilibria apart, `variable` is a new symbol that stands for the combination `meaning`. An equilibrium that is
+    rational in the parameters has degree 1, and its `point` holds no states. `free` states may take any value.
+    """
+
+    point: dict[sp.Symbol, sp.Expr]
+    variable: sp.Symbol
+    meaning: sp.Expr
+    coefficients: tuple[sp.Expr, ...]
+    free: tuple[sp.Symbol, ...] = ()
+
+    def __getitem__(self, state: Any) -> sp.Expr:
+        return self.point[sp.Symbol(str(state))]
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) - 1
+
+    @cached_property
+    def polynomial(self) -> sp.Expr:
+        return sp.Add(*(c * self.variable**k for k, c in enumerate(reversed(self.coefficients))))
+
+    @cached_property
+    def discriminant(self) -> sp.Expr:
+        return discriminant(self.polynomial, self.variable)
+
+    @cached_property
+    def descartes(self) -> Descartes:
+        return descartes(self.polynomial, self.variable)
+
+    @cached_property
+    def solutions(self) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
+        """The points in closed form, up to degree 2: first with the minus sign of the square root, then the plus."""
+        if self.degree == 1:
+            return (self.point,)
+        if self.degree > 2:
+            raise AnalysisError(f"a branch of degree {self.degree} is not written in radicals; use its polynomial")
+        a, b, _ = self.coefficients
+        roots = ((-b + s * sp.sqrt(self.discriminant)) / (2 * a) for s in (-1, 1))
+        return tuple({x: v.xreplace({self.variable: root}) for x, v in self.point.items()} for root in roots)
+
+    def _describe(self, page: Page) -> None:
+        if self.free:
+            page.say(f"For any {page.listing(self.free)}:")
+        if self.degree == 1:
+            if all(value.is_Atom for value in self.point.values()):
+                page.say(page.assignments(self.point))
+            else:
+                page.equations(self.point.items())
+            return
+        x = self.variable
+        named = "" if self.meaning == x else f" = {page.math(self.meaning)}"
+        page.say(f"{page.math(x)}{named} is a root of the polynomial with these coefficients, highest power first:")
+        self.descartes._describe(page)
+        page.say("At each root,")
+        page.equations((state, value) for state, value in self.point.items() if state != x)
+        if self.degree <= 3 and sum(map(sp.count_ops, self.coefficients)) < 120:
+            page.say("Two roots meet where the discriminant vanishes:")
+            page.equations([(sp.Symbol("Delta"), self.discriminant)])
+
+
+class Branches(Shown, tuple[Branch, ...]):
+    """All the branches of a model, simplest first."""
+
+    def _describe(self, page: Page) -> None:
+        if not self:
+            page.say("No equilibrium exists for generic parameter values.")
+        for i, branch in enumerate(self):
+            page.say(page.strong(f"Branch {i}") + (f", of degree {branch.degree}" if branch.degree > 1 else ""))
+            branch._describe(page)
+        parts = {
+            g for b in self for e in (*b.point.values(), *b.coefficients) for g in generators(e) if not g.is_Symbol
+        }
+        if parts:
+            page.say(f"Treated as independent parameters: {page.listing(sorted(parts, key=sp.default_sort_key))}.")
+
+
+def branches(model: Model, variable: Any = None) -> Branches:
+    """Every solution of f(x) = 0 on the level set of the conservation laws, for generic parameter values.
+
+    Signs are not imposed, so a branch may be negative or complex for some parameters, or for all. At special values,
+    where a denominator or a leading coefficient vanishes, use `equilibria` or `Model.fix`. Polynomials are written
+    in `variable` where that state tells the roots apart; the default is the last infected state.
+
+    >>> sis = Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1)
+    >>> [branch.point for branch in branches(sis)]
+    [{S: 1, D: 0}, {S: gamma/beta, D: (beta - gamma)/beta}]
+    """
+    model, laws = with_levels(rational(model))
+    last = (model.infected or (None,))[-1] if variable is None else model.symbols(str(variable))
+    if last is not None and last not in model.states:
+        raise InputError(f"{last} is a parameter, and the variable of a branch is a state")
+    smaller, solved = restrict(model, laws, [x for x in model.states if x != last])
+    return solve(model, smaller.states, list(smaller.odes.values()), poles(smaller), solved, last)
+
+
+def solve(
+    model: Model,
+    unknowns: Sequence[sp.Symbol],
+    equations: Sequence[sp.Expr],
+    nonzero: Sequence[sp.Expr],
+    solved: dict[sp.Symbol, sp.Expr],
+    last: sp.Symbol | None = None,
+) -> Branches:
+    """The branches of some equations in `unknowns`. The model's other states are the formulas `solved`."""
+    size, spare = len(unknowns), sp.Dummy()
+    ring = Ring((*unknowns, spare), [*equations, *nonzero, *solved.values()])
+    chains = triangulate(
+        [ring.ratio(e).top for e in equations],
+        [ring.ratio(e).top for e in nonzero],
+        range(size),
+        last=unknowns.index(last) if last in unknowns else None,
+    )
+    found = [_branch(model, ring, s, chain.free, solved) for chain in chains for s in lift(chain, size)]
+
+    def simplicity(branch: Branch) -> tuple[Any, ...]:
+        present = [value != 0 for value in branch.point.values()]
+        return sum(present), present[::-1], branch.degree, sp.default_sort_key(branch.coefficients[-1])
+
+    return Branches(sorted(found, key=simplicity))
+
+
+def _branch(model: Model, ring: Ring, found: Solution, free: Sequence[int], solved: dict[sp.Symbol, sp.Expr]) -> Branch:
+    values = {ring.symbols[x]: value for x, value in found.values.items()}
+    for state, formula in solved.items():
+        values[state] = _at(ring.ratio(formula), found)
+    meaning = sp.Add(*(weight * ring.symbols[x] for x, weight in found.weights.items()))
+    name = "z"
+    while sp.Symbol(name) in (*model.states, *model.parameters):
+        name += "z"
+    variable = meaning if meaning.is_Symbol else sp.Symbol(name)
+    shown = ring.renamed(found.t, variable)
+    point = {x: shown.factored(values[x]) if x in values else x for x in model.states}
+    loose = tuple(ring.symbols[x] for x in free)
+    if found.polynomial is None:
+        variable = next((x for x in reversed(point) if point[x] != 0 and x not in loose), model.states[-1])
+        top, bottom = sp.fraction(point[variable])
+        return Branch(point, variable, variable, (bottom, factor(-top)), loose)
+    terms = coefficients(found.polynomial, found.t)[::-1]
+    flip = -1 if terms[0].leading_coefficient() < 0 else 1
+    return Branch(point, variable, meaning, tuple(ring.factored(flip * c) for c in terms), loose)
+
+
+def _at(formula: Ratio, found: Solution) -> Ratio:
+    for x, value in found.values.items():
+        formula = formula.at(x, value)
+    if found.polynomial is not None and (formula.top % found.polynomial).is_zero():
+        return formula - formula
+    return formula

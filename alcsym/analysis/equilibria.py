@@ -1,0 +1,240 @@
+"""Equilibria at given parameter values, with their stability, all decided exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from alcsym.algebra.linear import Stability, characteristic, locate_roots
+from alcsym.algebra.numbers import Number, separators, univariate
+from alcsym.algebra.real import Point, solve_real
+from alcsym.algebra.ring import Ring, evaluate, generators, to_sympy
+from alcsym.algebra.signs import sign
+from alcsym.errors import AnalysisError, InputError
+from alcsym.markup import Page, Shown, decimal
+from alcsym.model.conservation import conservation_laws, restrict
+from alcsym.model.core import Model, formulas, numerical, poles, rational
+from alcsym.model.expressions import defined, expression
+
+_DIGITS = 50  # to which a transcendental constant is rounded
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Equilibrium(Shown):
+    """One admissible equilibrium. Indexing by a state, or by a formula in states and parameters, is exact."""
+
+    _model: Model
+    _jacobian: sp.Matrix
+    _number: Callable[[sp.Expr], Number]
+    _rounded: bool
+
+    def _value(self, formula: Any) -> Number:
+        formula = expression(formula, [s.name for s in (*self._model.states, *self._model.parameters)])
+        try:
+            return self._number(formula.xreplace(numerical(self._model, [formula])))
+        except ZeroDivisionError:
+            raise InputError(f"{formula} divides by zero at this equilibrium") from None
+
+    def __getitem__(self, formula: Any) -> sp.Expr:
+        value = self._value(formula)
+        return value.approximation(140).evalf(30) if self._rounded else value.exact()
+
+    def sign(self, formula: Any) -> int:
+        """The exact sign, 1, 0 or -1, of a rational formula in the states and parameters."""
+        return self._value(formula).sign()
+
+    @cached_property
+    def point(self) -> dict[sp.Symbol, sp.Expr]:
+        """Each state as a rational, a quadratic surd or a `CRootOf`."""
+        return {x: self[x] for x in self._model.states}
+
+    @cached_property
+    def values(self) -> dict[sp.Symbol, float]:
+        """Each state as the nearest float."""
+        return {x: float(self._number(x)) for x in self._model.states}
+
+    @cached_property
+    def _matrix(self) -> list[list[Number]]:
+        return [[self._number(entry) for entry in row] for row in self._jacobian.tolist()]
+
+    @cached_property
+    def stability(self) -> Stability:
+        """The verdict of the linearisation: "critical" when the largest real part of an eigenvalue is zero."""
+        return locate_roots(characteristic(self._matrix, self._number(sp.S.One)))
+
+    @cached_property
+    def eigenvalues(self) -> tuple[complex, ...]:
+        """The eigenvalues within the level set, as floats, largest real part first. They decide nothing."""
+        if len(self._matrix) < 2:
+            return tuple(complex(float(row[0])) for row in self._matrix)
+        with mpmath.workdps(150):
+            entries = [[entry.approximation(520) for entry in row] for row in self._matrix]
+            matrix = mpmath.matrix([[mpmath.mpf(e.p) / e.q for e in row] for row in entries])
+            noise = mpmath.mnorm(matrix, 1) * 1e-28
+            found = mpmath.eig(matrix, right=False)
+            cleaned = [complex(*(float(p) if abs(p) > noise else 0.0 for p in (z.real, z.imag))) for z in found]
+        return tuple(sorted(cleaned, key=lambda z: (-z.real, -z.imag)))
+
+    def _describe(self, page: Page) -> None:
+        _tabulate(page, [self])
+
+
+def _tabulate(page: Page, points: Sequence[Equilibrium]) -> None:
+    def spectrum(point: Equilibrium) -> str:
+        return ", ".join(decimal(z, 4).replace(" + ", " ± ") for z in point.eigenvalues if z.imag >= 0)
+
+    header = [*map(page.math, points[0].values), "stability", "eigenvalues"]
+    page.table(header, ([*map(decimal, p.values.values()), p.stability, spectrum(p)] for p in points))
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """Infinitely many equilibria: the admissible points where all `equations` vanish and no `nonzero` does."""
+
+    equations: tuple[sp.Expr, ...]
+    nonzero: tuple[sp.Expr, ...]
+    dimension: int
+    sample: Equilibrium
+
+
+@dataclass(frozen=True, repr=False)
+class Equilibria(Shown, Sequence[Equilibrium]):
+    """The admissible equilibria, as a sequence. Any others lie in `continua`.
+
+    `rounded` lists the transcendental constants that were rounded to 50 digits, and is empty when all is exact.
+    """
+
+    points: tuple[Equilibrium, ...]
+    continua: tuple[Continuum, ...] = ()
+    rounded: tuple[sp.Expr, ...] = ()
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.points[index]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def isolated(self) -> bool:
+        return not self.continua
+
+    @property
+    def stable(self) -> tuple[Equilibrium, ...]:
+        return tuple(point for point in self.points if point.stability == "stable")
+
+    def _describe(self, page: Page) -> None:
+        if self.points:
+            _tabulate(page, self.points)
+        elif not self.continua:
+            page.say("There is no admissible equilibrium.")
+        for continuum in self.continua:
+            facts = [f"{page.math(e)} = 0" for e in continuum.equations]
+            facts += [f"{page.math(e)} ≠ 0" for e in continuum.nonzero]
+            where = f" with {', '.join(facts)}" if facts else ""
+            page.say(f"Not isolated: every admissible point{where} is an equilibrium.")
+        if self.rounded:
+            page.say(
+                f"Not exact: {page.listing(self.rounded)} rounded to {_DIGITS} digits. "
+                "The counts and stabilities are the same just below and just above."
+            )
+
+
+def equilibria(model: Model) -> Equilibria:
+    """Every admissible solution of f(x) = 0 at the model's values, within the level set of its conservation laws.
+
+    Existence, admissibility and stability are decided by exact signs of algebraic numbers. A point at which a rate
+    divides by zero is not an equilibrium. The points are sorted by the last state, then by the one before it.
+
+    >>> found = equilibria(Model.from_equations({"x": "x*(2 - x^2)"}))
+    >>> [(e["x"], e.stability) for e in found]
+    [(0, 'unstable'), (sqrt(2), 'stable')]
+    """
+    checked = rational(model)
+    smaller, solved = restrict(checked, [law for law in conservation_laws(checked) if law.level is not None])
+    return solve(model, smaller, solved)
+
+
+def solve(model: Model, smaller: Model, solved: dict[sp.Symbol, sp.Expr], also: Sequence[sp.Expr] = ()) -> Equilibria:
+    """The equilibria of `smaller` at which `also` vanish. The other states of `model` are the formulas `solved`."""
+    values = numerical(model, [*formulas(smaller), *smaller.bounds, *solved.values(), *also])
+
+    def valued(formula: sp.Expr) -> sp.Expr:
+        return defined(formula.xreplace(values), f"at these values, {formula}")
+
+    smaller, solved = smaller._mapped(valued), {x: valued(v) for x, v in solved.items()}
+    system = _System(model, smaller, solved, [valued(e) for e in also])
+    parts = [*formulas(smaller), *smaller.bounds, *solved.values(), *system.also]
+    constants = sorted({g for e in parts for g in generators(e) if g.is_number}, key=sp.default_sort_key)
+    for constant in constants:
+        defined(constant, str(constant))
+    rounded = {c: sp.Rational(c.evalf(_DIGITS)) for c in constants if not c.is_algebraic}
+    result = system.solve([c for c in constants if c not in rounded], rounded)
+    for constant, value in rounded.items():
+        for nudge in (-1, 1):
+            moved = rounded | {constant: value * (1 + sp.Rational(nudge, 10 ** (_DIGITS - 5)))}
+            if _outline(system.solve([c for c in constants if c not in rounded], moved)) != _outline(result):
+                raise AnalysisError(f"cannot decide: the equilibria change within {_DIGITS} digits of {constant}")
+    return result
+
+
+def _outline(found: Equilibria) -> tuple[list[Any], ...]:
+    points = sorted((e.stability, [v == 0 for v in e.values.values()]) for e in found)
+    return points, sorted(c.dimension for c in found.continua)
+
+
+@dataclass(frozen=True)
+class _System:
+    model: Model
+    smaller: Model
+    solved: dict[sp.Symbol, sp.Expr]
+    also: list[sp.Expr]
+
+    def solve(self, algebraic: list[sp.Expr], rounded: dict[sp.Expr, sp.Rational]) -> Equilibria:
+        """An algebraic constant is one more unknown, held by its minimal polynomial and an interval."""
+        states, odes = self.smaller.states, self.smaller.odes
+        ring = Ring((*states, *algebraic, sp.Dummy()))
+        size = len(ring.symbols) - 1
+
+        def convert(formula: sp.Expr) -> Any:
+            return ring.ratio(sp.sympify(formula.xreplace(rounded)))
+
+        equations = [convert(e).top for e in (*odes.values(), *self.also)]
+        bounds = [ratio.top * ratio.bottom for ratio in map(convert, self.smaller.bounds)]
+        for constant in algebraic:
+            x = ring.context.gen(ring.index[constant])
+            terms = sp.minimal_polynomial(constant, polys=True).all_coeffs()
+            equations.append(sum(convert(c).top * x**k for k, c in enumerate(reversed(terms))))
+            cuts = pairwise(separators([univariate(equations[-1])]))
+            low, high = next((low, high) for low, high in cuts if sign(to_sympy(high) - constant) == 1)
+            bounds += [x - low, high - x]
+        jacobian = sp.Matrix(len(states), len(states), lambda i, j: odes[states[i]].diff(states[j]))
+
+        def equilibrium(point: Point) -> Equilibrium:
+            def leaf(node: sp.Expr) -> Number:
+                if node in self.solved:
+                    return evaluate(self.solved[node], leaf)
+                if node in ring.index:
+                    return point.coordinates[ring.index[node]]
+                if not node.is_Rational and node not in rounded:
+                    raise InputError(f"{node} is not rational in the states")
+                return point.root.rational(rounded.get(node, node))
+
+            return Equilibrium(self.model, jacobian, lambda formula: evaluate(formula, leaf), bool(rounded))
+
+        def shown(polynomials: list[Any]) -> tuple[sp.Expr, ...]:
+            return tuple(e for e in map(ring.expanded, polynomials) if e.has(*states))
+
+        found, pieces = solve_real(equations, [convert(e).top for e in poles(self.smaller)], bounds, range(size), size)
+        level = tuple(x - value for x, value in self.solved.items())
+        continua = [
+            Continuum(shown(c.equations) + level, shown(c.nonzero), c.dimension, equilibrium(c.sample)) for c in pieces
+        ]
+        points = list(map(equilibrium, found))
+        points.sort(key=lambda e: [sp.Float(e._number(x).approximation(400), 100) for x in self.model.states[::-1]])
+        return Equilibria(tuple(points), tuple(continua), tuple(rounded))

@@ -1,0 +1,102 @@
+"""The Jacobian, its characteristic polynomial and the conditions for stability, with symbolic parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.linear import characteristic
+from alcsym.algebra.ring import Ratio, Ring, degree, factor
+from alcsym.analysis.branches import Branch
+from alcsym.analysis.conditions import routh_hurwitz, show_conditions
+from alcsym.errors import InputError
+from alcsym.markup import Page, Shown, length
+from alcsym.model.conservation import restrict, with_levels
+from alcsym.model.core import Model
+from alcsym.model.expressions import defined, expression
+
+
+def jacobian(model: Model, at: Branch | Mapping[Any, Any] | None = None) -> sp.ImmutableMatrix:
+    """The matrix of ∂f_i/∂x_j for the states as written, on a branch or at a point, or anywhere.
+
+    >>> jacobian(Model.from_equations({"x": "x*(1 - y)", "y": "x - y"}), at={"x": 1, "y": 1})
+    Matrix([
+    [0, -1],
+    [1, -1]])
+    """
+    return _jacobian(model, _point(model, at))
+
+
+def _point(model: Model, at: Branch | Mapping[Any, Any] | None) -> dict[sp.Symbol, sp.Expr]:
+    if isinstance(at, Branch):
+        return at.point
+    if at is not None and not isinstance(at, Mapping):
+        raise InputError("give a branch, or a mapping from states to values such as an equilibrium's point")
+    return {model.symbols(str(x)): expression(value) for x, value in (at or {}).items()}
+
+
+def _jacobian(model: Model, point: Mapping[sp.Symbol, sp.Expr]) -> sp.ImmutableMatrix:
+    def entry(rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
+        value = defined(sp.sympify(rate.diff(x).xreplace(point)), f"at this point, the derivative of {rate}")
+        return min(factor(value), value, key=length)
+
+    return sp.ImmutableMatrix([[entry(rate, x) for x in model.states] for rate in model.odes.values()])
+
+
+@dataclass(frozen=True, repr=False)
+class Linearisation(Shown):
+    """The Jacobian `matrix` in `states`, and the monic irreducible `factors` of det(λ I - matrix) in `variable`."""
+
+    states: tuple[sp.Symbol, ...]
+    matrix: sp.ImmutableMatrix
+    variable: sp.Symbol
+    factors: tuple[sp.Expr, ...]
+
+    @property
+    def polynomial(self) -> sp.Expr:
+        return sp.Mul(*self.factors)
+
+    @cached_property
+    def conditions(self) -> tuple[sp.Expr, ...]:
+        """The Routh-Hurwitz conditions of all factors: the point is linearly stable when they are all positive."""
+        return tuple(dict.fromkeys(c for f in self.factors for c in routh_hurwitz(f, self.variable).conditions))
+
+    def _describe(self, page: Page) -> None:
+        page.say(f"The Jacobian in {page.listing(self.states)}, and the factors of its characteristic polynomial:")
+        page.equations([(sp.Symbol("J"), self.matrix)])
+        page.equations((sp.Symbol(f"P{k}"), f) for k, f in enumerate(self.factors, 1))
+        show_conditions(page, self.conditions)
+
+
+def linearise(model: Model, at: Branch | Mapping[Any, Any] | None = None) -> Linearisation:
+    """The Jacobian within the level set of the conservation laws, with its factored characteristic polynomial.
+
+    On a branch of degree 2 or more, the result is written in the branch's variable and holds at each of its roots.
+
+    >>> sis = Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1)
+    >>> linearise(sis, at={"S": 1, "D": 0}).conditions
+    (-beta + gamma,)
+    """
+    point = _point(model, at)
+    smaller, _ = restrict(*with_levels(model))
+    matrix = _jacobian(smaller, point)
+    variable = sp.Symbol("lambda")
+    while variable in (*model.states, *model.parameters, *matrix.free_symbols):
+        variable = sp.Symbol(variable.name + "_0")
+    return Linearisation(smaller.states, matrix, variable, characteristic_factors(matrix, variable))
+
+
+def characteristic_factors(matrix: sp.MatrixBase, variable: sp.Symbol) -> tuple[sp.Expr, ...]:
+    """The monic irreducible factors of det(variable I - matrix), with repeats, lowest degree first."""
+    ring = Ring((variable,), matrix)
+    one, x = Ratio(ring.one, ring.one), Ratio(ring.context.gen(0), ring.one)
+    found = []
+    for block in matrix.strongly_connected_components() if matrix.rows else ():
+        terms = characteristic([[ring.ratio(matrix[i, j]) for j in block] for i in block], one)
+        whole = sum((c * x**k for k, c in enumerate(reversed(terms))), one - one)
+        found += [f for f, power in whole.top.factor()[1] for _ in range(power) if degree(f, 0) > 0]
+    return tuple(ring.monic(f, 0) for f in sorted(found, key=lambda f: (degree(f, 0), len(f))))

@@ -1,0 +1,171 @@
+"""Describe a result once, and show it as Markdown with LaTeX in Jupyter or as plain text in a terminal."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+
+_LONGEST = 260  # symbols and numbers in an expression that is still worth printing
+_TERMS_PER_LINE = 34  # symbols and numbers on one line of a displayed sum
+
+
+class _Ranked(sp.Symbol):
+    """A symbol whose name starts with its rank in print, so that products read "β S D" and not "D S β"."""
+
+
+def _ranked(symbol: sp.Symbol) -> _Ranked:
+    word = re.split(r"[\d_]", symbol.name)[0]
+    return _Ranked(f"{0 if word == 'lambda' else 1 if word in _GREEK.split() else 2}{symbol.name}")
+
+
+class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, total: sp.Add, order: str | None = None) -> list[sp.Expr]:
+        """Start a sum with a positive term where it has one."""
+        terms = list(super()._as_ordered_terms(total, order))
+        first = next((i for i, term in enumerate(terms) if term.as_coeff_Mul()[0] > 0), 0)
+        return [terms.pop(first), *terms]
+
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        # sympy reads endings such as "bar" and "dot" as accents, and stray underscores break TeX.
+        name = symbol.name[1:] if isinstance(symbol, _Ranked) else symbol.name
+        match = re.fullmatch(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)", name)
+        if not match:
+            return r"\mathrm{" + re.sub(r"[^\w]", "", name).replace("_", r"\_") + "}"
+        head, digits, rest = match.groups()
+        index = ",".join(map(_word, filter(None, [digits, *rest.split("_")])))
+        return f"{_word(head)}_{{{index}}}" if index else _word(head)
+
+    def _print_ComplexRootOf(self, root: sp.CRootOf) -> str:
+        return rf"{root.evalf(8)}\ldots"
+
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega varepsilon vartheta varphi Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+
+
+def _word(word: str) -> str:
+    if word in _GREEK.split():
+        return "\\" + word
+    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
+
+
+def latex(value: Any) -> str:
+    value = value.xreplace({symbol: _ranked(symbol) for symbol in value.free_symbols})
+    text = str(_Printer({"mat_delim": "(", "mat_str": "array"}).doprint(value))
+    return text.replace(r"\frac", r"\dfrac").replace(r"\\", r"\\[6pt]") if value.is_Matrix else text
+
+
+def length(value: sp.Basic) -> int:
+    return sum(1 for node in sp.preorder_traversal(value) if node.is_Atom)
+
+
+def decimal(value: Any, digits: int = 6) -> str:
+    """A number to a few significant digits."""
+    if isinstance(value, complex) and value.imag:
+        return f"{value.real:.{digits}g} {'-' if value.imag < 0 else '+'} {abs(value.imag):.{digits}g}i"
+    return f"{complex(value).real + 0.0:.{digits}g}"
+
+
+def escape(text: str) -> str:
+    """Keep a user's words from being read as Markdown, HTML or mathematics."""
+    return re.sub(r"[\\`*_\[\]<>&$|#~]", lambda m: f"&#{ord(m[0])};", " ".join(text.split()))
+
+
+class Page:
+    """Collects paragraphs, equations and tables. `rich` chooses Markdown over plain text."""
+
+    def __init__(self, rich: bool) -> None:
+        self.rich = rich
+        self.blocks: list[str] = []
+
+    def __str__(self) -> str:
+        return "\n\n".join(self.blocks)
+
+    def words(self, text: str) -> str:
+        return escape(text) if self.rich else text
+
+    def strong(self, text: str) -> str:
+        return f"**{text}**" if self.rich else text
+
+    def math(self, value: Any) -> str:
+        value = sp.sympify(value, strict=True)
+        if length(value) > _LONGEST:
+            return f"(an expression of {length(value)} symbols)"
+        return f"${latex(value)}$" if self.rich else sp.sstr(value)
+
+    def listing(self, values: Iterable[Any]) -> str:
+        return ", ".join(map(self.math, values))
+
+    def assignments(self, values: Mapping[Any, Any]) -> str:
+        return ", ".join(f"{self.math(name)} = {self.number(value)}" for name, value in values.items())
+
+    def number(self, value: sp.Expr) -> str:
+        """A value as a person would type it: 0.07 and 1/312."""
+        if value.is_Rational:
+            short = f"{float(value):.12g}" if abs(value) < 10**12 else "0"
+            return short if sp.Rational(short) == value else str(value)
+        return self.math(value)
+
+    def say(self, text: str) -> None:
+        self.blocks.append(text)
+
+    def equations(self, rows: Iterable[tuple[Any, Any]], relation: str = "=") -> None:
+        lines = []
+        for left, right in rows:
+            if length(right) > _LONGEST * (3 if right.is_Matrix else 1):
+                right = f"(too long to print: {length(right)} symbols)"
+            if not self.rich:
+                shown = right.tolist() if isinstance(right, sp.MatrixBase) else right
+                lines.append(f"  {left} {relation} {shown}")
+            else:
+                body = rf"\text{{{right}}}" if isinstance(right, str) else _wrapped(right)
+                lines.append(f"{latex(left)} &{relation} {body}")
+        if lines:
+            joined = " \\\\[4pt]\n".join(lines)
+            self.say(f"$$\\begin{{aligned}}\n{joined}\n\\end{{aligned}}$$" if self.rich else "\n".join(lines))
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        lines = [list(header), *map(list, rows)]
+        if self.rich:
+            lines.insert(1, [":--"] * len(header))
+            self.say("\n".join("| " + " | ".join(c.replace("|", r"\vert ") for c in line) + " |" for line in lines))
+        else:
+            widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+            self.say("\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines))
+
+
+def _wrapped(value: sp.Basic) -> str:
+    """LaTeX for one side of an aligned equation, with a long sum broken over lines."""
+    if not isinstance(value, sp.Add) or length(value) <= _TERMS_PER_LINE * 1.3:
+        return latex(value)
+    text, used = "", 0
+    for term in _Printer()._as_ordered_terms(value):
+        if used and used + length(term) > _TERMS_PER_LINE:
+            text, used = text + " \\\\\n&\\quad ", 0
+        part = latex(term)
+        text, used = text + (" + " if text and not part.startswith("-") else " ") + part, used + length(term)
+    return text
+
+
+class Shown:
+    """A result that renders in Jupyter, and prints as text."""
+
+    def _describe(self, page: Page) -> None:
+        raise NotImplementedError
+
+    def _render(self, rich: bool) -> str:
+        page = Page(rich)
+        self._describe(page)
+        return str(page)
+
+    def _repr_markdown_(self) -> str:
+        return self._render(rich=True)
+
+    def __repr__(self) -> str:
+        return self._render(rich=False)

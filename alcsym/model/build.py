@@ -1,0 +1,218 @@
+"""Check a description of a model, with the keys of a model file, and build it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.ring import factor
+from alcsym.algebra.signs import is_zero
+from alcsym.errors import InputError
+from alcsym.model.conservation import conservation_laws
+from alcsym.model.core import Flow, Model, Phase
+from alcsym.model.expressions import NAME, expression, unknown
+
+_KEYS = "name states infected total time_unit parameters initial flows equations phases labels colours"
+
+
+@contextmanager
+def place(where: str) -> Iterator[None]:
+    """Prefix an input error with where it was found."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _typed(value: Any, kind: Any, description: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"expected {description}, not {value!r}")
+    return value
+
+
+def _table(value: Any, keys: Collection[str] | None = None, kind: str = "key") -> dict[str, Any]:
+    table = {str(key): item for key, item in _typed(value, Mapping, "a table").items()}
+    for key in table:
+        if keys is not None and key not in keys:
+            raise unknown(kind, key, keys)
+    return table
+
+
+def _required(table: Mapping[str, Any], key: str) -> Any:
+    if key not in table:
+        raise InputError(f"'{key}' is missing")
+    return table[key]
+
+
+def _names(value: Any) -> list[str]:
+    names = [str(_typed(name, str | sp.Symbol, "a name")) for name in _typed(value, list | tuple, "a list of names")]
+    for i, name in enumerate(names):
+        if not NAME.fullmatch(name):
+            raise InputError(f"'{name}' is not a valid name: use letters, digits and _, and start with a letter")
+        if name in names[:i]:
+            raise InputError(f"'{name}' is listed twice")
+    return names
+
+
+class _Reader:
+    """Reads the parts of a description that refer to its states and parameters."""
+
+    def __init__(self, states: list[str], parameters: list[str]) -> None:
+        self.states, self.parameters, self.names = states, parameters, states + parameters
+
+    def state(self, name: Any) -> sp.Symbol:
+        if str(name) not in self.states:
+            raise unknown("state", str(name), self.states)
+        return sp.Symbol(str(name))
+
+    def formulas(self, spec: Mapping[str, Any], key: str, names: list[str]) -> dict[sp.Symbol, sp.Expr]:
+        with place(key):
+            table = _table(spec.get(key, {}), self.states, "state")
+        read = {}
+        for name, value in table.items():
+            with place(f"{key}.{name}"):
+                read[sp.Symbol(name)] = expression(value, names)
+        return read
+
+    def texts(self, spec: Mapping[str, Any], key: str, pattern: str, description: str) -> dict[sp.Symbol, str]:
+        with place(key):
+            table = _table(spec.get(key, {}), self.states, "state")
+            for text in table.values():
+                if not re.fullmatch(pattern, _typed(text, str, description)):
+                    raise InputError(f"expected {description}, not {text!r}")
+        return {sp.Symbol(name): text for name, text in table.items()}
+
+    def flows(self, spec: Mapping[str, Any]) -> tuple[Flow, ...]:
+        flows = []
+        for number, item in enumerate(_typed(spec.get("flows", []), list | tuple, "a list of [[flows]]"), 1):
+            with place(f"flow {number}"):
+                flow = _table(item, ("from", "to", "rate", "infection"))
+                source, target = (None if flow.get(end) is None else self.state(flow[end]) for end in ("from", "to"))
+                if source == target:
+                    raise InputError("give 'from', 'to' or both, and two different states for both")
+                infection = _typed(flow.get("infection"), bool | None, "true or false for 'infection'")
+                flows.append(Flow(source, target, expression(_required(flow, "rate"), self.names), infection))
+        return tuple(flows)
+
+    def phases(self, spec: Mapping[str, Any]) -> tuple[Phase, ...]:
+        phases: list[Phase] = []
+        for number, item in enumerate(_typed(spec.get("phases", []), list | tuple, "a list of [[phases]]"), 1):
+            with place(f"phase {number}"):
+                phase = _table(item, ("name", "duration", "flows", "equations", "jump"))
+                name = _typed(_required(phase, "name"), str, "text for 'name'")
+                if name in (earlier.name for earlier in phases):
+                    raise InputError(f"the name '{name}' is used twice")
+                duration = expression(_required(phase, "duration"), self.parameters)
+                equations, jump = (self.formulas(phase, key, self.names) for key in ("equations", "jump"))
+                phases.append(Phase(name, duration, self.flows(phase), equations, jump))
+        return tuple(phases)
+
+
+def build(description: Mapping[str, Any]) -> Model:
+    spec = _table({key: value for key, value in description.items() if value is not None}, _KEYS.split())
+    listed = _required(spec, "states")
+    with place("states"):
+        states = _names(listed)
+        if not states:
+            raise InputError("a model needs at least one state")
+    with place("parameters"):
+        given = _table(spec.get("parameters", {}))
+        read = _Reader(states, _names(list(given)))
+        if both := [name for name in given if name in states]:
+            raise InputError(f"'{both[0]}' is a state too")
+    parameters = {}
+    for name, value in given.items():
+        with place(f"parameters.{name}"):
+            parameters[sp.Symbol(name)] = None if value is None else expression(value, read.parameters)
+    with place("total"):
+        total = expression(spec["total"], read.parameters) if "total" in spec else None
+    with place("infected"):
+        infected = tuple(map(read.state, _names(spec.get("infected", [])))) or None
+    symbols, initial = tuple(map(sp.Symbol, states)), read.formulas(spec, "initial", read.parameters)
+    model = Model(
+        name=_typed(spec.get("name", "Model"), str, "text for 'name'"),
+        states=symbols,
+        parameters=parameters,
+        flows=read.flows(spec),
+        equations=read.formulas(spec, "equations", read.names),
+        initial={x: initial.get(x, sp.S.Zero) for x in symbols} if initial else None,
+        total=total,
+        infected=infected,
+        bounds=symbols,
+        phases=read.phases(spec),
+        labels=read.texts(spec, "labels", r".+", "one line of text"),
+        colours=read.texts(spec, "colours", r"#[0-9a-fA-F]{6}", 'a colour such as "#0072b2"'),
+        time_unit=_typed(spec.get("time_unit"), str | None, "text for 'time_unit'"),
+    ).at()
+    _check_definitions(model)
+    # Through a definition such as Lambda = "mu*N" a model may conserve more than its symbols show.
+    written_out = model
+    for p in parameters:
+        if (value := written_out.parameters[p]) is not None and not value.is_number:
+            written_out = written_out.fix({p: value})
+    if written_out is not model and _conserved(written_out) > _conserved(model):
+        model = written_out
+    return model if total is None else _with_population(model)
+
+
+def _conserved(model: Model) -> int:
+    try:
+        kept = model.total is not None and bool(_with_population(model).population)
+    except InputError:
+        kept = False
+    return kept + (0 if model.phases else len(conservation_laws(replace(model, total=None))))
+
+
+def _check_definitions(model: Model) -> None:
+    parts: tuple[Model | Phase, ...] = (model, *model.phases)
+    moved = {end for part in parts for flow in part.flows for end in (flow.source, flow.target)}
+    written = [x for part in parts for x in part.equations]
+    if not moved and not written:
+        raise InputError("the model has neither flows nor equations")
+    for x in model.states:
+        if x in moved and x in written:
+            raise InputError(f"{x} has both flows and an equation; keep one of the two")
+        if x in model.equations and written.count(x) > 1:
+            raise InputError(f"{x} has an equation for all phases and another in one phase")
+        if not moved and x not in written:
+            raise InputError(f'{x} has no equation; write {x} = "0" if it is constant')
+
+
+def _with_population(model: Model) -> Model:
+    """Find the states that sum to the total: those without an equation of their own, or else all."""
+    written = {*model.equations, *(x for phase in model.phases for x in phase.equations)}
+    changes = [model.phase(p.name).odes for p in model.phases] or [model.odes]
+    changes += [{x: p.jump.get(x, x) - x for x in model.states} for p in model.phases]
+    leaks = []
+    for population in filter(None, (tuple(x for x in model.states if x not in written), model.states)):
+        level = {population[0]: model.total - sp.Add(*population[1:])}
+        sums = [sp.Add(*(change[x] for x in population)).xreplace(level) for change in changes]
+        sums = [s for s in sums if not is_zero(s)]
+        if not sums:
+            return replace(model, population=population)
+        leaks.append(f"{sp.Add(*population)} changes by {factor(sums[0])}")
+    raise InputError(f"total: the model does not keep it at {model.total}, since {leaks[0]}")
+
+
+def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> Model:
+    """Build a model whose states and parameters may be left to be inferred."""
+    spec = {"flows": [], **keys}
+    for flow in flows:
+        if not isinstance(flow, list | tuple) or len(flow) not in (3, 4):
+            raise InputError(f"a flow is (source, target, rate), not {flow!r}")
+        spec["flows"].append(dict(zip(("from", "to", "rate", "infection"), flow, strict=False)))
+    equations = _table(spec.get("equations", {}))
+    ends = [str(flow[end]) for flow in spec["flows"] for end in ("from", "to") if flow[end] is not None]
+    states = _names(spec.setdefault("states", list(dict.fromkeys([*ends, *equations]))))
+    if "parameters" not in spec:
+        used = [*(flow["rate"] for flow in spec["flows"]), *equations.values(), spec.get("total") or 0]
+        names = {
+            s.name for e in (*used, *_table(spec.get("initial") or {}).values()) for s in expression(e).free_symbols
+        }
+        spec["parameters"] = dict.fromkeys(sorted(names - set(states)))
+    return build(spec)

@@ -1,0 +1,139 @@
+"""Linear conservation laws, and the smaller system on their level set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import count
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.linear import echelon
+from alcsym.algebra.ring import Ratio, Ring
+from alcsym.algebra.signs import is_zero
+from alcsym.errors import InputError
+from alcsym.markup import Page, Shown
+from alcsym.model.core import Flow, Model
+
+
+@dataclass(frozen=True, repr=False)
+class Law(Shown):
+    """`quantity` stays at `level`. The level is None when the model gives neither a total nor an initial state."""
+
+    quantity: sp.Expr
+    level: sp.Expr | None
+
+    def _describe(self, page: Page) -> None:
+        level = "is constant" if self.level is None else f"= {page.math(self.level)}"
+        page.say(f"{page.math(self.quantity)} {level}")
+
+
+class Laws(Shown, tuple[Law, ...]):
+    """Independent conservation laws."""
+
+    def _describe(self, page: Page) -> None:
+        page.say("Conserved: " + ("; ".join(law._render(page.rich) for law in self) or "no linear combination") + ".")
+
+
+def conservation_laws(model: Model) -> Laws:
+    """The linear combinations c·x with c·f(x) = 0 for all parameter values, and the model's total.
+
+    >>> conservation_laws(Model.from_flows([("S", "D", "beta*S*D")], initial={"S": 99, "D": 1}))
+    Conserved: D + S = 100.
+    """
+    quantities = _first_integrals(model)
+    laws = [Law(q, None if model.initial is None else sp.sympify(q.xreplace(model.initial))) for q in quantities]
+    if model.total is None:
+        return Laws(laws)
+    whole = Law(sp.Add(*model.population), model.total)
+    laws.insert(0, whole)
+    ring = Ring((), [law.quantity for law in laws] + list(model.states))
+    columns = [[ring.ratio(law.quantity.diff(x)) for law in laws] for x in model.states]
+    kept = Laws(laws[j] for j in echelon(columns, range(len(laws))))
+    split = any(law.quantity.has(*model.population) for law in kept[1:])
+    if split and model.initial is not None:
+        start = whole.quantity.xreplace(model.initial)
+        if not is_zero((start - model.total).xreplace(model.values)):
+            raise InputError(f"the initial state sums to {start}, not to the total {model.total}")
+    return kept
+
+
+def _first_integrals(model: Model) -> list[sp.Expr]:
+    ring = Ring(model.states, model.odes.values())
+    moving = [i for i, g in enumerate(ring.symbols) if g.has(*model.states)]
+    rates = [ring.ratio(rate) for rate in model.odes.values()]
+    common = reduce(lambda a, b: a * b / a.gcd(b), (rate.bottom for rate in rates))
+    size, zero = len(rates), Ratio(0 * ring.one, ring.one)
+    rows: dict[tuple[int, ...], list[Ratio]] = {}  # for each monomial in the states, its coefficient in each equation
+    for j, rate in enumerate(rates):
+        for powers, number in (rate.top * (common / rate.bottom)).terms():
+            constant = tuple(0 if i in moving else power for i, power in enumerate(powers))
+            row = rows.setdefault(tuple(powers[i] for i in moving), [zero] * size)
+            row[j] += Ratio(ring.context.from_dict({constant: number}), ring.one)
+    pivots = echelon(list(rows.values()), range(size))
+    found = []
+    for j in (j for j in range(size) if j not in pivots):
+        weights = {i: -row[j] for i, row in pivots.items()} | {j: Ratio(ring.one, ring.one)}
+        scale = Ratio(reduce(lambda a, b: a * b / a.gcd(b), (w.bottom for w in weights.values())), ring.one)
+        found.append(sp.Add(*(ring.factored(w * scale) * model.states[i] for i, w in weights.items())))
+    return found
+
+
+def with_levels(model: Model) -> tuple[Model, Laws]:
+    """The laws, with a new parameter N, N1, ... standing for each level that the model leaves open."""
+    taken = {*model.states, *model.parameters}
+    fresh = (s for s in (sp.Symbol(f"N{k or ''}") for k in count()) if s not in taken)
+    laws = Laws(law if law.level is not None else Law(law.quantity, next(fresh)) for law in conservation_laws(model))
+    added = {s: None for law in laws if law.level is not None for s in law.level.free_symbols if s not in taken}
+    return replace(model, parameters={**model.parameters, **added}), laws
+
+
+def restrict(model: Model, laws: Sequence[Law], first: Sequence[sp.Symbol] = ()) -> tuple[Model, dict[sp.Symbol, Any]]:
+    """The model on the level set of some laws, and the formula for each state that was eliminated."""
+    if not laws:
+        return model, {}
+    ring = Ring((), [*model.states, *(law.quantity - law.level for law in laws)])
+    rows = [[*(ring.ratio(law.quantity.diff(x)) for x in model.states), ring.ratio(law.level)] for law in laws]
+
+    def preference(j: int) -> tuple[bool, ...]:
+        x = model.states[j]
+        return x not in first, any(not law.quantity.diff(x).is_number for law in laws), x in (model.infected or ())
+
+    solved = {}
+    for j, (*weights, level) in echelon(rows, sorted(range(len(model.states)), key=preference)).items():
+        others = (ring.factored(w) * model.states[i] for i, w in enumerate(weights) if i != j)
+        solved[model.states[j]] = ring.factored(level) - sp.Add(*others)
+    smaller = model._mapped(lambda e: e.xreplace(solved))
+    flows = (
+        Flow(None if f.source in solved else f.source, None if f.target in solved else f.target, f.rate, f.infection)
+        for f in smaller.flows
+    )
+    return replace(
+        smaller,
+        states=tuple(x for x in model.states if x not in solved),
+        flows=tuple(f for f in flows if f.source != f.target),
+        equations={x: rate for x, rate in smaller.equations.items() if x not in solved},
+        initial=model.initial and {x: value for x, value in model.initial.items() if x not in solved},
+        infected=model.infected and (tuple(x for x in model.infected if x not in solved) or None),
+        total=None,
+        population=(),
+    ), solved
+
+
+def reduced(model: Model, eliminate: Any = None) -> Model:
+    """The system on the level set of the conservation laws, with one state fewer for each law.
+
+    `eliminate` names the states to remove, by default the first ones that are not infected. They still bound the
+    admissible set.
+
+    >>> reduced(Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1)).odes
+    {D: D*beta*(1 - D) - D*gamma}
+    """
+    names = eliminate if isinstance(eliminate, list | tuple) else str(eliminate or "").split()
+    first = [model.symbols(str(name)) for name in names]
+    smaller, solved = restrict(*with_levels(model), first)
+    if kept := [x for x in first if x not in solved]:
+        raise InputError(f"no conservation law is left to eliminate {kept[0]} with")
+    return smaller

@@ -1,0 +1,253 @@
+"""The model: states, parameters and flows."""
+
+from __future__ import annotations
+
+import keyword
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.ring import generators
+from alcsym.errors import InputError
+from alcsym.markup import Page, Shown
+from alcsym.model.expressions import defined, expression, unknown
+
+TIME = sp.Symbol("t")
+
+
+@dataclass(frozen=True)
+class Flow:
+    """People move from `source` to `target` at `rate`. None stands for the outside.
+
+    `infection` overrides the rule that decides whether R0 counts this flow as a new infection.
+    """
+
+    source: sp.Symbol | None
+    target: sp.Symbol | None
+    rate: sp.Expr
+    infection: bool | None = None
+
+
+@dataclass(frozen=True)
+class Phase:
+    """One part of a repeating schedule. Its `jump` resets states, all at once, when the phase ends."""
+
+    name: str
+    duration: sp.Expr
+    flows: tuple[Flow, ...]
+    equations: Mapping[sp.Symbol, sp.Expr]
+    jump: Mapping[sp.Symbol, sp.Expr]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Shown):
+    """A system of ordinary differential equations for non-negative states. It never changes once it is made.
+
+    Make one with `alcsym.load`, `Model.from_flows` or `Model.from_equations`. Parameters stay symbols in every
+    symbolic result; their values are used by `equilibria`, `simulate` and the value of R0.
+    """
+
+    name: str
+    states: tuple[sp.Symbol, ...]
+    parameters: Mapping[sp.Symbol, sp.Expr | None]
+    flows: tuple[Flow, ...] = ()
+    equations: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    initial: Mapping[sp.Symbol, sp.Expr] | None = None
+    total: sp.Expr | None = None
+    population: tuple[sp.Symbol, ...] = ()  # the states that sum to the total
+    infected: tuple[sp.Symbol, ...] | None = None
+    bounds: tuple[sp.Expr, ...] = ()  # a point is admissible when none of these is negative
+    phases: tuple[Phase, ...] = ()
+    labels: Mapping[sp.Symbol, str] = field(default_factory=dict)
+    colours: Mapping[sp.Symbol, str] = field(default_factory=dict)
+    time_unit: str | None = None
+
+    @staticmethod
+    def from_flows(flows: Iterable[Sequence[Any]], **keys: Any) -> Model:
+        """A model from triples (source, target, rate), with None for the outside.
+
+        The other keys are those of a model file. Without `states`, the states come in order of appearance. Without
+        `parameters`, every other name is a parameter that has no value yet. A fourth item in a flow is `infection`.
+
+        >>> Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1).odes
+        {S: -D*S*beta + D*gamma, D: D*S*beta - D*gamma}
+        """
+        from alcsym.model.build import from_python
+
+        return from_python(flows, keys)
+
+    @staticmethod
+    def from_equations(equations: Mapping[Any, Any], **keys: Any) -> Model:
+        """A model from the right-hand side of each state. The other keys are as for `from_flows`.
+
+        >>> Model.from_equations({"x": "r*x*(1 - x)"}, parameters={"r": 0.1}).values
+        {r: 1/10}
+        """
+        return Model.from_flows((), equations=equations, **keys)
+
+    def symbols(self, names: str) -> Any:
+        """The states or parameters with these space-separated names: one symbol, or a tuple as in sympy."""
+        found = tuple(_find(name, (*self.states, *self.parameters), "state or parameter") for name in names.split())
+        return found[0] if len(found) == 1 else found
+
+    @cached_property
+    def odes(self) -> dict[sp.Symbol, sp.Expr]:
+        """The time derivative of each state."""
+        if self.phases:
+            names = ", ".join(repr(phase.name) for phase in self.phases)
+            raise InputError(f"the model follows a schedule, so it has no single system. Take one phase of: {names}")
+        return {
+            x: sp.Add(self.equations.get(x, 0), *(((f.target == x) - (f.source == x)) * f.rate for f in self.flows))
+            for x in self.states
+        }
+
+    @cached_property
+    def values(self) -> dict[sp.Symbol, sp.Expr]:
+        """The exact value of each parameter that has one."""
+        given = {p: v for p, v in self.parameters.items() if v is not None}
+        try:
+            order = list(TopologicalSorter({p: v.free_symbols for p, v in given.items()}).static_order())
+        except CycleError as error:
+            circle = " -> ".join(map(str, error.args[1]))
+            raise InputError(f"parameters are defined by each other: {circle}") from None
+        for p in order:
+            if p in given:
+                given[p] = defined(given[p].xreplace(given), f"the value of {p}")
+        return {p: v for p, v in given.items() if v.is_number}
+
+    def at(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
+        """The same model with other parameter values. A Python keyword takes an underscore, as in ``lambda_``.
+
+        >>> Model.from_equations({"x": "r*x"}).at(r="1/3").values
+        {r: 1/3}
+        """
+        changed = replace(self, parameters={**self.parameters, **self._read(values, named, self.parameters)})
+        _ = changed.values
+        return changed
+
+    def fix(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
+        """The special case in which these parameters are replaced by numbers or by formulas in the others.
+
+        >>> Model.from_equations({"x": "r*x + c"}).fix(c=0).odes
+        {x: r*x}
+        """
+        fixed = self._read(values, named, self.parameters)
+        if any(v.has(*fixed) for v in fixed.values()):
+            raise InputError("a fixed parameter cannot be a formula in itself or in another fixed parameter")
+        shown = ", ".join(f"{p} = {v}" for p, v in fixed.items())
+        model = self._mapped(lambda e: defined(e.xreplace(fixed), f"{e} at {shown}"))
+        return replace(model, parameters={p: v for p, v in model.parameters.items() if p not in fixed})
+
+    def starting(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
+        """The same model from another initial state. A state that is left out starts at 0."""
+        given = self._read(values, named, self.states)
+        return replace(self, initial={x: given.get(x, sp.S.Zero) for x in self.states})
+
+    def phase(self, name: str) -> Model:
+        """The system that holds during one phase of the schedule."""
+        for phase in self.phases:
+            if phase.name == name:
+                equations = {**self.equations, **phase.equations}
+                flows, title = self.flows + phase.flows, f"{self.name}: {name}"
+                return replace(self, name=title, flows=flows, equations=equations, phases=())
+        raise unknown("phase", name, (phase.name for phase in self.phases))
+
+    def _read(
+        self, values: Mapping[Any, Any] | None, named: Mapping[str, Any], valid: Iterable[sp.Symbol]
+    ) -> dict[sp.Symbol, sp.Expr]:
+        kind, read = "state" if valid is self.states else "parameter", {}
+        for name, value in {**(values or {}), **named}.items():
+            symbol = _find(str(name), valid, kind)
+            try:
+                read[symbol] = expression(value, [p.name for p in self.parameters])
+            except InputError as error:
+                raise InputError(f"the value of {symbol}: {error}") from None
+        return read
+
+    def _mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Model:
+        """Apply `change` to every formula of the model."""
+
+        def flows(old: tuple[Flow, ...]) -> tuple[Flow, ...]:
+            return tuple(replace(f, rate=rate) for f in old if (rate := change(f.rate)) != 0)
+
+        def table(old: Mapping[sp.Symbol, Any]) -> dict[sp.Symbol, Any]:
+            return {key: None if value is None else change(value) for key, value in old.items()}
+
+        return replace(
+            self,
+            parameters=table(self.parameters),
+            flows=flows(self.flows),
+            equations=table(self.equations),
+            initial=None if self.initial is None else table(self.initial),
+            total=None if self.total is None else change(self.total),
+            bounds=tuple(map(change, self.bounds)),
+            phases=tuple(
+                Phase(p.name, change(p.duration), flows(p.flows), table(p.equations), table(p.jump))
+                for p in self.phases
+            ),
+        )
+
+    def _describe(self, page: Page) -> None:
+        page.say(page.strong(page.words(self.name)))
+        for phase in self.phases:
+            page.say(f"{page.words(phase.name.capitalize())}, for a time {page.math(phase.duration)}:")
+            _show_odes(page, self.phase(phase.name))
+            if phase.jump:
+                jumps = (f"{page.math(x)} becomes {page.math(value)}" for x, value in phase.jump.items())
+                page.say(f"Then {', '.join(jumps)}.")
+        if not self.phases:
+            _show_odes(page, self)
+        facts = [f"{page.math(g)} ≥ 0" for g in self.bounds if g not in self.states]
+        if self.total is not None:
+            facts.append(f"{page.math(sp.Add(*self.population))} = {page.math(self.total)}")
+        if facts:
+            page.say(f"with {', '.join(facts)}.")
+        if self.values:
+            page.say(f"Values: {page.assignments(self.values)}.")
+
+
+def _show_odes(page: Page, model: Model) -> None:
+    page.equations((sp.Derivative(x, TIME) if page.rich else f"{x}'", rate) for x, rate in model.odes.items())
+
+
+def _find(name: str, valid: Iterable[sp.Symbol], kind: str) -> sp.Symbol:
+    symbols = {s.name: s for s in valid}
+    plain = name[:-1] if name not in symbols and name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+    if plain not in symbols:
+        raise unknown(kind, name, symbols)
+    return symbols[plain]
+
+
+def formulas(model: Model) -> list[sp.Expr]:
+    """Every rate and equation, before any of them cancel."""
+    return [*(flow.rate for flow in model.flows), *model.equations.values()]
+
+
+def numerical(model: Model, needed: Iterable[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """The parameter values, after checking that those in `needed` are all there."""
+    used = {s for e in needed for s in e.free_symbols}
+    if missing := [p.name for p in model.parameters if p in used and p not in model.values]:
+        raise InputError(f"no value for {', '.join(missing)}. Give one, as in model.at({missing[0]}=...)")
+    return model.values
+
+
+def rational(model: Model) -> Model:
+    """The model, checked to be rational in its states. A parameter in an exponent of a state takes its value."""
+    powers = [p for e in model.odes.values() for p in e.atoms(sp.Pow) if p.base.has(*model.states)]
+    exponents = {s: model.values[s] for p in powers for s in p.exp.free_symbols if s in model.values}
+    model = model.fix(exponents) if exponents else model
+    for formula in (*formulas(model), *model.bounds):
+        for term in generators(formula):
+            if not term.is_Symbol and term.has(*model.states):
+                raise InputError(f"exact analysis needs rates that are rational in the states, and {term} is not")
+    return model
+
+
+def poles(model: Model) -> list[sp.Expr]:
+    """Everything that a rate divides by. Where one of these is zero, the model is undefined."""
+    found = {p.base for e in formulas(model) for p in e.atoms(sp.Pow) if p.exp.is_negative and p.exp.is_Integer}
+    return sorted(found, key=sp.default_sort_key)

@@ -1,0 +1,44 @@
+"""What a notebook needs when papermill runs it."""
+
+from __future__ import annotations
+
+import ast
+from typing import Any
+
+import sympy as sp
+
+from alcsym.model.build import place
+from alcsym.model.expressions import expression, unknown
+
+__all__ = ["parameters"]
+
+FIGURES = "ALCSYM_FIGURES"  # the environment variable that names the folder in which figures are saved
+
+
+def assigned_names(source: str) -> list[str]:
+    statements = (s for s in ast.parse(source).body if isinstance(s, ast.Assign | ast.AnnAssign))
+    targets = (t for s in statements for t in (s.targets if isinstance(s, ast.Assign) else [s.target]))
+    return [target.id for target in targets if isinstance(target, ast.Name)]
+
+
+def parameters(**values: Any) -> dict[str, sp.Expr]:
+    """Read a notebook's parameters as exact numbers. Call it in the cell right after the parameters cell.
+
+    papermill only warns of a parameter that the notebook does not have; this refuses it.
+
+    >>> parameters(beta=0.10, mu="1/312")
+    {'beta': 1/10, 'mu': 1/312}
+    """
+    from IPython.core.getipython import get_ipython
+
+    shell = get_ipython()
+    for source in shell.user_ns["In"][-2:-1] if shell else ():
+        if source.startswith("# Parameters\n"):  # the cell that papermill injects
+            for name in assigned_names(source):
+                if name not in values:
+                    raise unknown("parameter", name, values)
+    exact = {}
+    for name, value in values.items():
+        with place(name):
+            exact[name] = expression(value, ())
+    return exact

@@ -1,0 +1,48 @@
+"""Execute one notebook with papermill, in the Python that is running."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+
+from alcsym.errors import AnalysisError
+from alcsym.notebook import FIGURES
+
+
+def execute(source: Path, target: Path, figures: Path, values: Mapping[str, str]) -> None:
+    class Manager(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            # With no folders to search, "python3" can only mean this interpreter.
+            super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            options["extra_arguments"] = [*options.get("extra_arguments", ()), "--log-level=ERROR"]
+            await super().start_kernel(**options | {"env": os.environ | {FIGURES: str(figures.resolve())}})
+
+    figures.mkdir(parents=True)
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    try:
+        papermill.execute_notebook(
+            source,
+            target,
+            parameters=dict(values),
+            kernel_name="python3",
+            progress_bar=False,
+            request_save_on_cell_execute=False,
+            kernel_manager_class=Manager,
+        )
+    except papermill.PapermillExecutionError as error:
+        code = "".join(f"\n    {line}" for line in error.source.splitlines())
+        raise AnalysisError(
+            f"{source.name} failed in cell In [{error.exec_count}]:{code}\n{error.ename}: {error.evalue}"
+        ) from None
+    except DeadKernelError:
+        raise AnalysisError(f"{source.name} failed: its kernel died") from None

@@ -1,0 +1,70 @@
+"""The papers of the compendium, as their notebooks describe them."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from alcsym.claims import MIME
+from alcsym.notebook import assigned_names
+
+_PACKAGE = Path(__file__).parent.parent
+NOTEBOOKS = _PACKAGE / "notebooks" if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent / "notebooks"
+
+
+@dataclass(frozen=True)
+class Paper:
+    """A notebook whose metadata has ``"alcsym": {"paper": name, "citation": text}``."""
+
+    path: Path
+    notebook: dict[str, Any]
+
+    @staticmethod
+    def read(path: Path) -> Paper | None:
+        try:
+            notebook = json.loads(path.read_text(encoding="utf-8"))
+            return Paper(path, notebook) if notebook["metadata"]["alcsym"]["paper"] else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    @property
+    def name(self) -> str:
+        return str(self.notebook["metadata"]["alcsym"]["paper"])
+
+    @property
+    def citation(self) -> str:
+        return str(self.notebook["metadata"]["alcsym"]["citation"])
+
+    @property
+    def title(self) -> str:
+        return "".join(self.notebook["cells"][0]["source"]).splitlines()[0].lstrip("# ")
+
+    def _tagged(self, tag: str) -> str:
+        return "\n".join("".join(c["source"]) for c in self.notebook["cells"] if tag in c["metadata"].get("tags", ()))
+
+    @property
+    def findings(self) -> str:
+        """The cell tagged "findings", without its heading."""
+        return self._tagged("findings").partition("\n")[2].strip()
+
+    @property
+    def parameters(self) -> list[str]:
+        return assigned_names(self._tagged("parameters"))
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        return dict(self.notebook["metadata"].get("papermill", {}).get("parameters", {}))
+
+    @property
+    def claims(self) -> list[dict[str, str]]:
+        """The last ledger that the notebook showed."""
+        outputs = (output.get("data", {}) for cell in self.notebook["cells"] for output in cell.get("outputs", ()))
+        ledgers = [data[MIME]["claims"] for data in outputs if MIME in data]
+        fields = ("paper", "where", "statement", "verdict", "evidence")
+        return [{field: claim[field] for field in fields} for claim in ledgers[-1]] if ledgers else []
+
+
+def papers() -> dict[str, Paper]:
+    return {paper.name: paper for paper in map(Paper.read, sorted(NOTEBOOKS.glob("*.ipynb"))) if paper}
