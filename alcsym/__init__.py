@@ -1,5 +1,6 @@
 """Exact analysis of compartmental models. Figures are in `alcsym.plot`."""
 
+from alcsym.algebra.signs import sign
 from alcsym.analysis.branches import branches
 from alcsym.analysis.conditions import descartes, discriminant, routh_hurwitz
 from alcsym.analysis.equilibria import equilibria
@@ -33,5 +34,6 @@ __all__ = [
     "reduced",
     "rescale",
     "routh_hurwitz",
+    "sign",
     "simulate",
 ]

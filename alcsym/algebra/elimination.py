@@ -20,6 +20,7 @@ from alcsym.algebra.ring import (
     same_signs,
     substitute,
 )
+from alcsym.algebra.shape import shape
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ class _Case:
     nonzero: tuple[Poly, ...] = ()
     steps: tuple[Step, ...] = ()
     target: int | None = None  # once chosen, an unknown is pursued until it is gone: this makes the search end
+    shaped: bool = False
 
     def occurring(self, polynomial: Poly) -> list[int]:
         degrees = polynomial.degrees()
@@ -130,6 +132,9 @@ class _Case:
         equations = [factors[0] for factors in self.products]
         x, pivot = self._choose(equations)
         *lower, lead = coefficients(pivot, x)
+        if (len(lower) > 1 or self.occurring(lead)) and (shaped := self._shortcut(equations)):
+            yield replace(self, products=(), shaped=True).assuming([], shaped)
+            return
         involved = [p for p in equations if p is not pivot and degree(p, x) > 0]
         rest = replace(self, products=tuple([p] for p in equations if degree(p, x) <= 0), target=x)
         if len(lower) > 1 and involved:
@@ -140,6 +145,12 @@ class _Case:
         if self.occurring(lead):
             tail = pivot - lead * pivot.context().gen(x) ** len(lower)
             yield replace(rest, products=(*rest.products, *([p] for p in involved))).assuming([], [lead, tail])
+
+    def _shortcut(self, equations: list[Poly]) -> list[Poly] | None:
+        used = {x for p in equations for x, power in enumerate(p.degrees()) if power > 0}
+        if self.shaped or self.target in used or not 3 <= len(used) <= len(equations) or not used <= set(self.unknowns):
+            return None
+        return shape(equations, sorted(used, key=lambda x: x != self.last))
 
     def _choose(self, equations: list[Poly]) -> tuple[int, Poly]:
         """The unknown to eliminate next, and the equation to do it with."""

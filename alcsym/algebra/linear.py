@@ -30,9 +30,21 @@ def characteristic(matrix: Sequence[Sequence[T]], one: T) -> list[T]:
     return result
 
 
-def determinant(matrix: Sequence[Sequence[T]], one: T) -> T:
-    constant = characteristic(matrix, one)[-1]
-    return -constant if len(matrix) % 2 else constant
+def determinant(matrix: Sequence[Sequence[Ratio]], one: Ratio) -> Ratio:
+    rows, result = [list(row) for row in matrix], one
+    while rows:
+        sizes = {i: row[0].size() for i, row in enumerate(rows) if row[0]}
+        if not sizes:
+            return one - one
+        i = min(sizes, key=sizes.__getitem__)
+        lead, *pivot = rows.pop(i)
+        result *= -lead if i % 2 else lead
+        scales = [row.pop(0) / lead for row in rows]
+        rows = [
+            [a - s * b if s and b else a for a, b in zip(row, pivot, strict=True)]
+            for s, row in zip(scales, rows, strict=True)
+        ]
+    return result
 
 
 def echelon(rows: Sequence[Sequence[Ratio]], columns: Sequence[int]) -> dict[int, list[Ratio]]:

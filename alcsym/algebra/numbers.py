@@ -108,14 +108,21 @@ class Number:
         return self.root.number(self.value * other.value)
 
     def __truediv__(self, other: Number) -> Number:
-        return self * other**-1
+        if not other:
+            raise ZeroDivisionError("division by an algebraic zero")
+        # A linear solve costs by the size of the quotient, where Euclid's algorithm costs by that of the inverse.
+        target = flint.fmpq_mat([[self.value[j]] for j in range(self.root.polynomial.degree())])
+        return self.root.number(flint.fmpq_poly(other._matrix().solve(target).entries()))
 
     def __pow__(self, power: int) -> Number:
-        if power >= 0:
-            return self.root.number(self.value**power)
-        if not self:
-            raise ZeroDivisionError("division by an algebraic zero")
-        return self.root.number(self.value.xgcd(self.root.polynomial)[1]) ** -power
+        return self.root.number(self.value**power) if power >= 0 else self.root.number(1) / self**-power
+
+    def _matrix(self) -> flint.fmpq_mat:
+        """Multiplication by this number, in the basis of the powers of the root."""
+        order, products = self.root.polynomial.degree(), [self.value]
+        while len(products) < order:
+            products.append(products[-1].left_shift(1) % self.root.polynomial)
+        return flint.fmpq_mat([[p[j] for p in products] for j in range(order)])
 
     def _ball(self, accuracy: int) -> flint.arb:
         """A ball with this many correct bits."""
@@ -143,9 +150,7 @@ class Number:
         """As a sympy number: a rational, a quadratic surd, or a `CRootOf` of its minimal polynomial."""
         if self.value.degree() <= 0:
             return to_sympy(self.value[0])
-        order = self.root.polynomial.degree()
-        products = [self.root.number(self.value.left_shift(k)).value for k in range(order)]
-        characteristic = flint.fmpq_mat([[p[j] for j in range(order)] for p in products]).charpoly()
+        characteristic = self._matrix().charpoly()
         minimal = characteristic // characteristic.gcd(characteristic.derivative())
         index = sum((self - self.root.number(s)).sign() > 0 for s in separators([minimal])) - 1
         terms = [int(c) for c in reversed(minimal.numer().coeffs())]

@@ -6,7 +6,7 @@ import copy
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, cmp_to_key, reduce
 from typing import Any, TypeAlias
 
 import flint
@@ -15,6 +15,7 @@ import sympy as sp
 from alcsym.errors import InputError
 
 Poly: TypeAlias = flint.fmpq_mpoly
+_ORDER = cmp_to_key(sp.Basic.compare)
 
 
 def to_flint(number: sp.Rational) -> flint.fmpq:
@@ -127,10 +128,19 @@ class Ring:
             raise InputError(f"{expression} divides by zero") from None
 
     def expanded(self, polynomial: Poly) -> sp.Expr:
+        monomials = [[(i, int(k)) for i, k in enumerate(powers) if k] for powers in polynomial.monoms()]
+        used = {(i, k): self.symbols[i] ** k for i, k in {power for monomial in monomials for power in monomial}}
+        # Powers of distinct symbols need no simplifying, only sympy's order, and that is found once for all terms.
+        plain = all(self.symbols[i].is_Symbol for i, _ in used) and len({self.symbols[i] for i, _ in used}) == len(
+            dict(used.keys())
+        )
+        rank = {power: n for n, power in enumerate(sorted(used, key=lambda power: _ORDER(used[power])))}
         terms = []
-        for powers, coefficient in polynomial.terms():
-            monomial = (self.symbols[i] ** int(power) for i, power in enumerate(powers) if power)
-            terms.append(sp.Mul(to_sympy(coefficient), *monomial))
+        for monomial, coefficient in zip(monomials, polynomial.coeffs(), strict=True):
+            number = [to_sympy(coefficient)] if coefficient != 1 else []
+            terms.append(
+                sp.Mul(*number, *(used[power] for power in sorted(monomial, key=rank.__getitem__)), evaluate=not plain)
+            )
         return sp.Add(*terms)
 
     def factored(self, value: Ratio | Poly) -> sp.Expr:

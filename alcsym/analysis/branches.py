@@ -15,7 +15,7 @@ from alcsym.algebra.ring import Ratio, Ring, coefficients, factor, generators
 from alcsym.analysis.conditions import Descartes, descartes, discriminant
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown
-from alcsym.model.conservation import restrict, with_levels
+from alcsym.model.conservation import helpful_equations, restrict, with_levels
 from alcsym.model.core import Model, poles, rational
 
 
@@ -116,7 +116,8 @@ def branches(model: Model, variable: Any = None) -> Branches:
     if last is not None and last not in model.states:
         raise InputError(f"{last} is a parameter, and the variable of a branch is a state")
     smaller, solved = restrict(model, laws, [x for x in model.states if x != last])
-    return solve(model, smaller.states, list(smaller.odes.values()), poles(smaller), solved, last)
+    equations = [*smaller.odes.values(), *helpful_equations(model, solved)]
+    return solve(model, smaller.states, equations, poles(smaller), solved, last)
 
 
 def solve(

@@ -18,7 +18,7 @@ from alcsym.algebra.ring import Ring, evaluate, generators, to_sympy
 from alcsym.algebra.signs import sign
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
-from alcsym.model.conservation import conservation_laws, restrict
+from alcsym.model.conservation import conservation_laws, helpful_equations, restrict
 from alcsym.model.core import Model, formulas, numerical, poles, rational
 from alcsym.model.expressions import defined, expression
 
@@ -157,7 +157,7 @@ def equilibria(model: Model) -> Equilibria:
     """
     checked = rational(model)
     smaller, solved = restrict(checked, [law for law in conservation_laws(checked) if law.level is not None])
-    return solve(model, smaller, solved)
+    return solve(model, smaller, solved, helpful_equations(checked, solved))
 
 
 def solve(model: Model, smaller: Model, solved: dict[sp.Symbol, sp.Expr], also: Sequence[sp.Expr] = ()) -> Equilibria:

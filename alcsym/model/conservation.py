@@ -122,6 +122,11 @@ def restrict(model: Model, laws: Sequence[Law], first: Sequence[sp.Symbol] = ())
     ), solved
 
 
+def helpful_equations(model: Model, solved: dict[sp.Symbol, Any]) -> list[sp.Expr]:
+    """The equations of eliminated states are redundant, but one that has its own state as a factor splits the work."""
+    return [model.odes[x].xreplace(solved) for x in solved if model.odes[x].xreplace({x: sp.S.Zero}) == 0]
+
+
 def reduced(model: Model, eliminate: Any = None) -> Model:
     """The system on the level set of the conservation laws, with one state fewer for each law.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -22,11 +23,13 @@ def execute(source: Path, target: Path, figures: Path, values: Mapping[str, str]
         def __init__(self, **options: Any) -> None:
             # With no folders to search, "python3" can only mean this interpreter.
             super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+            if os.name == "posix":  # sockets in a private folder, where other users cannot reach them
+                self.transport, self.ip = "ipc", os.path.join(sockets.name, "kernel")
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            options["extra_arguments"] = [*options.get("extra_arguments", ()), "--log-level=ERROR"]
             await super().start_kernel(**options | {"env": os.environ | {FIGURES: str(figures.resolve())}})
 
+    sockets = tempfile.TemporaryDirectory(prefix="alcsym-")
     figures.mkdir(parents=True)
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
@@ -46,3 +49,5 @@ def execute(source: Path, target: Path, figures: Path, values: Mapping[str, str]
         ) from None
     except DeadKernelError:
         raise AnalysisError(f"{source.name} failed: its kernel died") from None
+    finally:
+        sockets.cleanup()
