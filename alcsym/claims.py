@@ -60,14 +60,17 @@ def _entries(value: Any) -> list[sp.Expr]:
         value = list(value.values())
     if isinstance(value, list | tuple | sp.MatrixBase):
         return [entry for item in value for entry in _entries(item)]
-    entry = sp.sympify(value, strict=True)
+    entry = None if isinstance(value, str) else sp.sympify(value, strict=True)
     if not isinstance(entry, sp.Expr) or entry.has(sp.Float):
         raise InputError(f"an exact claim needs exact formulas, not {value}")
     return [entry]
 
 
 def _brief(formula: sp.Expr) -> str:
-    return _RICH.math(formula) if length(formula) <= _INLINE else "a long formula"
+    if length(formula) > _INLINE:
+        return "a long formula"
+    text = _RICH.math(formula)
+    return r"$\displaystyle " + text[1:] if r"\frac" in text else text
 
 
 def _truth(value: Any) -> bool:
@@ -121,7 +124,7 @@ class Claims(Shown, Sequence[Claim]):
             raise InputError(f"{where}: {len(left)} printed formulas cannot be compared with {len(right)} derived")
         wrong = [i for i, (p, d) in enumerate(zip(left, right, strict=True)) if not is_zero(p - d)]
         if not wrong:
-            shown = f"Both equal {_brief(left[0])}." if len(left) == 1 and 0 < length(left[0]) <= 20 and left[0] else ""
+            shown = f"Both equal {_brief(left[0])}." if len(left) == 1 and 0 < length(left[0]) <= 16 and left[0] else ""
             return self._record(where, statement, "proved", note or shown or "The difference is identically zero.")
         if all(witness(left[i] - right[i], bool) is None for i in wrong):
             return self._record(where, statement, "unchecked", "Neither an identity nor a difference was found.", note)
@@ -174,6 +177,8 @@ class Claims(Shown, Sequence[Claim]):
         if not isinstance(printed, str) or not re.fullmatch(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", printed):
             raise InputError(f'{where}: give the printed number as text, such as "0.10", so that it keeps its digits')
         value, digits = sp.sympify(derived, strict=True), Decimal(printed).as_tuple()
+        if not (value.is_number and value.is_real):
+            raise InputError(f"{where}: the derived value must be a real number, not {derived}")
         unit, shown = sp.Integer(10) ** digits.exponent, sp.Rational(printed)
         gap = (sp.Rational(value) if value.is_Float else value) - shown
         outward = -gap if printed.startswith("-") else gap

@@ -39,6 +39,9 @@ class _Printer(LatexPrinter):
         index = ",".join(map(_word, filter(None, [digits, *rest.split("_")])))
         return f"{_word(head)}_{{{index}}}" if index else _word(head)
 
+    def _print_Derivative(self, rate: sp.Derivative) -> str:
+        return rf"\frac{{d{self._print(rate.expr)}}}{{dt}}"
+
     def _print_ComplexRootOf(self, root: sp.CRootOf) -> str:
         return rf"{root.evalf(8)}\ldots"
 
@@ -56,7 +59,7 @@ def _word(word: str) -> str:
 
 
 def latex(value: Any) -> str:
-    value = value.xreplace({symbol: _ranked(symbol) for symbol in value.free_symbols})
+    value = value.xreplace({symbol: _ranked(symbol) for symbol in value.atoms(sp.Symbol)})
     text = str(_Printer({"mat_delim": "(", "mat_str": "array"}).doprint(value))
     return text.replace(r"\frac", r"\dfrac").replace(r"\\", r"\\[6pt]") if value.is_Matrix else text
 
@@ -102,8 +105,14 @@ class Page:
     def listing(self, values: Iterable[Any]) -> str:
         return ", ".join(map(self.math, values))
 
+    def relation(self, left: sp.Expr, right: Any, sign: str = "=") -> str:
+        text = f"{self.math(left)} {sign} {self.number(sp.sympify(right, strict=True))}"
+        if self.rich and "(an expression" not in text:  # one formula, so that it is not broken across lines
+            return "$" + text.replace("$", "").replace("≥", r"\ge").replace("≠", r"\ne") + "$"
+        return text
+
     def assignments(self, values: Mapping[Any, Any]) -> str:
-        return ", ".join(f"{self.math(name)} = {self.number(value)}" for name, value in values.items())
+        return ", ".join(self.relation(name, value) for name, value in values.items())
 
     def number(self, value: sp.Expr) -> str:
         """A value as a person would type it: 0.07 and 1/312."""
@@ -142,7 +151,13 @@ class Page:
 
 def _wrapped(value: sp.Basic) -> str:
     """LaTeX for one side of an aligned equation, with a long sum broken over lines."""
-    if not isinstance(value, sp.Add) or length(value) <= _TERMS_PER_LINE * 1.3:
+    if length(value) <= _TERMS_PER_LINE * 1.3:
+        return latex(value)
+    if isinstance(value, sp.Mul) and isinstance(longest := max(value.args, key=length), sp.Add):
+        scale = sp.Mul(*(part for part in value.args if part is not longest))
+        front = "-" if scale == -1 else rf"\left({latex(scale)}\right)" if scale.is_Add else latex(scale)
+        return rf"{front} \bigl({_wrapped(longest)}\bigr)"
+    if not isinstance(value, sp.Add):
         return latex(value)
     text, used = "", 0
     for term in _Printer()._as_ordered_terms(value):

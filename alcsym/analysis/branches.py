@@ -14,7 +14,7 @@ from alcsym.algebra.lifting import Solution, lift
 from alcsym.algebra.ring import Ratio, Ring, coefficients, factor, generators
 from alcsym.analysis.conditions import Descartes, descartes, discriminant
 from alcsym.errors import AnalysisError, InputError
-from alcsym.markup import Page, Shown
+from alcsym.markup import Page, Shown, length
 from alcsym.model.conservation import helpful_equations, restrict, with_levels
 from alcsym.model.core import Model, poles, rational
 
@@ -79,7 +79,7 @@ class Branch(Shown):
         self.descartes._describe(page)
         page.say("At each root,")
         page.equations((state, value) for state, value in self.point.items() if state != x)
-        if self.degree <= 3 and sum(map(sp.count_ops, self.coefficients)) < 120:
+        if self.degree <= 3 and sum(map(length, self.coefficients)) < 100 and length(self.discriminant) < 200:
             page.say("Two roots meet where the discriminant vanishes:")
             page.equations([(sp.Symbol("Delta"), self.discriminant)])
 

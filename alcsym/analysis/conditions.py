@@ -71,7 +71,7 @@ class Descartes(Shown):
     def _describe(self, page: Page) -> None:
         names = [sp.Symbol(f"c{k}") for k in reversed(range(len(self.coefficients)))]
         page.equations(zip(names, self.coefficients, strict=True))
-        if self.signs.count(None) > 4:
+        if self.signs.count(None) > 3:
             page.say(f"{self.signs.count(None)} coefficients can have either sign, so Descartes' rule says little.")
             return
         page.say("Descartes' rule, for each choice of the signs that positive parameters leave open:")

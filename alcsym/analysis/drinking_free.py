@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import sympy as sp
 
@@ -30,9 +31,9 @@ class Rest:
 
 def drinking_free(model: Model, infected: tuple[sp.Symbol, ...]) -> Rest:
     """The one admissible equilibrium without infected that is not unstable among the uninfected states."""
-    _check_closed(model, infected)
     model, laws = with_levels(model)
     face = _face(model, laws, infected)
+    _check_closed(model, infected, laws, face)
     for empty in _empty_sets(model, infected):
         smaller, solved = face if not empty else _face(model, laws, (*infected, *empty))
         also = [sp.sympify(model.odes[x].xreplace(solved)) for x in empty]
@@ -47,34 +48,34 @@ def drinking_free(model: Model, infected: tuple[sp.Symbol, ...]) -> Rest:
     raise AnalysisError(f"the equilibria with {names(infected)} at zero form a continuum, with no single R0")
 
 
-def _check_closed(model: Model, infected: tuple[sp.Symbol, ...]) -> None:
+def _check_closed(
+    model: Model, infected: tuple[sp.Symbol, ...], laws: tuple[Law, ...], face: tuple[Model, State]
+) -> None:
     """Nobody may become infected while the infected states are empty."""
-    empty = dict.fromkeys(infected, sp.S.Zero)
-    for x in infected:
-        rate = sp.sympify(model.odes[x].xreplace(empty))
-        if rate.has(sp.nan, sp.zoo):
-            raise AnalysisError(f"the rate of {x} is undefined when {names(infected)} are zero, so there is no R0")
-        if is_zero(rate):
-            continue
-        feeders = [y for y in model.states if rate.has(y)]
-        later = [y for y in feeders if y in _downstream(model, infected) and not _has_inflow(model, y, infected)]
-        if later and is_zero(rate.xreplace(dict.fromkeys(later, sp.S.Zero))) and _can_be_empty(model, infected, later):
+    rates = {x: sp.sympify(model.odes[x].xreplace(dict.fromkeys(infected, sp.S.Zero))) for x in infected}
+    if any(rate.has(sp.nan, sp.zoo) for rate in rates.values()):
+        raise AnalysisError(f"a rate is undefined with {names(infected)} at zero, so there is no R0")
+    gains = {x: rate for x, rate in rates.items() if not is_zero(rate)}
+    if not gains:
+        return
+    (smaller, solved), (x, rate) = face, next(iter(gains.items()))
+    equations = [
+        sp.sympify(f.xreplace(solved)) for f in (*model.odes.values(), *(law.quantity - law.level for law in laws))
+    ]
+    defined = not any(e.has(sp.nan, sp.zoo) for e in equations)
+    resting = branches.solve(model, smaller.states, equations, poles(smaller), solved) if defined else ()
+    later = [y for y in _downstream(model, infected)[::-1] if rate.has(y)]
+    for feeders in (c for size in range(len(later)) for c in combinations(later, size + 1)):
+        empty = dict.fromkeys(feeders, sp.S.Zero)
+        if is_zero(rate.xreplace(empty)) and any(all(branch[y] == 0 for y in feeders) for branch in resting):
             raise AnalysisError(
-                f"{names(later)} must be infected too: {x} gains {rate} with nobody in {names(infected)}. "
-                f"List {names((*infected, *later))} in 'infected'"
+                f"{names(feeders)} must be infected too: {x} gains {rate} with {names(infected)} at zero. "
+                f"List {names((*infected, *feeders))} in 'infected'"
             )
-        raise AnalysisError(
-            f"there is no drinking-free state, so there is no R0: {x} has the permanent source {rate}, "
-            f"which remains when {names(infected)} {'is' if len(infected) == 1 else 'are'} zero"
-        )
-
-
-def _has_inflow(model: Model, state: sp.Symbol, infected: tuple[sp.Symbol, ...]) -> bool:
-    return any(f.target == state and not f.rate.has(*model.states) for f in all_flows(model))
-
-
-def _can_be_empty(model: Model, infected: tuple[sp.Symbol, ...], others: list[sp.Symbol]) -> bool:
-    return bool(set(model.population or model.states) - {*infected, *others})
+    raise AnalysisError(
+        f"there is no drinking-free state{' that the method can use' if resting else ''}: "
+        f"{x} has the permanent source {rate}, which remains with {names(infected)} at zero"
+    )
 
 
 def _downstream(model: Model, infected: tuple[sp.Symbol, ...]) -> list[sp.Symbol]:

@@ -134,8 +134,8 @@ class Equilibria(Shown, Sequence[Equilibrium]):
         elif not self.continua:
             page.say("There is no admissible equilibrium.")
         for continuum in self.continua:
-            facts = [f"{page.math(e)} = 0" for e in continuum.equations]
-            facts += [f"{page.math(e)} ≠ 0" for e in continuum.nonzero]
+            facts = [page.relation(e, 0) for e in continuum.equations]
+            facts += [page.relation(e, 0, "≠") for e in continuum.nonzero]
             where = f" with {', '.join(facts)}" if facts else ""
             page.say(f"Not isolated: every admissible point{where} is an equilibrium.")
         if self.rounded:

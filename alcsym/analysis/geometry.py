@@ -64,7 +64,7 @@ class Invariance(Shown):
                 return f"negative at {page.assignments(face.witness)}"
             return "never negative" if face.inward else "undecided"
 
-        rows = ([f"{page.math(f.bound)} = 0", page.math(f.rate), verdict(f)] for f in self.faces)
+        rows = ([page.relation(f.bound, 0), page.math(f.rate), verdict(f)] for f in self.faces)
         page.table(["face", "rate of change there", "sign"], rows)
         page.say(
             {

@@ -39,7 +39,6 @@ def style() -> None:
             "font.size": 10,
             "legend.frameon": False,
             "lines.linewidth": 1.8,
-            "pdf.fonttype": 42,
         }
     )
 

@@ -201,11 +201,11 @@ class Model(Shown):
                 page.say(f"Then {', '.join(jumps)}.")
         if not self.phases:
             _show_odes(page, self)
-        facts = [f"{page.math(g)} ≥ 0" for g in self.bounds if g not in self.states]
+        facts = [page.relation(g, 0, "≥") for g in self.bounds if g not in self.states]
         if self.total is not None:
-            facts.append(f"{page.math(sp.Add(*self.population))} = {page.math(self.total)}")
+            facts.append(page.relation(sp.Add(*self.population), self.total))
         if facts:
-            page.say(f"with {', '.join(facts)}.")
+            page.say(f"Throughout, {', '.join(facts)}.")
         if self.values:
             page.say(f"Values: {page.assignments(self.values)}.")
 

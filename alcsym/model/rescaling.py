@@ -70,7 +70,7 @@ def rescale(
     origin = {plain[y]: old[0] for y, g in new.items() if len(old := [x for x in model.states if g.has(x)]) == 1}
     infected = tuple(y for y, x in origin.items() if x in (model.infected or ()))
     return Model(
-        name=f"{model.name}, rescaled",
+        name=model.name.removesuffix(", rescaled") + ", rescaled",
         states=tuple(plain[y] for y in new),
         parameters={plain.get(p, p): v if v.is_number else None for p, v in values.items()},
         equations={plain[y]: factor(rate.xreplace(plain)) for y, rate in rates.items()},

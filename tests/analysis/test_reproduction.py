@@ -119,3 +119,9 @@ def test_two_stable_drinking_free_states_have_no_single_r0():
 def test_a_drinking_free_state_without_a_formula():
     model = Model.from_equations({"S": "a - S - S^3 - S*D", "D": "S*D - D/2"}, infected=["D"]).at(a=1)
     assert float(alcsym.r0(model).value) == pytest.approx(2 * 0.6823278038280193)
+
+
+def test_only_the_states_that_recruit_are_asked_for():
+    flows = [*births("D", "H"), ("S", "D", "S*(D + H)"), ("D", "H", "D"), ("H", "S", "H")]
+    with pytest.raises(AnalysisError, match="^H must be infected too"):
+        alcsym.r0(Model.from_flows(flows, infected=["D"]))

@@ -1,0 +1,31 @@
+# conda env create --file environment.yml
+name: alcsym
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - make
+  - pip
+  - pip:
+      - --constraint constraints.txt
+      - --editable .
+      - django-static-mathjax>=3.2.2,<4
+      - ipykernel>=6.29
+      - ipython>=8.20
+      - jinja2>=3.1
+      - matplotlib>=3.9
+      - mpmath>=1.3
+      - nbconvert>=7.16
+      - nbformat>=5.10
+      - numpy>=2.0
+      - papermill>=2.6
+      - python-flint>=0.9
+      - scipy>=1.13
+      - sympy>=1.14
+      - mypy>=1.15
+      - nbval>=0.11
+      - packaging>=24
+      - pytest>=8
+      - pyyaml>=6
+      - ruff>=0.11
+      - z3-solver>=4.13

@@ -1,0 +1,56 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import alcsym
+from alcsym import AnalysisError, InputError, Model
+
+
+def test_the_final_size_of_an_epidemic():
+    model = Model.from_flows([("S", "D", "2*S*D"), ("D", "R", "D")], initial={"S": 0.999, "D": 0.001})
+    expected = brentq(lambda s: s - 0.999 * math.exp(-2 * (1 - s)), 0, 0.5)
+    assert alcsym.simulate(model, 200)["S"][-1] == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_stiff_model():
+    model = Model.from_equations({"x": "-x", "y": "1e9*(x - y)"}, initial={"x": 1})
+    assert alcsym.simulate(model, 5)["y"][-1] == pytest.approx(math.exp(-5), rel=1e-7)
+
+
+def test_switches_and_jumps_land_on_their_times():
+    phases = [
+        {"name": "grow", "duration": 0.1, "equations": {"x": "x", "y": 0}, "jump": {"x": "y", "y": "x"}},
+        {"name": "rest", "duration": 0.2},
+    ]
+    model = Model.from_flows([], states=["x", "y"], parameters={}, phases=phases, initial={"x": 1, "y": 2})
+    run, e = alcsym.simulate(model, 0.7, points=8), math.exp(0.1)
+    assert run["x"] == pytest.approx([1, e, 2, 2, 2 * e, e, e, e * e], rel=1e-8)
+    assert [jump.time for jump in run.jumps] == [0.1, 0.3, 0.4, 0.6, 0.7]
+
+
+def test_the_weekly_model_keeps_its_total_and_matches_a_closed_form():
+    model = alcsym.load("weekend_binge_weekly").at(theta=0, phi=0, omega=0.5).starting(S=1, alpha=1)
+    run = alcsym.simulate(model, 7, points=8)
+    assert run["S + R + H + B"] == pytest.approx(np.ones(8))
+    assert run["B"][5:] == pytest.approx(0.5 * np.exp(-0.2 * np.arange(1, 4)), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("keys", "until", "cause"),
+    [
+        ({}, 1, "no initial state"),
+        ({"initial": {"S": -1}}, 1, "not admissible"),
+        ({"initial": {"S": 1}, "total": 2}, 1, "sums to 1"),
+        ({"initial": {"S": 1}}, 0, "positive length"),
+    ],
+)
+def test_an_impossible_run_is_refused(keys, until, cause):
+    with pytest.raises(InputError, match=cause):
+        alcsym.simulate(Model.from_flows([("S", "D", "S")], **keys), until)
+
+
+def test_a_blow_up_is_reported():
+    with pytest.raises(AnalysisError, match="at t = 1"):
+        alcsym.simulate(Model.from_equations({"x": "x^2"}, initial={"x": 1}), 2)
