@@ -20,7 +20,9 @@ notebooks: $(READY)
 	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
 bench: $(READY)
+	$(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/branches.py
+	$(BIN)/python benchmarks/simulation.py
 
 # Pin the versions that are installed now.
 constraints: $(READY)

@@ -17,11 +17,15 @@ dependencies:
       - mpmath>=1.3
       - nbconvert>=7.16
       - nbformat>=5.10
+      - numba>=0.61
       - numpy>=2.0
       - papermill>=2.6
+      - platformdirs>=4
       - python-flint>=0.9
       - scipy>=1.13
       - sympy>=1.14
+      - tqdm>=4.66
+      - distributed>=2025.1
       - mypy>=1.15
       - nbval>=0.11
       - packaging>=24

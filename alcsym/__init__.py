@@ -13,6 +13,8 @@ from alcsym.model.conservation import conservation_laws, reduced
 from alcsym.model.core import Model
 from alcsym.model.files import load
 from alcsym.model.rescaling import rescale
+from alcsym.simulation.ensembles import ensemble
+from alcsym.simulation.sweeps import sweep
 from alcsym.simulation.trajectory import simulate
 
 __all__ = [
@@ -25,6 +27,7 @@ __all__ = [
     "descartes",
     "discriminant",
     "dulac",
+    "ensemble",
     "equilibria",
     "invariance",
     "jacobian",
@@ -36,4 +39,5 @@ __all__ = [
     "routh_hurwitz",
     "sign",
     "simulate",
+    "sweep",
 ]

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from alcsym.cli import main
@@ -40,6 +41,12 @@ def test_a_missing_r0_comes_with_its_reason(capsys, flags):
         ("analyze drinking_phases --set beta=1/0", "divides by zero"),
         ("analyze university_drinking --set N=0", "divides by zero"),
         ("analyze weekend_binge_weekly", "schedule"),
+        ("simulate drinking_phases --until 9 --method ssa", "s starts at 0.99"),
+        ("simulate drinking_phases --until 9 --runs 5", "--runs does not apply"),
+        ("simulate drinking_phases --until 9 --show x", "unknown state"),
+        ("simulate drinking_phases --until 9 --vary beta=0:1", "LOW:HIGH:COUNT"),
+        ("simulate drinking_phases --until inf", "not a number"),
+        ("simulate drinking_phases --until 9 --points 10000000000", "points must be"),
         ("report nothing", "unknown paper"),
         ("report drinking_phases --set mu=1", "Valid names: beta, alpha, delta, gamma"),
         ("report drinking_phases --set beta=much", "not a number"),
@@ -52,5 +59,41 @@ def test_bad_input_exits_2(capsys, arguments, cause):
 
 
 def test_the_command_line_loads_neither_matplotlib_nor_jupyter():
-    code = "import sys, alcsym.cli; print(*{'matplotlib', 'IPython', 'nbconvert', 'scipy'} & set(sys.modules))"
+    code = "import sys, alcsym.cli; print(*{'matplotlib', 'IPython', 'nbconvert', 'scipy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+@pytest.fixture
+def simulate(tmp_path, capsys):
+    (tmp_path / "m.toml").write_text(
+        'states=["D"]\n[parameters]\nk=1\n[initial]\nD=100\n[[flows]]\nfrom="D"\nrate="k*D"'
+    )
+
+    def table(*flags):
+        assert main(["simulate", str(tmp_path / "m.toml"), "--until", "2", "--points", "3", *flags]) == 0
+        header, *rows = capsys.readouterr().out.splitlines()
+        return header, np.array([row.split(",") for row in rows], dtype=float)
+
+    return table
+
+
+def test_simulate_prints_a_run_and_a_grid(simulate, tmp_path):
+    header, rows = simulate("--show", "k,D", "--set", "k=1/2", "--plot", str(tmp_path / "run.png"))
+    assert header == "time,k,D" and rows == pytest.approx(np.array([[t, 0.5, 100 * np.exp(-t / 2)] for t in range(3)]))
+    header, rows = simulate("--vary", "k=1:2:2", "--vary", "D=10:30:3", "--plot", str(tmp_path / "grid.svg"))
+    k, start, time, found = rows.T
+    assert header == "k,D(0),time,D" and len(rows) == 18 and found == pytest.approx(start * np.exp(-k * time))
+    assert (tmp_path / "run.png").read_bytes()[1:4] == b"PNG" and "<svg" in (tmp_path / "grid.svg").read_text()
+
+
+@pytest.mark.parametrize("method", ["ssa", "leap"])
+def test_simulate_prints_an_ensemble(simulate, tmp_path, method):
+    header, rows = simulate("--method", method, "--runs", "400", "--seed", "3", "--plot", str(tmp_path / "mean.pdf"))
+    alive = np.exp(-rows[:, 0])
+    assert header == "time,D-mean,D-sd" and rows[:, 1] == pytest.approx(100 * alive, abs=4 * 5 / 20)
+    assert rows[:, 2] == pytest.approx(np.sqrt(100 * alive * (1 - alive)), rel=4 / np.sqrt(800))
+
+
+def test_simulate_writes_the_outcomes(simulate, tmp_path):
+    simulate("--method", "ssa", "--runs", "20", "--stop", "half=D <= 50", "--outcomes", str(tmp_path / "shares.csv"))
+    assert (tmp_path / "shares.csv").read_text().startswith("outcome,count,share,low,high,time,time_error\nhalf,20,1,")

@@ -64,6 +64,28 @@ def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     return defined(result, f"'{value}'")
 
 
+def condition(value: Any, names: Collection[str]) -> sp.logic.boolalg.Boolean:
+    """Comparisons joined by ``and`` and ``or``, as text, or the same in sympy.
+
+    >>> condition("D == 0 or D > N/2 and R > 5", ["D", "R", "N"])
+    Eq(D, 0) | ((R > 5) & (D > N/2))
+    """
+    if isinstance(value, sp.And | sp.Or):
+        return value.func(*(condition(part, names) for part in value.args))
+    if isinstance(value, sp.core.relational.Relational):
+        return value.func(*(expression(side, names) for side in value.args))
+    if not isinstance(value, str):
+        raise InputError(f'expected a comparison such as "D == 0", not {value!r}')
+    if len(options := re.split(r"\bor\b", value)) > 1:
+        return sp.Or(*(condition(option, names) for option in options))
+    if len(parts := re.split(r"\band\b", value)) > 1:
+        return sp.And(*(condition(part, names) for part in parts))
+    pieces = re.split(r"([<>=!]=|[<>])", value)
+    if len(pieces) != 3:
+        raise InputError(f"'{value.strip()}' needs exactly one of ==, !=, <, <=, > and >=")
+    return sp.Rel(expression(pieces[0].strip(), names), expression(pieces[2].strip(), names), pieces[1])
+
+
 def defined(value: sp.Expr, what: str) -> sp.Expr:
     if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
         raise InputError(f"{what} is undefined: it divides by zero or is infinite")

@@ -4,21 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
+from sympy.printing.numpy import NumPyPrinter
 
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
+from alcsym.model.build import place
 from alcsym.model.core import Model, formulas, numerical
 from alcsym.model.expressions import defined, expression
 
+_FUNCTIONS = [{"numpy": np}]  # naming the module "numpy" would make sympy import all its submodules
 Array = NDArray[np.float64]
-_MAX_POINTS, _MAX_PHASES, _MAX_CALLS = 10_000_000, 100_000, 2_000_000
+FLOOR = 1e-8  # errors are relative to a state's size, down to this fraction of the largest initial state
+MAX_VALUES = 200_000_000  # in one result
+_MAX_POINTS, _MAX_PHASES, _MAX_CALLS = 1_000_001, 100_000, 2_000_000
+
+
+class ByName(dict[sp.Symbol, Any]):
+    """A dictionary of symbols that also takes their names."""
+
+    def __missing__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            return self[sp.Symbol(key)]
+        raise KeyError(key)
 
 
 @dataclass(frozen=True)
@@ -43,31 +58,38 @@ class Trajectory(Shown):
     def __getitem__(self, formula: Any) -> Array:
         """A state, or a formula in the states and parameters, at each time."""
         formula = expression(formula, [s.name for s in (*self.model.states, *self.model.parameters)])
-        return np.broadcast_to(_compile(self.model, [formula])(*self.values.T)[0], self.times.shape).astype(float)
+        return np.broadcast_to(evaluator(self.model, [formula])(*self.values.T)[0], self.times.shape).astype(float)
 
     @property
-    def final(self) -> dict[sp.Symbol, float]:
-        return dict(zip(self.model.states, self.values[-1].tolist(), strict=True))
+    def final(self) -> ByName:
+        return ByName(zip(self.model.states, self.values[-1].tolist(), strict=True))
 
     def _describe(self, page: Page) -> None:
         rows = ([decimal(self.times[i]), *map(decimal, self.values[i])] for i in (0, -1))
         page.table(["time", *map(page.math, self.model.states)], rows)
 
 
-def _valued(model: Model, formula: sp.Expr) -> sp.Expr:
-    return defined(formula.xreplace(numerical(model, [formula])), f"at these values, {formula}")
+def _valued(model: Model, formula: sp.Expr, written: sp.Expr | None = None) -> sp.Expr:
+    value = formula.xreplace(numerical(model, [formula]))
+    return value if value.is_Rational or value == formula else defined(value, f"at these values, {written or formula}")
 
 
-def _compile(model: Model, parts: Sequence[sp.Expr]) -> Callable[..., Any]:
-    """The generated code holds only numbers, known functions and stand-in names."""
-    stand_ins = {x: sp.Symbol(f"y{i}") for i, x in enumerate(model.states)}
-    body = [_valued(model, part).xreplace(stand_ins) for part in parts]
+def evaluator(model: Model, parts: Sequence[sp.Expr], inputs: Sequence[sp.Symbol] | None = None) -> Callable[..., Any]:
+    """A NumPy function of `inputs`, by default the states. Its code holds only numbers and stand-in names."""
+    stand_ins = {x: sp.Symbol(f"#{i}") for i, x in enumerate(model.states if inputs is None else inputs)}
+    definitions = {
+        p: v for p, v in model.parameters.items() if v is not None and not v.is_number and p not in stand_ins
+    }
+    for _ in definitions:  # a parameter that is a formula follows those that are inputs
+        parts = [part.xreplace(definitions) for part in parts]
+    final = {x: sp.Symbol(f"y{x.name[1:]}") for x in stand_ins.values()}
+    body = [_valued(model, part.xreplace(stand_ins), part).xreplace(final) for part in parts]
     body = [b.xreplace({r: r.evalf(20) for r in b.atoms(sp.CRootOf)}) for b in body]
-    return sp.lambdify(list(stand_ins.values()), body, "numpy")
+    return sp.lambdify(list(final.values()), body, _FUNCTIONS, printer=NumPyPrinter, docstring_limit=0)
 
 
 def _field(model: Model) -> Callable[[float, Array], Array]:
-    rates, states = _compile(model, formulas(model)), model.states
+    rates, states = evaluator(model, formulas(model)), model.states
     ends = [(f.source, f.target) for f in model.flows] + [(None, x) for x in model.equations]
     change = np.array([[(target == x) - (source == x) for source, target in ends] for x in states], dtype=float)
     calls = 0
@@ -105,16 +127,34 @@ def initial_state(model: Model) -> list[sp.Expr]:
     return list(start.values())
 
 
-def _stretches(model: Model, until: sp.Expr) -> Iterator[tuple[int, float, float, bool]]:
+def whole(value: Any, name: str, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= value <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value}")
+    return int(value)
+
+
+def fraction(value: Any) -> Fraction:
+    number = expression(value, ())
+    return Fraction(int(number.p), int(number.q)) if number.is_Rational else Fraction(float(number))
+
+
+def sample_times(model: Model, until: Any, points: int) -> Array:
+    with place("until"):
+        if not 1e-200 < (end := fraction(until)) < 1e200:
+            raise InputError(f"a run needs a positive length, from 1e-200 to 1e200, not {until}")
+    return np.linspace(0, float(end), whole(points, "points", 2, min(_MAX_POINTS, MAX_VALUES // len(model.states))))
+
+
+def stretches(durations: Sequence[Fraction], until: Fraction) -> Iterator[tuple[int, Fraction, Fraction, bool]]:
     """For each stretch of time: its phase, its two ends, and whether the phase is completed."""
-    durations = [_valued(model, phase.duration) for phase in model.phases] or [2 * until]
+    durations = durations or [2 * until]
     if min(durations) <= 0:
         raise InputError(f"each phase needs a positive duration, and one has {min(durations)}")
     if until / sum(durations) * len(durations) > _MAX_PHASES:
-        raise InputError(f"the run would pass through more than {_MAX_PHASES} phases")
-    now = sp.S.Zero
+        raise InputError(f"the run would pass through more than {_MAX_PHASES:,} phases")
+    now = Fraction(0)
     for i, duration in cycle(enumerate(durations)):
-        yield i, float(now), float(min(now + duration, until)), bool(now + duration <= until)
+        yield i, now, min(now + duration, until), now + duration <= until
         now += duration
         if now >= until:
             return
@@ -129,29 +169,50 @@ def simulate(model: Model, until: Any, points: int = 501) -> Trajectory:
     >>> simulate(decay, until=2, points=3)["D"].round(6).tolist()
     [1.0, 0.606531, 0.367879]
     """
+    return integrate(model, until, points, (), 1e-10)[0]
+
+
+def integrate(
+    model: Model, until: Any, points: int, window: tuple[Fraction, ...], tolerance: float
+) -> tuple[Trajectory, Array, Array]:
+    """The trajectory, and the least and greatest value of each state in the window."""
     from scipy.integrate import solve_ivp
 
-    end = expression(until, ())
-    if end <= 0 or not isinstance(points, int | np.integer) or not 2 <= points <= _MAX_POINTS:
-        raise InputError(f"a run needs a positive length and 2 to {_MAX_POINTS} points, not {until} and {points}")
-    y = np.array(initial_state(model), dtype=float)
+    times, y = sample_times(model, until, points), np.array(initial_state(model), dtype=float)
     fields = [_field(model.phase(p.name)) for p in model.phases] or [_field(model)]
-    resets = [_compile(model, [p.jump.get(x, x) for x in model.states]) for p in model.phases]
-    times, tolerance = np.linspace(0, float(end), points), 1e-18 * (np.abs(y).max() or 1)
+    resets = [evaluator(model, [p.jump.get(x, x) for x in model.states]) for p in model.phases]
+    durations = [fraction(_valued(model, phase.duration)) for phase in model.phases]
+    accuracy = {"rtol": tolerance, "atol": tolerance * FLOOR * (np.abs(y).max() or 1)}
     values, jumps, done = np.tile(y, (points, 1)), [], 1
+    lowest, highest = np.full(len(y), np.inf), np.full(len(y), -np.inf)
     with np.errstate(all="ignore"):
-        for phase, start, stop, completed in _stretches(model, end):
-            run = solve_ivp(fields[phase], (start, stop), y, "LSODA", dense_output=True, rtol=1e-10, atol=tolerance)
+        for phase, start, stop, completed in stretches(durations, fraction(until)):
+            run = solve_ivp(fields[phase], (float(start), float(stop)), y, "LSODA", dense_output=True, **accuracy)
             if not run.success or not np.isfinite(run.y[:, -1]).all():
                 raise AnalysisError(f"the integration fails at t = {run.t[-1]:g}: {run.message}")
-            reached = int(np.searchsorted(times, stop * (1 + 1e-14), side="right"))
+            reached = int(stop / fraction(until) * (points - 1)) + 1
             if reached > done:
                 values[done:reached] = run.sol(times[done:reached]).T
+            if window and max(start, window[0]) < min(stop, window[1]):
+                low, high = _extremes(run, float(max(start, window[0])), float(min(stop, window[1])))
+                lowest, highest = np.minimum(lowest, low), np.maximum(highest, high)
             y, done = run.y[:, -1], reached
             if completed:
                 after = np.array(resets[phase](*y), dtype=float)
                 if not np.isfinite(after).all():
-                    raise AnalysisError(f"the jump at t = {stop:g} is not finite")
-                jumps.append(Jump(stop, model.phases[phase].name, y, after))
+                    raise AnalysisError(f"the jump at t = {float(stop):g} is not finite")
+                jumps.append(Jump(float(stop), model.phases[phase].name, y, after))
                 y = after
-    return Trajectory(model, times, values, tuple(jumps))
+    return Trajectory(model, times, values, tuple(jumps)), lowest, highest
+
+
+def _extremes(run: Any, start: float, stop: float) -> tuple[Array, Array]:
+    """From the solver's interpolant: on eight points a step, and then closely round the best of those."""
+    knots = np.concatenate([[start], run.t[(run.t > start) & (run.t < stop)], [stop]])
+    times = np.interp(np.arange(8 * len(knots) - 7) / 8, np.arange(len(knots)), knots)
+    found = []
+    for side in (-1, 1):
+        best = (side * run.sol(times)).argmax(axis=1)
+        near = (np.linspace(times[max(k - 1, 0)], times[min(k + 1, len(times) - 1)], 401) for k in best)
+        found.append(np.array([side * (side * run.sol(t)[i]).max() for i, t in enumerate(near)]))
+    return found[0], found[1]

@@ -1,0 +1,72 @@
+"""The command line. Exit status: 0 done, 1 a computation or notebook failed, 2 bad input."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import alcsym
+from alcsym.cli import analyze, simulate
+from alcsym.cli.options import note, pairs
+from alcsym.errors import AnalysisError, InputError
+from alcsym.model.files import built_in
+from alcsym.reports import site
+from alcsym.reports.papers import papers
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="alcsym", description="Exact analysis of compartmental models.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    listing = commands.add_parser("list", help="name the papers and the built-in models")
+    listing.set_defaults(run=_list)
+    report = commands.add_parser("report", help="run the papers' notebooks and write an HTML site")
+    report.add_argument("papers", nargs="*", metavar="PAPER", help="default: all of them")
+    report.add_argument("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
+    report.set_defaults(run=_report)
+    analysis = commands.add_parser("analyze", help="give a model's R0, and its equilibria with their stability")
+    simulation = commands.add_parser("simulate", help="print a run, a grid of runs or a random ensemble as CSV")
+    for command, module in ((analysis, analyze), (simulation, simulate)):
+        command.add_argument("model", metavar="MODEL", help="a built-in name or a .toml file")
+        module.configure(command)
+    for command in (listing, report, analysis, simulation):
+        command.add_argument(
+            "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter's value, such as beta=1/5"
+        )
+    return parser
+
+
+def _list(arguments: argparse.Namespace) -> None:
+    if arguments.set:
+        raise InputError("list has no parameters to set")
+    print("Papers, for `alcsym report`:")
+    for name, paper in papers().items():
+        print(f"  {name:34}{paper.title}")
+    print("\nModels, for `alcsym analyze`, `alcsym simulate` and alcsym.load:")
+    for name in built_in():
+        model = alcsym.load(name)
+        print(f"  {name:34}{model.name}{' (a schedule: simulation only)' if model.phases else ''}")
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    print(site.build(arguments.papers, arguments.out, pairs(arguments.set, "--set"), note))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    warnings.formatwarning = lambda message, *_, **__: f"alcsym: {message}\n"
+    try:
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (InputError, AnalysisError, OSError) as error:
+        note(f"alcsym: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        note("alcsym: interrupted")
+        return 130
+    return 0

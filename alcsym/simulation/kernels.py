@@ -1,0 +1,143 @@
+"""Turn a model's formulas into numba kernels, compiled once for each structure and kept on disk.
+
+The generated source holds only numbered variables, numbers and known functions: no text from a model reaches it.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import importlib.util
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.printing.pycode import PythonCodePrinter
+
+from alcsym.errors import InputError
+from alcsym.model.core import Model
+from alcsym.simulation.trajectory import Array, evaluator
+
+_LOCK = threading.Lock()
+
+
+class _Printer(PythonCodePrinter):
+    def _print_Rational(self, number: sp.Rational) -> str:
+        return repr(float(number))
+
+    _print_Half = _print_Rational
+
+    def _print_And(self, condition: sp.And) -> str:  # & and | keep a loop free of branches, so that it vectorises
+        return "(" + " & ".join(f"({self._print(part)})" for part in condition.args) + ")"
+
+    def _print_Or(self, condition: sp.Or) -> str:
+        return "(" + " | ".join(f"({self._print(part)})" for part in condition.args) + ")"
+
+
+@cache
+def _templates() -> Any:
+    import jinja2
+
+    loader = jinja2.FileSystemLoader(Path(__file__).parent / "templates")
+    return jinja2.Environment(loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True, auto_reload=False)
+
+
+class Writer:
+    """Writes formulas in the states y0, y1, ... and in constants c0, c1, ..., which stand for all the rest."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._states = {x: sp.Symbol(f"y{i}") for i, x in enumerate(model.states)}
+        self._constants: dict[sp.Expr, sp.Symbol] = {}
+
+    def _hoist(self, formula: Any) -> Any:
+        if formula in self._states:
+            return self._states[formula]
+        if isinstance(formula, sp.Expr) and not formula.has(*self._states):
+            if formula.is_Rational and max(abs(formula.p), formula.q) <= 4:
+                return formula
+            return self._constants.setdefault(formula, sp.Symbol(f"c{len(self._constants)}"))
+        if formula.is_Pow and formula.exp.is_Integer:
+            return self._hoist(formula.base) ** formula.exp
+        if formula.is_Add or formula.is_Mul:
+            fixed, moving = formula.as_independent(*self._states, as_Add=formula.is_Add)
+            return formula.func(self._hoist(fixed), *map(self._hoist, formula.func.make_args(moving)))
+        return formula.func(*map(self._hoist, formula.args)) if formula.args else formula
+
+    def block(self, name: str, formulas: Sequence[Any]) -> list[str]:
+        """Statements that put formula k in the variable `name`k."""
+        shared, results = sp.cse(list(map(self._hoist, formulas)), sp.numbered_symbols(f"{name}_"))
+        printer = _Printer({"strict": True})
+        lines = [f"{symbol} = {printer.doprint(value)}" for symbol, value in shared]
+        shown = (repr(float(value)) if value.is_Number else printer.doprint(value) for value in results)
+        return lines + [f"{name}{k} = {text}" for k, text in enumerate(shown)]
+
+    @property
+    def constants(self) -> list[sp.Expr]:
+        return list(self._constants)
+
+    def source(self, template: str, **parts: Any) -> str:
+        """Fill a template. Call it after every `block`."""
+        sizes = {"states": range(len(self._states)), "constants": range(len(self._constants))}
+        return _templates().get_template(f"{template}.py.j2").render(**sizes, **parts)
+
+
+def columns(model: Model, formulas: Sequence[sp.Expr], varied: Mapping[sp.Symbol, Array], size: int) -> Array:
+    """Formulas in the parameters, one column each, for `size` runs in which some parameters vary."""
+    with np.errstate(all="ignore"):
+        values = evaluator(model, formulas, list(varied))(*varied.values())
+    table = np.empty((size, len(formulas)))
+    for j, formula in enumerate(formulas):
+        table[:, j] = values[j]
+        if not np.isfinite(table[:, j]).all():
+            run = np.flatnonzero(~np.isfinite(table[:, j]))[0]
+            place = ", ".join(f"{name} = {column[run]:g}" for name, column in varied.items())
+            raise InputError(f"{formula} is not finite at {place or 'these values'}")
+    return table
+
+
+@cache
+def _private_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="alcsym-")
+
+
+def _store(name: str, source: str) -> Path:
+    """The file that holds this source. It is not rewritten, because numba ties compiled code to the file's date."""
+    import platformdirs
+
+    def write(folder: Path) -> Path:
+        path = folder / f"{name}.py"
+        if not path.exists() or path.read_bytes() != source.encode():
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as draft:
+                draft.write(source.encode())
+            os.replace(draft.name, path)
+        return path
+
+    try:
+        return write(Path(os.environ.get("ALCSYM_CACHE") or platformdirs.user_cache_dir("alcsym")))
+    except OSError:
+        return write(Path(_private_folder().name))
+
+
+def load(source: str) -> ModuleType:
+    """The compiled module for a source, from memory, from disk, or by compiling it now."""
+    name = "alcsym_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
+    with _LOCK:
+        if name not in sys.modules:
+            spec = importlib.util.spec_from_file_location(name, _store(name, source))
+            assert spec is not None and spec.loader is not None
+            sys.modules[name] = importlib.util.module_from_spec(spec)
+            try:
+                spec.loader.exec_module(sys.modules[name])
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]

@@ -1,0 +1,250 @@
+"""Deterministic runs over a grid of parameters or initial values."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alcsym.errors import AnalysisError, InputError
+from alcsym.markup import Page, Shown
+from alcsym.model.build import place
+from alcsym.model.core import Model, formulas
+from alcsym.model.expressions import expression
+from alcsym.simulation import kernels
+from alcsym.simulation.trajectory import (
+    FLOOR,
+    MAX_VALUES,
+    Array,
+    ByName,
+    evaluator,
+    fraction,
+    integrate,
+    sample_times,
+    stretches,
+)
+from alcsym.simulation.workers import in_order
+
+_LANES = 32
+_WINDOW_STEPS = 32  # at least this many steps cross the window, so that no rise and fall hides inside one
+_BUDGET, _BUDGET_PER_STRETCH = 50_000, 200  # steps, after which a run is taken to be stiff
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Shown):
+    """Arrays with one axis for each entry of `grid`. Indexing by a state or formula adds a last axis, of `times`.
+
+    `lowest` and `highest` hold each state's extremes over the window, if one was given. `fallback` marks the runs
+    that were done on SciPy. `failures` gives the reason for each run that failed there too; its values are nan.
+    """
+
+    model: Model
+    grid: ByName
+    times: Array
+    values: Array
+    lowest: ByName
+    highest: ByName
+    fallback: Any
+    failures: dict[tuple[int, ...], str]
+
+    def __getitem__(self, formula: Any) -> Array:
+        model = self.model
+        formula = expression(formula, [s.name for s in (*model.states, *model.parameters)])
+        axes = dict(zip(self.grid, np.meshgrid(*self.grid.values(), indexing="ij", sparse=True), strict=True))
+        varied = {p: axis[..., None] for p, axis in axes.items() if p in model.parameters}
+        found = evaluator(model, [formula], [*model.states, *varied])(
+            *np.moveaxis(self.values, -1, 0), *varied.values()
+        )
+        return np.broadcast_to(found[0], self.values.shape[:-1]).astype(float)
+
+    @property
+    def final(self) -> ByName:
+        return ByName({x: self.values[..., -1, i] for i, x in enumerate(self.model.states)})
+
+    def _describe(self, page: Page) -> None:
+        sizes = " × ".join(f"{len(axis)} values of {page.math(name)}" for name, axis in self.grid.items())
+        page.say(f"{sizes or 'One run'}, up to time {self.times[-1]:g}.")
+        if self.fallback.any():
+            page.say(f"{self.fallback.sum()} runs were handed to SciPy, and {len(self.failures)} of them failed.")
+
+
+def _source(writer: kernels.Writer, model: Model) -> str:
+    from scipy.integrate import DOP853
+
+    blocks = []
+    for phase in model.phases or (None,):
+        system = model.phase(phase.name) if phase else model
+        lines = writer.block("r", formulas(system))
+        ends = [(f.source, f.target) for f in system.flows] + [(None, x) for x in system.equations]
+        for k, flow in enumerate(system.flows):
+            if flow.source is not None and not flow.rate.is_polynomial(*model.states):
+                lines.append(f"r{k} = r{k} if (r{k} - r{k} == 0) | (y{model.states.index(flow.source)} > 0) else 0.0")
+        for i, x in enumerate(model.states):
+            terms = (
+                f"{'-' if source == x else '+'} r{k}"
+                for k, (source, target) in enumerate(ends)
+                if x in (source, target)
+            )
+            lines.append(f"f{i} = {' '.join(terms) or '0.0'}")
+        blocks.append(lines)
+        if phase:
+            blocks.append(writer.block("f", [phase.jump.get(x, x) for x in model.states]))
+    tableau = [*DOP853.A[1:].tolist(), DOP853.B.tolist()]
+    return writer.source(
+        "ode", blocks=blocks, tableau=tableau, fifth=DOP853.E5.tolist(), third=DOP853.E3.tolist(), lanes=_LANES
+    )
+
+
+def _plan(durations: list[Fraction], until: Fraction, points: int, window: tuple[Fraction, ...]) -> tuple[Array, Any]:
+    """Cut time at every sample, switch and end of the window."""
+    samples = {until * k / (points - 1): k for k in range(1, points)}
+    cuts, ends, rows = sorted({*samples, *window} - {0}, reverse=True), [], []
+    for phase, _, stop, completed in stretches(durations, until):
+        inner = []
+        while cuts and cuts[-1] <= stop:
+            inner.append(cuts.pop())
+        for end in dict.fromkeys([*inner, stop]):
+            watched = bool(window) and window[0] < end <= window[1]
+            ends.append(float(end))
+            rows.append((phase, samples.get(end, -1), watched, completed and end == stop))
+    return np.array(ends), np.array(rows, dtype=np.int64)
+
+
+def _chunk(halt: Array, source: str, starts: Array, constants: Array, points: int, shared: tuple[Any, ...]) -> Any:
+    kernel = kernels.load(source)
+    ends, plan, longest, tolerance = shared
+    values = np.repeat(starts[:, None, :], points, axis=1)
+    lowest, highest, failed = np.full(starts.shape, np.inf), np.full(starts.shape, -np.inf), np.zeros(len(starts), bool)
+    scale = np.abs(starts).max(axis=1)
+    inputs = (halt, np.zeros(kernel.WORK), starts, constants, FLOOR * np.where(scale > 0, scale, 1), ends, plan)
+    budget = _BUDGET + _BUDGET_PER_STRETCH * len(ends)
+    kernel.run(
+        *(np.require(a, requirements=["C", "W"]) for a in inputs),
+        longest,
+        tolerance,
+        budget,
+        values,
+        lowest,
+        highest,
+        failed,
+    )
+    return values, lowest, highest, failed | ~np.isfinite(values).all(axis=(1, 2))
+
+
+def _axes(model: Model, vary: Mapping[Any, Any], points: int) -> dict[sp.Symbol, Array]:
+    grid, given = {}, {model.symbols(str(name)): values for name, values in vary.items()}
+    for name, values in given.items():
+        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+            raise InputError(f"give {name} a list of values, not {values!r}")
+    if (size := math.prod(map(len, given.values()))) * points * len(model.states) > MAX_VALUES:
+        raise InputError(
+            f"{size:,} runs of {points:,} points are more than {MAX_VALUES:.0e} values. Use fewer of either"
+        )
+    for name, values in given.items():
+        with place(f"the values of {name}"):
+            plain = np.asarray(values).dtype.kind in "fiu"
+            grid[name] = np.array(values if plain else [float(expression(v, ())) for v in values], dtype=float)
+            if grid[name].ndim != 1 or not np.isfinite(grid[name]).all():
+                raise InputError("expected a flat list of finite numbers")
+    return grid
+
+
+def _starts(model: Model, cases: dict[sp.Symbol, Array], size: int) -> Array:
+    """The initial states, checked to be admissible and to add up to the total."""
+    if model.initial is None:
+        raise InputError("the model has no initial state. Add [initial] to its file, or use model.starting(...)")
+    starts = kernels.columns(model, [x if x in cases else model.initial[x] for x in model.states], cases, size)
+    known = cases | dict(zip(model.states, starts.T, strict=True))
+    gaps = [] if model.total is None else [sp.Add(*model.population) - model.total]
+    checks = kernels.columns(model, [*model.bounds, *gaps, *(-gap for gap in gaps)], known, size)
+    slack = 1e-12 * np.abs(starts).max(axis=1, keepdims=True)
+    for run, j in np.argwhere(checks < -slack)[:1]:
+        where = ", ".join(f"{name} = {column[run]:g}" for name, column in known.items())
+        fault = "is not admissible" if j < len(model.bounds) else f"does not sum to the total {model.total}"
+        raise InputError(f"the initial state {fault} at {where}")
+    return starts
+
+
+def sweep(
+    model: Model,
+    until: Any,
+    points: int = 2,
+    *,
+    vary: Mapping[Any, Any],
+    window: tuple[Any, Any] | None = None,
+    tolerance: float = 1e-8,
+    workers: Any = None,
+    progress: bool = True,
+) -> Sweep:
+    """Integrate the model at each combination of the values in `vary`, and sample at `points` even times.
+
+    The keys of `vary` are parameters, or states whose initial value varies. `window` = (a, b) asks for each state's
+    extremes over a < t ≤ b, so after a jump at a and before one at b. `tolerance` bounds the relative error of a
+    step. A run that is stiff or breaks down is done again on SciPy, and a warning says if that fails too.
+
+    >>> decay = Model.from_flows([("D", None, "k*D")], initial={"D": 1})
+    >>> sweep(decay, until=1, vary={"k": [0, 1, 2]})["D"][:, -1].round(6).tolist()
+    [1.0, 0.367879, 0.135335]
+    """
+    times, end = sample_times(model, until, points), fraction(until)
+    span = () if window is None else tuple(map(fraction, window))
+    if window is not None and not (len(span) == 2 and 0 <= span[0] < span[1] <= end):
+        raise InputError(f"the window must be two increasing times from 0 to {until}, not {window}")
+    if not 1e-13 <= tolerance <= 1e-3:
+        raise InputError(f"the tolerance must be from 1e-13 to 1e-3, not {tolerance}")
+    grid = _axes(model, vary, points)
+    shape = tuple(map(len, grid.values()))
+    size = math.prod(shape)
+    cases = dict(zip(grid, (axis.ravel() for axis in np.meshgrid(*grid.values(), indexing="ij")), strict=True))
+    writer, starts = kernels.Writer(model), _starts(model, cases, size)
+    source, constants = _source(writer, model), kernels.columns(model, writer.constants, cases, size)
+
+    def case(run: int) -> Model:
+        chosen = model.at({p: float(column[run]) for p, column in cases.items() if p in model.parameters})
+        return chosen.starting(dict(zip(model.states, starts[run].tolist(), strict=True)))
+
+    # Runs share a plan of time when their phases last equally long.
+    groups = [np.arange(size)]
+    if model.phases:
+        lengths = kernels.columns(model, [phase.duration for phase in model.phases], cases, size)
+        if (lengths != lengths[0]).any():
+            kinds = np.unique(lengths, axis=0, return_inverse=True)[1].ravel()
+            groups = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
+    batch = _LANES * min(max(size // (8 * _LANES), 1), 64)
+    pieces = [
+        (g, group[first : first + batch]) for g, group in enumerate(groups) for first in range(0, len(group), batch)
+    ]
+    longest, plans = float(span[1] - span[0]) / _WINDOW_STEPS if span else math.inf, []
+    for group in groups:
+        values_there = case(group[0]).values if model.phases else {}
+        durations = [fraction(phase.duration.xreplace(values_there)) for phase in model.phases]
+        plans.append((*_plan(durations, end, points, span), longest, float(tolerance)))
+    chunks = ((len(rows), (source, starts[rows], constants[rows], points, plans[g])) for g, rows in pieces)
+    values, (lowest, highest) = np.empty((size, points, len(model.states))), np.empty((2, *starts.shape))
+    fallback, failures = np.zeros(size, bool), {}
+    with in_order(_chunk, chunks, size, workers, progress, source) as results:
+        for (_, rows), result in zip(pieces, results, strict=True):
+            values[rows], lowest[rows], highest[rows], fallback[rows] = result
+            for run in rows[fallback[rows]]:
+                try:
+                    path, lowest[run], highest[run] = integrate(case(run), until, points, span, min(tolerance, 1e-10))
+                    values[run] = path.values
+                except AnalysisError as error:
+                    values[run] = lowest[run] = highest[run] = np.nan
+                    failures[tuple(map(int, np.unravel_index(run, shape)))] = str(error)
+    if failures:
+        warnings.warn(
+            f"{len(failures)} of {size} runs failed and are nan; first, {next(iter(failures.values()))}", stacklevel=2
+        )
+    low, high = (
+        ByName(zip(model.states, e.T.reshape(-1, *shape), strict=True) if span else ()) for e in (lowest, highest)
+    )
+    return Sweep(
+        model, ByName(grid), times, values.reshape(*shape, points, -1), low, high, fallback.reshape(shape), failures
+    )
