@@ -123,11 +123,11 @@ def _counts(model: Model) -> Array:
     return np.array(start, dtype=float)
 
 
-def _forecast(model: Model, start: Array, until: float) -> tuple[float, float]:
+def _forecast(model: Model, start: Array, until: float, conditions: list[Any]) -> tuple[float, float]:
     """Roughly, from the deterministic solution: the number of events in a run, and the fastest rate per individual."""
     from scipy.integrate import LSODA
 
-    rates = formulas(model)
+    rates, stops = formulas(model), evaluator(model, conditions)
     flows, slopes = evaluator(model, rates), evaluator(model, [r.diff(x) for r in rates for x in model.states])
     change = np.array(
         [[(f.target == x) - (f.source == x) for f in model.flows] for x in model.states] + [[1] * len(rates)]
@@ -140,7 +140,7 @@ def _forecast(model: Model, start: Array, until: float) -> tuple[float, float]:
         solver = LSODA(lambda _, y: change @ np.maximum(finite(flows, y), 0), 0, [*start, 0], until, rtol=1e-4)
         fastest = np.abs(finite(slopes, solver.y)).max()
         for _ in range(2000):
-            if solver.status != "running" or solver.y[-1] > 1e4 * _MAX_WORK:
+            if solver.status != "running" or solver.y[-1] > 1e4 * _MAX_WORK or any(stops(*solver.y[:-1])):
                 break
             solver.step()
             fastest = max(fastest, np.abs(finite(slopes, solver.y)).max())
@@ -218,7 +218,7 @@ def ensemble(
     for name, rule in (stop or {}).items():
         with place(f"stop condition '{name}'"):
             conditions[str(name)] = condition(rule, names)
-    events, fastest = _forecast(model, start, times[-1]) if step is None and (method != "ssa" or not stop) else (0, 0)
+    events, fastest = _forecast(model, start, times[-1], list(conditions.values())) if step is None else (0, 0)
     steps = 0 if method == "ssa" else _steps(step, times[1], fastest)
     work = runs * (points + (events if method == "ssa" else steps * (points - 1) * len(model.flows)))
     if work > _MAX_WORK * (1 if workers is None or isinstance(workers, int) else 100):
@@ -239,7 +239,7 @@ def ensemble(
     )
     clock = (np.arange(points) * float(steps), times[1] / steps) if steps else (times, 1.0)
     shared = (start, kernels.columns(model, writer.constants, {}, 1)[0], *clock, len(conditions))
-    size = _LANES * min(max(runs // (32 * _LANES), 1), 64)  # fixed by the runs alone, so that sums round alike
+    size = _LANES * min(max(runs // (8 * _LANES), 1), 32)  # fixed by the runs alone, so that sums round alike
     counts = ((first, min(size, runs - first)) for first in range(0, runs, size))
     chunks = ((count, (source, key, first, count, keep, shared)) for first, count in counts)
     moments, endings, paths = np.zeros((points, len(start), 3)), np.zeros((len(conditions) + 1, 3)), list[Array]()

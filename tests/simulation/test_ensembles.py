@@ -142,6 +142,7 @@ def test_growth_beyond_counting_is_reported():
         (DEATH.at(b=2), {"until": 100}, "too many"),
         (DEATH.at(b=2), {"until": 10_000}, "too many"),
         (Model.from_flows([(None, "X", "X^2")], initial={"X": 9}), {}, "too many"),
+        (DEATH.at(n=1e14), {"stop": {"gone": "X == 0"}}, "too many"),
         (DEATH, {"runs": 10**12}, "runs must be"),
         (DEATH, {"runs": 0}, "runs must be"),
         (DEATH, {"points": 10**10}, "points must be"),
