@@ -14,7 +14,8 @@ import numpy as np
 import sympy as sp
 
 from alcsym.algebra.ring import factor
-from alcsym.algebra.signs import is_zero, sign, sign_at, witness
+from alcsym.algebra.signs import is_zero, sign_at, witness
+from alcsym.analysis.proofs import Proof, prove
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown, decimal, length
 
@@ -135,16 +136,20 @@ class Claims(Shown, Sequence[Claim]):
             )
         return self._record(where, statement, "corrected", *(_contrast(left[i], repaired[i]) for i in wrong), note)
 
-    def inequality(self, where: str, statement: str, *, positive: Any, note: str = "") -> Claim:
-        """Each formula in `positive` is so for all positive symbols: proved, refuted by a witness, or unchecked."""
-        formulas = _entries(positive)
-        undecided = [f for f in formulas if sign(f) != 1]
-        for formula in undecided:
-            if (point := witness(formula, lambda s: s <= 0)) is not None:
-                value = decimal(formula.xreplace(point))
-                place = f" at {_RICH.assignments(point)}" if point else ""
+    def inequality(self, where: str, statement: str, *, positive: Any, given: Any = (), note: str = "") -> Claim:
+        """Each formula in `positive` is so wherever `given` holds: proved, refuted by a witness, or unchecked."""
+        proofs = [(formula, prove(formula > 0, given)) for formula in _entries(positive)]
+        if not proofs:
+            raise InputError(f"{where}: an inequality needs at least one formula")
+        for formula, proof in proofs:
+            if proof.witness is not None:
+                value = decimal(formula.xreplace(proof.witness))
+                place = f" at {_RICH.assignments(proof.witness)}" if proof.witness else ""
                 return self._record(where, statement, "refuted", f"{_brief(formula)} is {value}{place}.", note)
-        return self.theorem(where, statement, positive=formulas, argument=note or "Every factor has a fixed sign.")
+        if open_ones := [proof for _, proof in proofs if not proof]:
+            return self._record(where, statement, "unchecked", f"The prover gave up: {open_ones[0].reason}.")
+        reason = max((proof.reason for _, proof in proofs), key=lambda text: "z3" in text)
+        return self._record(where, statement, "proved", note or f"{reason[0].upper()}{reason[1:]}.".replace("Z3", "z3"))
 
     def theorem(
         self,
@@ -161,8 +166,11 @@ class Claims(Shown, Sequence[Claim]):
         Proved when every step is. A step that fails does not refute the statement, so it is then unchecked.
         """
         steps = [(is_zero(f), f"{_brief(f)} = 0") for f in _entries(zero)]
-        steps += [(sign(f) == 1, f"{_brief(f)} > 0") for f in _entries(positive)]
-        steps += [(fact is not None and _truth(fact), f"fact {k}") for k, fact in enumerate(facts, 1)]
+        steps += [(bool(prove(f > 0)), f"{_brief(f)} > 0") for f in _entries(positive)]
+        steps += [
+            (bool(fact) if isinstance(fact, Proof | None) else _truth(fact), f"fact {k}")
+            for k, fact in enumerate(facts, 1)
+        ]
         if not steps:
             raise InputError(f"{where}: a theorem needs at least one step to check")
         if failed := [step for holds, step in steps if not holds]:

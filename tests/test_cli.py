@@ -97,3 +97,20 @@ def test_simulate_prints_an_ensemble(simulate, tmp_path, method):
 def test_simulate_writes_the_outcomes(simulate, tmp_path):
     simulate("--method", "ssa", "--runs", "20", "--stop", "half=D <= 50", "--outcomes", str(tmp_path / "shares.csv"))
     assert (tmp_path / "shares.csv").read_text().startswith("outcome,count,share,low,high,time,time_error\nhalf,20,1,")
+
+
+def test_bifurcations_and_regions_give_json_and_figures(capsys, tmp_path):
+    assert main(f"bifurcations university_drinking --vary beta=0:1 --json --plot {tmp_path}/line.png".split()) == 0
+    fold, branch = json.loads(capsys.readouterr().out)["points"]
+    assert fold["kind"] == "fold" and (branch["kind"], branch["direction"]) == ("branch", "backward")
+    assert branch["value"] == pytest.approx(0.17 + 1 / 312)
+    arguments = (
+        f"regions drinking_phases --vary beta=0:0.3 --vary gamma=0:3/10 --set alpha=1 --json --plot {tmp_path}/a.pdf"
+    )
+    assert main(arguments.split()) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["boundaries"] == ["beta - gamma", "beta*gamma + beta - gamma"]
+    assert [(r["equilibria"], list(r["sample"])) for r in result["regions"]] == [
+        (n, ["beta", "gamma"]) for n in (2, 2, 3)
+    ]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.pdf", "line.png"]

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from alcsym.algebra.numbers import Number
 from alcsym.algebra.ring import Ratio
 
-T = TypeVar("T", Ratio, Number)
+T = TypeVar("T", bound=Any)  # the elements of a field, or for `characteristic` of a ring
 Stability = Literal["stable", "unstable", "critical"]
+
+
+def dot(left: Sequence[T], right: Sequence[T]) -> T:
+    """The sum of products, as far as the shorter of the two goes."""
+    return sum((a * b for a, b in zip(left, right, strict=False) if a and b), left[0] - left[0])
 
 
 def characteristic(matrix: Sequence[Sequence[T]], one: T) -> list[T]:
     """The coefficients of det(x I - matrix), highest power first, by Berkowitz's division-free method."""
-    zero = one - one
-
-    def dot(left: Sequence[T], right: Sequence[T]) -> T:
-        return sum((a * b for a, b in zip(left, right, strict=False) if a and b), zero)
-
     result = [one]
     for k, row in enumerate(matrix):
         column = [matrix[i][k] for i in range(k)]
@@ -47,9 +47,9 @@ def determinant(matrix: Sequence[Sequence[Ratio]], one: Ratio) -> Ratio:
     return result
 
 
-def echelon(rows: Sequence[Sequence[Ratio]], columns: Sequence[int]) -> dict[int, list[Ratio]]:
+def echelon(rows: Sequence[Sequence[T]], columns: Sequence[int]) -> dict[int, list[T]]:
     """The reduced row echelon form, as its rows by pivot column. Pivots are sought in the order of `columns`."""
-    waiting, done = [list(row) for row in rows], dict[int, list[Ratio]]()
+    waiting, done = [list(row) for row in rows], dict[int, list[T]]()
     for j in columns:
         sizes = {i: row[j].size() for i, row in enumerate(waiting) if row[j]}
         if sizes:
@@ -60,6 +60,29 @@ def echelon(rows: Sequence[Sequence[Ratio]], columns: Sequence[int]) -> dict[int
                     other[:] = [a - scale * b if b else a for a, b in zip(other, pivot, strict=True)]
             done[j] = pivot
     return done
+
+
+def kernel(matrix: Sequence[Sequence[T]], one: T) -> list[list[T]]:
+    """A basis of the null space, with one vector for each column that has no pivot."""
+    columns = range(len(matrix[0]))
+    rows, zero = echelon(matrix, columns), one - one
+    return [[-rows[i][j] if i in rows else one if i == j else zero for i in columns] for j in columns if j not in rows]
+
+
+def solution(matrix: Sequence[Sequence[T]], target: Sequence[T]) -> list[T]:
+    """A solution of a consistent system, which is zero in the columns that have no pivot."""
+    columns = range(len(matrix[0]))
+    rows = echelon([[*row, entry] for row, entry in zip(matrix, target, strict=True)], columns)
+    return [rows[j][-1] if j in rows else target[0] - target[0] for j in columns]
+
+
+def hurwitz_minors(polynomial: Sequence[Ratio], one: Ratio) -> list[Ratio]:
+    """The leading minors of the Hurwitz matrix, of orders 0 to n - 1. The last vanishes when two roots add to zero."""
+    order = len(polynomial) - 1
+    matrix = [
+        [polynomial[k] if 0 <= (k := 2 * j - i + 1) <= order else one - one for j in range(order)] for i in range(order)
+    ]
+    return [determinant([row[:k] for row in matrix[:k]], one) for k in range(order)]
 
 
 def locate_roots(polynomial: Sequence[Number]) -> Stability:

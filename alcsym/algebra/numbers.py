@@ -135,6 +135,9 @@ class Number:
                 break
         return ball
 
+    def size(self) -> int:
+        return int(self.value.length())
+
     def sign(self) -> int:
         if not self:
             return 0

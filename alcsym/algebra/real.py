@@ -55,7 +55,7 @@ def solve_real(
     continua = []
     for piece in (p for p in pieces if isinstance(p, Continuum)):
         # An inequation that only kept the cases of the elimination apart cuts a hole in the continuum. Fill it.
-        needed = _basis(piece.nonzero)
+        needed = factor_basis(piece.nonzero)
         for condition in list(needed):
             hole, others = [*piece.equations, condition], [p for p in needed if p != condition]
             if not any(exists(hole, [*others, f]) for f in equations) and not any(
@@ -103,32 +103,32 @@ def _points(chain: Chain, spare: int) -> Iterator[Point]:
             yield from (Point(root, {x: Number(root, v.value) for x, v in values.items()}) for root in roots)
 
 
-def _basis(polynomials: Sequence[Poly]) -> list[Poly]:
+def factor_basis(polynomials: Sequence[Poly]) -> list[Poly]:
     found: list[Poly] = []
     for polynomial in polynomials:
         found += [f for f in irreducibles(polynomial) if f not in found]
     return found
 
 
-def _project(basis: list[Poly], x: int) -> list[Poly]:
+def project(basis: list[Poly], x: int) -> list[Poly]:
     """Lazard's projection: where none of these vanishes, the real roots in x neither meet nor escape."""
     having = [p for p in basis if degree(p, x) > 0]
     result = [p for p in basis if degree(p, x) <= 0]
     for p in having:
         terms = [c for c in coefficients(p, x) if not c.is_zero()]
         result += [terms[0], terms[-1], p.discriminant(x)]
-    return _basis(result + [p.resultant(q, x) for p, q in combinations(having, 2)])
+    return factor_basis(result + [p.resultant(q, x) for p, q in combinations(having, 2)])
 
 
 def _border(chain: Chain, conditions: Sequence[Poly]) -> list[Poly]:
-    basis = _basis([*conditions, *chain.inequations()])
+    basis = factor_basis([*conditions, *chain.inequations()])
     for step in chain.steps:
         x, pivot = step.variable, step.polynomial
         if degree(pivot, x) == 1:
             substituted = (pivot.resultant(p, x) if degree(p, x) > 0 else p for p in basis)
-            basis = _basis([coefficients(pivot, x)[-1], *substituted])
+            basis = factor_basis([coefficients(pivot, x)[-1], *substituted])
         else:
-            basis = _project(_basis([pivot, *basis]), x)
+            basis = project(factor_basis([pivot, *basis]), x)
     return basis
 
 
@@ -138,6 +138,6 @@ def _cells(basis: list[Poly], variables: Sequence[int], signed: Sequence[int]) -
         yield {}
         return
     x, *others = variables
-    for base in _cells(_project(basis, x), others, signed):
+    for base in _cells(project(basis, x), others, signed):
         fibre = [univariate(p.subs(base) if base else p) for p in basis]
         yield from (base | {x: value} for value in separators(fibre) if value > 0 or x not in signed)

@@ -7,7 +7,7 @@ from itertools import pairwise, product
 
 import sympy as sp
 
-from alcsym.algebra.linear import determinant
+from alcsym.algebra.linear import hurwitz_minors
 from alcsym.algebra.ring import Ratio, Ring, coefficients, degree
 from alcsym.algebra.signs import sign
 from alcsym.errors import InputError
@@ -136,12 +136,8 @@ def routh_hurwitz(polynomial: sp.Expr, variable: sp.Symbol) -> RouthHurwitz:
     (a, a*b - c, c)
     """
     ring, terms = _read(polynomial, variable)
-    monic, order = [c / terms[0] for c in terms], len(terms) - 1
-    one = monic[0]
-    hurwitz = [
-        [monic[k] if 0 <= (k := 2 * j - i + 1) <= order else one - one for j in range(order)] for i in range(order)
-    ]
-    minors = [one, *(determinant([row[:k] for row in hurwitz[:k]], one) for k in range(1, order))]
+    monic = [c / terms[0] for c in terms]
+    minors = hurwitz_minors(monic, monic[0])
     return RouthHurwitz(
         tuple(map(ring.factored, monic)), tuple(map(ring.factored, [*minors[1:], minors[-1] * monic[-1]]))
     )

@@ -69,6 +69,20 @@ class Equilibrium(Shown):
         return locate_roots(characteristic(self._matrix, self._number(sp.S.One)))
 
     @cached_property
+    def kind(self) -> str:
+        """With two independent states, "saddle", "centre" (of the linearisation) or a stable or unstable "node" or
+        "focus". Otherwise, and with a zero eigenvalue, the same as `stability`."""
+        if len(self._matrix) != 2:
+            return self.stability
+        _, minus_trace, product = characteristic(self._matrix, self._number(sp.S.One))
+        if product.sign() <= 0:
+            return "saddle" if product else self.stability
+        if not minus_trace:
+            return "centre"
+        spirals = (minus_trace**2 - product * self._number(sp.S(4))).sign() < 0
+        return f"{self.stability} {'focus' if spirals else 'node'}"
+
+    @cached_property
     def eigenvalues(self) -> tuple[complex, ...]:
         """The eigenvalues within the level set, as floats, largest real part first. They decide nothing."""
         if len(self._matrix) < 2:

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import sympy as sp
 
 from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import samples, sign, sign_at
+from alcsym.analysis.proofs import prove
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown, length
 from alcsym.model.conservation import restrict, with_levels
 from alcsym.model.core import Model, poles
 from alcsym.model.expressions import expression
+
+_WEIGHTS = 64  # candidates for a Dulac weight
 
 
 def _charts(model: Model, face: sp.Expr | None = None) -> Iterator[dict[sp.Symbol, sp.Expr]]:
@@ -88,6 +92,11 @@ def invariance(model: Model) -> Invariance:
         inner = rate.xreplace(solved)
         proved = _sign_on(rate, model, bound) in (0, 1) or _sign_on(inner, smaller, edge) in (0, 1)
         witness = None if proved else _escape(inner, smaller, edge)
+        if not proved and witness is None and all(x in smaller.bounds for x in smaller.states):
+            zero = {edge: sp.S.Zero} if edge in smaller.states else {}
+            others = [g.xreplace(zero) > 0 for g in smaller.bounds if g != edge]
+            proof = prove(inner.xreplace(zero) >= 0, [*others, sp.Eq(edge.xreplace(zero), 0)])
+            proved, witness = bool(proof), None if proof.witness is None else proof.witness | zero
         inward = True if proved else None if witness is None else False
         x = next((x for x in model.states if bound.diff(x).is_number and bound.diff(x) != 0), None)
         shown = rate if x is None else rate.xreplace({x: sp.expand(x - bound / bound.diff(x))})
@@ -132,15 +141,26 @@ class Dulac(Shown):
             page.say("It was not shown to have one strict sign, so this weight gives no conclusion.")
 
 
-def dulac(model: Model, weight: Any = 1) -> Dulac:
+def dulac(model: Model, weight: Any = None) -> Dulac:
     """The Bendixson-Dulac test: no cycle lies in a simply connected region where div(weight · f) has one sign.
 
     The model must be planar on the level set of its conservation laws. The weight may use all the states.
+    Without one, products of powers of the faces' equations are tried, simplest first; if none serves, the result is
+    that of the weight 1.
 
     >>> test = dulac(Model.from_equations({"x": "x*(1 - x - y)", "y": "y*(x - a)"}), "1/(x*y)")
     >>> test.divergence, test.excludes_cycles
     (-1/y, True)
     """
+    if weight is not None:
+        return _test(model, weight, thorough=True)
+    powers = sorted(product((0, -1, 1, -2), repeat=len(model.bounds)), key=lambda p: (sum(map(abs, p)), sum(p)))
+    weights = [sp.Mul(*map(sp.Pow, model.bounds, p)) for p in powers[:_WEIGHTS]]
+    tests = (_test(model, candidate, thorough) for thorough in (False, True) for candidate in weights)
+    return next((test for test in tests if test.excludes_cycles), None) or _test(model, 1, thorough=False)
+
+
+def _test(model: Model, weight: Any, thorough: bool) -> Dulac:
     model, laws = with_levels(model)
     weight = expression(weight, [s.name for s in (*model.states, *model.parameters)])
     smaller, solved = restrict(model, laws)
@@ -155,7 +175,11 @@ def dulac(model: Model, weight: Any = 1) -> Dulac:
 
     def inside(formula: sp.Expr) -> int | None:
         found = _sign_on(formula, model)
-        return _sign_on(formula.xreplace(solved), smaller) if found is None else found
+        found = _sign_on(formula.xreplace(solved), smaller) if found is None else found
+        if found is None and thorough and all(x in smaller.bounds for x in smaller.states):
+            interior = [g > 0 for g in smaller.bounds]
+            found = next((s for s in (-1, 1) if prove(s * formula.xreplace(solved) > 0, interior)), None)
+        return found
 
     fields = [weight, *model.odes.values()]
     singular = [p.base for e in fields for p in e.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]

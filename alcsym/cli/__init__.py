@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import alcsym
-from alcsym.cli import analyze, simulate
+from alcsym.cli import analyze, parametric, simulate
 from alcsym.cli.options import note, pairs
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.files import built_in
@@ -29,10 +29,12 @@ def _parser() -> argparse.ArgumentParser:
     report.set_defaults(run=_report)
     analysis = commands.add_parser("analyze", help="give a model's R0, and its equilibria with their stability")
     simulation = commands.add_parser("simulate", help="print a run, a grid of runs or a random ensemble as CSV")
-    for command, module in ((analysis, analyze), (simulation, simulate)):
+    line = commands.add_parser("bifurcations", help="find the folds, branch points and Hopf points along a parameter")
+    plane = commands.add_parser("regions", help="count the equilibria in every region of a plane of two parameters")
+    for command, module in ((analysis, analyze), (simulation, simulate), (line, parametric), (plane, parametric)):
         command.add_argument("model", metavar="MODEL", help="a built-in name or a .toml file")
         module.configure(command)
-    for command in (listing, report, analysis, simulation):
+    for command in (listing, report, analysis, simulation, line, plane):
         command.add_argument(
             "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter's value, such as beta=1/5"
         )
@@ -45,7 +47,7 @@ def _list(arguments: argparse.Namespace) -> None:
     print("Papers, for `alcsym report`:")
     for name, paper in papers().items():
         print(f"  {name:34}{paper.title}")
-    print("\nModels, for `alcsym analyze`, `alcsym simulate` and alcsym.load:")
+    print("\nModels, for the other commands and alcsym.load:")
     for name in built_in():
         model = alcsym.load(name)
         print(f"  {name:34}{model.name}{' (a schedule: simulation only)' if model.phases else ''}")

@@ -8,12 +8,17 @@ from typing import Any
 
 import alcsym
 from alcsym.analysis.equilibria import Equilibrium
-from alcsym.cli.options import load_model, note
+from alcsym.budget import within
+from alcsym.cli.options import add_seconds, load_model, note
 from alcsym.errors import AnalysisError
+from alcsym.model.core import Model
+
+_ADVICE = "Set small rates to 0 or merge states, or allow more --seconds."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
+    add_seconds(parser)
     parser.set_defaults(run=run)
 
 
@@ -25,34 +30,43 @@ def _point(equilibrium: Equilibrium) -> dict[str, Any]:
     }
 
 
+def _equilibria(model: Model) -> tuple[str, dict[str, Any]]:
+    found = alcsym.equilibria(model)
+    continua = [
+        {"equations": list(map(str, c.equations)), "nonzero": list(map(str, c.nonzero)), "dimension": c.dimension}
+        for c in found.continua
+    ]
+    data = {"isolated": found.isolated, "equilibria": list(map(_point, found)), "continua": continua}
+    return repr(found), data | {"rounded": list(map(str, found.rounded))}
+
+
+def _threshold(model: Model) -> tuple[str, dict[str, Any]]:
+    found = alcsym.r0(model)
+    return repr(found), {
+        "expression": str(found.expression),
+        "value": None if found.value is None else float(found.value),
+    }
+
+
 def run(arguments: argparse.Namespace) -> None:
     model = load_model(arguments)
-    found = alcsym.equilibria(model)
+    table, data = within(arguments.seconds, _ADVICE, _equilibria, model)
     notes = [
         f"{law.quantity} is conserved, but the model has no total and no [initial] to fix its level"
         for law in alcsym.conservation_laws(model)
         if law.level is None
     ]
     try:
-        threshold = alcsym.r0(model)
+        derivation, threshold = within(arguments.seconds, _ADVICE, _threshold, model)
     except AnalysisError as error:
-        threshold = None
+        derivation, threshold = "", None
         notes.append(f"no R0: {error}")
     if not arguments.json:
-        print(*filter(None, (model, threshold, "Admissible equilibria:", repr(found), *notes)), sep="\n\n")
+        print(*filter(None, (model, derivation, "Admissible equilibria:", table, *notes)), sep="\n\n")
         return
-    result: dict[str, Any] = {"r0": None, "isolated": found.isolated, "equilibria": list(map(_point, found))}
-    if threshold is not None:
-        value = None if threshold.value is None else float(threshold.value)
-        result["r0"] = {"expression": str(threshold.expression), "value": value}
-    result["continua"] = [
-        {"equations": list(map(str, c.equations)), "nonzero": list(map(str, c.nonzero)), "dimension": c.dimension}
-        for c in found.continua
-    ]
-    result |= {"rounded": list(map(str, found.rounded)), "notes": notes}
     for text in notes:
         note(f"alcsym: {text}")
     try:
-        print(json.dumps(result, indent=1, allow_nan=False))
+        print(json.dumps({"r0": threshold, **data, "notes": notes}, indent=1, allow_nan=False))
     except ValueError:
         raise AnalysisError("a result is too large for a floating-point number; rescale the model") from None

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
 
+from alcsym.budget import SECONDS
 from alcsym.errors import InputError
 from alcsym.model.core import Model
 from alcsym.model.files import load
@@ -27,3 +30,38 @@ def load_model(arguments: argparse.Namespace) -> Model:
 
 def note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def add_seconds(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seconds", type=float, default=SECONDS, metavar="S", help=f"time limit (default: {SECONDS:g})"
+    )
+
+
+def add_plot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the result, as .png, .pdf or .svg")
+
+
+def check_plot(arguments: argparse.Namespace) -> None:
+    if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot needs a file that ends in .png, .pdf or .svg, not {arguments.plot}")
+    check_folder(arguments.plot)
+
+
+def check_folder(path: Path | None) -> None:
+    if path and not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: its folder does not exist")
+
+
+def save_plot(arguments: argparse.Namespace, draw: Callable[[Any], Any]) -> None:
+    if arguments.plot:
+        import matplotlib
+
+        matplotlib.use("agg")
+        from alcsym.display import figures
+
+        figures.style()
+        figure, (ax,) = figures.panels()
+        draw(ax)
+        figures.add_legend(figure)
+        figure.savefig(arguments.plot, dpi=140)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import alcsym
-from alcsym.cli.options import load_model, pairs
+from alcsym.cli.options import add_plot, check_folder, check_plot, load_model, pairs, save_plot
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.build import place
 from alcsym.model.core import Model
@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--outcomes", type=Path, metavar="FILE", help="write the shares of the stop conditions as CSV")
     parser.add_argument("--workers", type=int, metavar="N", help="threads (default: one for each core)")
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the result, as .png, .pdf or .svg")
+    add_plot(parser)
     parser.set_defaults(run=run)
 
 
@@ -53,11 +53,8 @@ def _check(arguments: argparse.Namespace) -> None:
     for flag in ("vary",) if random else ("runs", "seed", "step", "stop", "outcomes"):
         if getattr(arguments, flag) is not None:
             raise InputError(f"--{flag} does not apply to --method {arguments.method}")
-    if arguments.plot and arguments.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--plot needs a file that ends in .png, .pdf or .svg, not {arguments.plot}")
-    for path in filter(None, (arguments.plot, arguments.outcomes)):
-        if not path.parent.is_dir():
-            raise InputError(f"cannot write {path}: its folder does not exist")
+    check_plot(arguments)
+    check_folder(arguments.outcomes)
 
 
 def _write(header: Iterable[str], rows: Iterable[Iterable[Any]], file: Any = None) -> None:
@@ -106,17 +103,12 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         result = alcsym.simulate(model, arguments.until, arguments.points)
         _write(["time", *shown], zip(result.times, *(result[name] for name in shown), strict=True))
-    if arguments.plot:
-        import matplotlib
 
-        matplotlib.use("agg")
+    def draw(ax: Any) -> None:
         from alcsym import plot
 
-        plot.style()
-        figure, (ax,) = plot.panels()
-        plot.series(result, [name for name in shown if model.symbols(name) in model.states], ax)
-        ax.set(title=model.name.replace("$", r"\$"), ylabel="value")
-        ax.legend()
-        figure.savefig(arguments.plot, dpi=140)
+        plot.series(result, [name for name in shown if model.symbols(name) in model.states], ax).set_ylabel("value")
+
+    save_plot(arguments, draw)
     if isinstance(result, Sweep) and result.failures:
         raise AnalysisError(f"{len(result.failures)} runs failed, and their values are nan")

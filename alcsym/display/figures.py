@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import os
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,9 +50,10 @@ def panels(count: int = 1, columns: int = 3) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def _legend(figure: Figure, axes: Sequence[Axes]) -> None:
+def add_legend(figure: Figure) -> None:
+    """One legend for all the panels that have none of their own, with each label once."""
     entries: dict[str, Artist] = {}
-    for ax in axes:
+    for ax in figure.axes:
         if ax.get_legend() is None:
             handles, labels = ax.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
@@ -74,7 +74,7 @@ def show(figure: Figure, name: str, caption: str) -> None:
 
     if not re.fullmatch(r"[\w-]+", name):
         raise InputError(f"'{name}' cannot name a figure file: use letters, digits, _ and -")
-    _legend(figure, figure.axes)
+    add_legend(figure)
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=140)
     if folder := os.environ.get(FIGURES):

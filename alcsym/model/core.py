@@ -91,7 +91,8 @@ class Model(Shown):
 
     def symbols(self, names: str) -> Any:
         """The states or parameters with these space-separated names: one symbol, or a tuple as in sympy."""
-        found = tuple(_find(name, (*self.states, *self.parameters), "state or parameter") for name in names.split())
+        valid = (*self.states, *self.parameters)
+        found = tuple(_find(name, valid, "state or parameter") for name in names.split() or [names])
         return found[0] if len(found) == 1 else found
 
     @cached_property

@@ -64,12 +64,14 @@ def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     return defined(result, f"'{value}'")
 
 
-def condition(value: Any, names: Collection[str]) -> sp.logic.boolalg.Boolean:
+def condition(value: Any, names: Collection[str] | None) -> sp.logic.boolalg.Boolean:
     """Comparisons joined by ``and`` and ``or``, as text, or the same in sympy.
 
     >>> condition("D == 0 or D > N/2 and R > 5", ["D", "R", "N"])
     Eq(D, 0) | ((R > 5) & (D > N/2))
     """
+    if isinstance(value, sp.logic.boolalg.BooleanAtom):  # sympy decides a comparison of numbers as it is written
+        return value
     if isinstance(value, sp.And | sp.Or):
         return value.func(*(condition(part, names) for part in value.args))
     if isinstance(value, sp.core.relational.Relational):

@@ -100,4 +100,5 @@ def test_invariance_is_proved_refuted_or_left_open():
     for model in (leaky, alcsym.reduced(leaky)):
         face = alcsym.invariance(model).faces[0]
         assert face.inward is False and face.witness[a] > face.witness[b]
-    assert alcsym.invariance(Model.from_equations({"x": "a^2 - a + 1 - x"})).holds is None
+    assert alcsym.invariance(Model.from_equations({"x": "a^2 - a + 1 - x"})).holds
+    assert alcsym.invariance(Model.from_equations({"x": "exp(a) - a - x"})).holds is None

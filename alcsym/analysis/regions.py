@@ -1,0 +1,164 @@
+"""The regions of a parameter plane, by their numbers of equilibria and of stable ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.elimination import triangulate
+from alcsym.algebra.lifting import Solution, lift
+from alcsym.algebra.plane import Cell, Decomposition, Q
+from alcsym.algebra.ring import Poly, Ratio, coefficients, degree, irreducibles, pseudo_remainder, to_flint, to_sympy
+from alcsym.analysis.equilibria import equilibria
+from alcsym.analysis.family import ADVICE, Family, Ranges, read_ranges
+from alcsym.budget import SECONDS, within
+from alcsym.errors import AnalysisError
+from alcsym.markup import Page, Shown
+from alcsym.model.core import Model
+
+Line = tuple[list[float], list[float]]
+_NOT_ISOLATED = "the equilibria are not isolated, so they cannot be counted. A closed population needs a total"
+
+
+@dataclass(frozen=True)
+class Region:
+    """A connected open set with this many admissible `equilibria`, of which `stable` are, and a `sample` in it.
+
+    `pieces` are floats for drawing it: places along the first parameter, and its lower and upper edge there.
+    """
+
+    sample: dict[sp.Symbol, sp.Rational]
+    equilibria: int
+    stable: int
+    pieces: tuple[tuple[list[float], list[float], list[float]], ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Regions(Shown, Sequence[Region]):
+    """The regions as a sequence, and the irreducible `boundaries` across some part of which the counts change.
+
+    `lines` are those parts, as floats for drawing. `rounded` lists irrational constants that were rounded.
+    """
+
+    ranges: Ranges
+    regions: tuple[Region, ...]
+    boundaries: tuple[sp.Expr, ...]
+    lines: tuple[Line, ...]
+    rounded: tuple[sp.Expr, ...]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.regions[index]
+
+    def __len__(self) -> int:
+        return len(self.regions)
+
+    def plot(self, ax: Any = None, label: Callable[[Region], str] | None = None) -> Any:
+        """Draw the phase diagram. Regions are labelled "equilibria / stable", or by the function `label`."""
+        from alcsym.display.diagrams import phases
+
+        return phases(self, ax, label)
+
+    def _describe(self, page: Page) -> None:
+        rows = ([str(r.equilibria), str(r.stable), page.assignments(r.sample)] for r in self)
+        page.table(["equilibria", "stable", "a point of the region"], rows)
+        if self.boundaries:
+            page.say("The regions meet where one of these vanishes:")
+            page.equations((sp.Symbol(f"b{k}"), b) for k, b in enumerate(self.boundaries, 1))
+        if self.rounded:
+            page.say(f"Not exact: {page.listing(self.rounded)} rounded to 25 digits.")
+
+
+def regions(
+    model: Model, ranges: Mapping[Any, Any] | None = None, /, *, seconds: float | None = SECONDS, **named: Any
+) -> Regions:
+    """Every open region of a rectangle of two parameters, with its numbers of admissible and of stable equilibria.
+
+    The counts can change only where roots meet or escape, cross a face of the admissible set, or have eigenvalues on
+    the imaginary axis. Those curves cut the rectangle into cells, however thin; each is counted exactly at a rational
+    point, and neighbours with equal counts are joined.
+
+    >>> found = regions(Model.from_equations({"x": "x*(a - b - x)"}), a=(0, 1), b=(0, 1))
+    >>> found.boundaries, [(region.equilibria, region.stable) for region in found]
+    ((a - b,), [(1, 1), (2, 1)])
+    """
+    return within(seconds, ADVICE, _regions, model, read_ranges(model, {**(ranges or {}), **named}, 2))
+
+
+def _border(family: Family, branch: Solution) -> Iterator[Poly]:
+    t, polynomial = branch.t, branch.polynomial
+
+    def on_branch(value: Ratio) -> Ratio:
+        for x, formula in branch.values.items():
+            value = value.at(x, formula)
+        return value
+
+    zeros, pairs = family.thresholds(on_branch)
+    watched = [*(v.bottom for v in branch.values.values()), *map(branch.numerator, family.bounds + family.nonzero)]
+    for factor in (f for p in (*watched, *zeros, *pairs) for f in irreducibles(p)):
+        if polynomial is None or degree(factor, t) == 0:
+            yield factor
+        else:
+            yield polynomial.resultant(pseudo_remainder(factor, polynomial, t), t)
+    if polynomial is not None:
+        yield from (coefficients(polynomial, t)[-1], polynomial.discriminant(t))
+
+
+def _components(cells: Iterable[Cell], links: Iterable[tuple[Cell, Cell]]) -> list[list[Cell]]:
+    group = {cell: [cell] for cell in cells}
+    for a, b in links:
+        if group[a] is not group[b]:
+            joined = group[a] + group[b]
+            group |= dict.fromkeys(joined, joined)
+    return [sorted(members) for cell, members in group.items() if cell == members[0]]
+
+
+def _regions(model: Model, ranges: Ranges) -> Regions:
+    family = Family(model, list(ranges))
+    chains = list(triangulate(family.equations, family.nonzero, range(family.size), nonnegative=family.signed))
+    branches = [(chain, branch) for chain in chains for branch in lift(chain, family.spare)]
+    if any(chain.free for chain, _ in branches):
+        raise AnalysisError(_NOT_ISOLATED)
+    box = {family.ring.index[p]: (to_flint(low), to_flint(high)) for p, (low, high) in ranges.items()}
+    plane = Decomposition([p for _, branch in branches for p in _border(family, branch)], box)
+    neighbours, width = list(plane.neighbours()), plane.across[1] - plane.across[0]
+    for cut in plane.cuts:
+        cut.narrow(width / 10**6)
+    traces = [plane.trace(i, 6 + int(90 * float((b - a) / width))) for i, (a, b) in enumerate(plane.strips)]
+    cells = [(i, j) for i, (_, edges) in enumerate(traces) for j in range(len(edges) - 1)]
+
+    def room(cell: Cell) -> float:
+        places, edges = traces[cell[0]]
+        return (places[-1] - places[0]) * (edges[cell[1] + 1][len(places) // 2] - edges[cell[1]][len(places) // 2])
+
+    def count(cell: Cell) -> tuple[tuple[int, int], list[sp.Rational]]:
+        for k in range(12):  # a curve on which whole lines of equilibria appear need not be in the border
+            sample = list(map(to_sympy, plane.samples(cell[0], Q(1, 2) + Q((-1) ** k * k, 31))[cell[1]]))
+            if (found := equilibria(family.at(*sample))).isolated:
+                return (len(found), len(found.stable)), sample
+        raise AnalysisError(_NOT_ISOLATED)
+
+    label, samples = dict[Cell, tuple[int, int]](), {}
+    for component in _components(cells, ((a, b) for a, b, curve in neighbours if curve is None)):
+        counts, samples[max(component, key=room)] = count(max(component, key=room))
+        label |= dict.fromkeys(component, counts)
+    found = []
+    for component in _components(cells, ((a, b) for a, b, _ in neighbours if label[a] == label[b])):
+        best = max((cell for cell in component if cell in samples), key=room)
+        pieces = tuple((traces[i][0], traces[i][1][j], traces[i][1][j + 1]) for i, j in component)
+        found.append(Region(dict(zip(ranges, samples[best], strict=True)), label[best][0], label[best][1], pieces))
+    lines, separating = [], set()
+    for (i, j), (k, l), curve in (link for link in neighbours if label[link[0]] != label[link[1]]):
+        separating.add(curve)
+        (places, edges), others = traces[i], traces[k][1]
+        if i == k:
+            lines.append((places, edges[l]))
+        else:
+            lines.append(([places[-1]] * 2, [max(edges[j][-1], others[l][0]), min(edges[j + 1][-1], others[l + 1][0])]))
+    curves = sorted(
+        (p for k, p in enumerate(plane.curves) if k in separating), key=lambda p: (p.total_degree(), len(p))
+    )
+    found.sort(key=lambda region: (region.equilibria, region.stable, *region.sample.values()))
+    return Regions(ranges, tuple(found), tuple(map(family.ring.expanded, curves)), tuple(lines), family.rounded)

@@ -1,0 +1,59 @@
+"""alcsym bifurcations and alcsym regions."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from typing import Any
+
+import alcsym
+from alcsym.analysis.bifurcations import Bifurcation
+from alcsym.cli.options import add_plot, add_seconds, check_plot, load_model, note, pairs, save_plot
+from alcsym.errors import InputError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--vary", action="append", required=True, metavar="NAME=LOW:HIGH", help="a free parameter")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    add_seconds(parser)
+    add_plot(parser)
+    parser.set_defaults(run=run)
+
+
+def _point(point: Bifurcation) -> dict[str, Any]:
+    found = {"kind": point.kind, "value": float(point.value), "exact": str(point.value)}
+    found["point"] = {x.name: float(value) for x, value in point.point.items()}
+    details = {"direction": point.direction, "criticality": point.criticality, "lyapunov": point.lyapunov}
+    details["frequency"] = point.frequency and float(point.frequency)
+    return found | {key: value for key, value in details.items() if value is not None}
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_plot(arguments)
+    ranges = {name: text.split(":") for name, text in pairs(arguments.vary, "--vary").items()}
+    if wrong := [name for name, ends in ranges.items() if len(ends) != 2]:
+        raise InputError(f"--vary {wrong[0]} needs LOW:HIGH")
+    result: Any
+    if arguments.command == "bifurcations":
+        result = alcsym.bifurcations(load_model(arguments), ranges, seconds=arguments.seconds)
+        points = list(map(_point, result))
+        data = {
+            "points": [point for point in points if point["kind"] != "degenerate"],
+            "degenerate": [point for point in points if point["kind"] == "degenerate"],
+            "notes": list(result.notes),
+        }
+        for point in data["degenerate"] if arguments.json else ():
+            note(f"alcsym: the point at {result.parameter} = {point['exact']} is degenerate, and was not classified")
+    else:
+        result = alcsym.regions(load_model(arguments), ranges, seconds=arguments.seconds)
+        regions = [
+            {"sample": {p.name: str(v) for p, v in r.sample.items()}, "equilibria": r.equilibria, "stable": r.stable}
+            for r in result
+        ]
+        data = {
+            "boundaries": list(map(str, result.boundaries)),
+            "regions": regions,
+            "rounded": list(map(str, result.rounded)),
+        }
+    print(json.dumps(data, indent=1) if arguments.json else result)
+    save_plot(arguments, lambda ax: result.plot(ax=ax))

@@ -1,0 +1,129 @@
+"""The phase plane of a planar model: exact equilibria, and numerical separatrices and basins."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alcsym.analysis.equilibria import Equilibria, equilibria
+from alcsym.errors import InputError
+from alcsym.model.conservation import conservation_laws, restrict
+from alcsym.model.core import Model
+from alcsym.model.expressions import expression, unknown
+from alcsym.simulation.trajectory import Array, evaluator
+
+_FIELD, _BASINS = 201, 70  # points along each side of the two grids
+
+
+@dataclass(frozen=True, eq=False)
+class Portrait:
+    """`rates` on the grid `axes`, nan where it is not admissible, and the `separatrices` into and out of each saddle.
+
+    `basins` gives, on a coarser grid, the number of the stable equilibrium that each point was followed to, or -1.
+    """
+
+    model: Model
+    equilibria: Equilibria
+    axes: tuple[Array, Array]
+    rates: Array
+    separatrices: tuple[tuple[str, Array], ...]
+    basins: Any
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw basins, streamlines, nullclines, separatrices and equilibria."""
+        from alcsym.display.diagrams import plane
+
+        return plane(self, ax)
+
+    def _ipython_display_(self) -> None:
+        self.plot().legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _window(states: tuple[sp.Symbol, ...], found: Equilibria, given: Mapping[Any, Any]) -> Array:
+    window = {x.name: (0, 1.5 * max((e.values[x] for e in found), default=0) or 1) for x in states}
+    for name, ends in given.items():
+        if str(name) not in window:
+            raise unknown("independent state", str(name), window)
+        window[str(name)] = tuple(float(expression(end, ())) for end in ends)  # type: ignore[assignment]
+    if any(len(ends) != 2 or ends[0] >= ends[1] for ends in window.values()):
+        raise InputError("each range needs two increasing numbers")
+    return np.array(list(window.values()), dtype=float)
+
+
+def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: Any) -> Portrait:
+    """The phase portrait of a model with two independent states, over the given range of each or round its equilibria.
+
+    >>> switch = Model.from_equations({"x": "x*(3 - x - 2*y)", "y": "y*(2 - x - y)"})
+    >>> [e.kind for e in portrait(switch).equilibria]
+    ['unstable node', 'stable node', 'saddle', 'stable node']
+    """
+    from scipy.integrate import LSODA, solve_ivp
+
+    planar = restrict(model, [law for law in conservation_laws(model) if law.level is not None])[0]
+    if len(planar.states) != 2:
+        raise InputError(f"a phase portrait needs two independent states, and this model has {len(planar.states)}")
+    found = equilibria(model)
+    window = _window(planar.states, found, {**(ranges or {}), **named})
+    low, span = window[:, :1], window[:, 1:] - window[:, :1]
+    places = np.array([[e.values[x] for x in planar.states] for e in found]).reshape(-1, 2, 1)
+    odes = sp.Matrix(list(planar.odes.values()))
+    field, bounds = evaluator(planar, list(odes)), evaluator(planar, planar.bounds)
+    jacobian = evaluator(planar, list(odes.jacobian(planar.states)))
+
+    def velocity(z: Array) -> Array:
+        return np.array(np.broadcast_arrays(*field(*z), z[0])[:2], dtype=float)
+
+    def grid(size: int) -> tuple[Array, Any]:
+        z = np.array(np.meshgrid(*(np.linspace(a, b, size) for a, b in window))).reshape(2, -1)
+        return z, np.all(np.broadcast_arrays(*(g >= -1e-12 * span.max() for g in bounds(*z))), axis=0)
+
+    def confined(_: float, flat: Array) -> Array:
+        """All the points as one banded system. They come to rest far outside the window, and do not blow up."""
+        z = flat.reshape(-1, 2).T
+        return np.nan_to_num(
+            velocity(z) / (1 + (np.abs(z - low) / span / 50).max(axis=0) ** 8), posinf=0, neginf=0
+        ).T.ravel()
+
+    def outside(_: float, z: Array) -> float:
+        share = (z - low[:, 0]) / span[:, 0]
+        return min(share.min() + 0.02, 3 - share.max(), min(bounds(*z)) + 1e-3 * span.min())
+
+    outside.terminal = True  # type: ignore[attr-defined]
+    separatrices, basins = [], np.full(_BASINS**2, -1)
+    with np.errstate(all="ignore"):
+        for place in (place[:, 0] for e, place in zip(found, places, strict=True) if e.kind == "saddle"):
+            speeds, directions = np.linalg.eig(np.reshape(jacobian(*place), (2, 2)))
+            for speed, heading in zip(speeds, directions.T, strict=True):
+                for step in (1e-6, -1e-6):
+                    start = place + step * heading / np.abs(heading / span[:, 0]).max()
+                    run = solve_ivp(
+                        confined,
+                        (0, 60 / speed),
+                        start,
+                        "LSODA",
+                        events=outside,
+                        dense_output=True,
+                        rtol=1e-8,
+                        atol=1e-12 * span.min(),
+                    )
+                    times = np.interp(np.arange(4 * len(run.t) - 3) / 4, np.arange(len(run.t)), run.t)
+                    separatrices.append(("unstable" if speed > 0 else "stable", run.sol(times)))
+        if sinks := [k for k, e in enumerate(found) if e.stability == "stable"]:
+            z, inside = grid(_BASINS)
+            slowest = min(abs(e.eigenvalues[0].real) for e in found if e.stability != "critical")
+            solver = LSODA(
+                confined, 0, z[:, inside].T.ravel(), 40 / slowest, rtol=1e-6, atol=1e-9 * span.min(), lband=1, uband=1
+            )
+            for _ in range(6000):
+                if solver.status == "running":
+                    solver.step()
+            distances = (np.abs(solver.y.reshape(-1, 2).T - places[sinks]) / span).max(axis=1)
+            basins[inside] = np.where(distances.min(axis=0) < 1e-3, np.array(sinks)[distances.argmin(axis=0)], -1)
+        z, inside = grid(_FIELD)
+        rates = np.where(inside, velocity(z), np.nan).reshape(2, _FIELD, _FIELD)
+    across, up = (np.linspace(a, b, _FIELD) for a, b in window)
+    return Portrait(planar, found, (across, up), rates, tuple(separatrices), basins.reshape(_BASINS, _BASINS))

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+import alcsym
+from alcsym import InputError, Model
+
+
+def test_symmetric_competition_is_split_by_the_diagonal():
+    found = alcsym.portrait(Model.from_equations({"x": "x*(1 - x - 2*y)", "y": "y*(1 - y - 2*x)"}), x=(0, 1), y=(0, 1))
+    assert [e.kind for e in found.equilibria] == ["unstable node", "stable node", "saddle", "stable node"]
+    inner = found.basins[1:, 1:]
+    assert (inner[np.triu_indices(len(inner), 1)] == 1).all() and (inner[np.tril_indices(len(inner), -1)] == 3).all()
+    incoming = [curve for kind, curve in found.separatrices if kind == "stable"]
+    assert all(np.abs(curve[0] - curve[1]).max() < 1e-6 for curve in incoming)
+    assert sorted(curve[0, -1] > 1 for curve in incoming) == [False, True]
+
+
+def test_points_that_reach_a_cycle_have_no_basin():
+    found = alcsym.portrait(Model.from_equations({"x": "1 - 4*x + x^2*y", "y": "3*x - x^2*y"}))
+    assert found.equilibria[0].kind == "unstable focus" and (found.basins == -1).all()
+    with pytest.raises(InputError, match="two independent states"):
+        alcsym.portrait(alcsym.load("weekend_binge"))
