@@ -22,6 +22,7 @@ notebooks: $(READY)
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/branches.py
+	$(BIN)/python benchmarks/diagrams.py
 	$(BIN)/python benchmarks/simulation.py
 
 # Pin the versions that are installed now.

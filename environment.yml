@@ -25,6 +25,7 @@ dependencies:
       - scipy>=1.13
       - sympy>=1.14
       - tqdm>=4.66
+      - z3-solver>=4.13
       - distributed>=2025.1
       - mypy>=1.15
       - nbval>=0.11
@@ -32,4 +33,3 @@ dependencies:
       - pytest>=8
       - pyyaml>=6
       - ruff>=0.11
-      - z3-solver>=4.13

@@ -143,7 +143,8 @@ class Decomposition:
 
     def trace(self, strip: int, steps: int) -> tuple[list[float], list[list[float]]]:
         """For drawing: places across a strip, closer near its edges, and the heights of its cells' edges there."""
-        (low, high), places, heights = self.strips[strip], [], []
+        ends = [self.across[0], *(end for cut in self.cuts for end in (cut.low, cut.high)), self.across[1]]
+        (low, high), places, heights = ends[2 * strip : 2 * strip + 2], [], []
         for k in range(steps + 1):
             share = Q(k * k * (3 * steps - 2 * k) * 10**6 + steps**3, steps**3 * (10**6 + 2))
             found = self.fibre(place := low + share * (high - low))

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgb
+from scipy.ndimage import distance_transform_edt
 from scipy.optimize import linear_sum_assignment
 
 from alcsym.analysis.bifurcations import Bifurcations
@@ -20,6 +21,7 @@ from alcsym.markup import latex
 from alcsym.model.core import Model
 from alcsym.simulation.portraits import Portrait
 
+_PIXELS = 150
 _MARKS = {
     "fold": ("o", "fold"),
     "branch": ("s", "branch point"),
@@ -36,17 +38,18 @@ def _name(model: Model, x: sp.Symbol) -> str:
     return f"{words(model.labels.get(x, ''))} ${latex(x)}$".strip()
 
 
-def _centre(region: Region, size: Any) -> tuple[Any, float]:
-    """The drawn point of a region that is furthest from its edge, and that distance as a share of the axes."""
-    places, lower, upper = (np.concatenate(part) for part in zip(*region.pieces, strict=True))
-    rim = [(places, lower), (places, upper)]
-    for end, k in ((places.min(), places.argmin()), (places.max(), places.argmax())):
-        rim.append((np.full(20, end), np.linspace(lower[k], upper[k], 20)))
-    edge = np.hstack([np.array(part) for part in rim]).T / size
-    middles = np.array([places, (lower + upper) / 2]).T
-    room = np.sqrt((((middles / size)[:, None] - edge) ** 2).sum(axis=2)).min(axis=1)
-    good = np.flatnonzero(room >= 0.98 * room.max())
-    return middles[good[len(good) // 2]], float(room.max())
+def _centre(region: Region, corner: Any, size: Any) -> tuple[Any, float]:
+    """The point of a region that is furthest from its edge, and that distance as a share of the axes."""
+    across, up = corner[:, None] + size[:, None] * (np.arange(_PIXELS) + 0.5) / _PIXELS
+    inside = np.zeros((_PIXELS, _PIXELS), bool)
+    for places, *edges in region.pieces:
+        lower, upper = (np.interp(across, places, edge, left=np.nan, right=np.nan)[:, None] for edge in edges)
+        inside |= (lower <= up) & (up <= upper)
+    depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+    if depth.max() < 2:
+        return np.array([float(value) for value in region.sample.values()]), 0.0
+    i, j = (deepest := np.argwhere(depth >= 0.97 * depth.max()))[len(deepest) // 2]
+    return np.array([across[i], up[j]]), depth.max() / _PIXELS
 
 
 def phases(found: Regions, ax: Axes | None = None, label: Callable[[Region], str] | None = None) -> Axes:
@@ -54,14 +57,14 @@ def phases(found: Regions, ax: Axes | None = None, label: Callable[[Region], str
     ax = ax or panels()[1][0]
     (first, across), (second, up) = ((p, np.array(ends, dtype=float)) for p, ends in found.ranges.items())
     corner, size = np.array([across[0], up[0]]), np.array([across[1] - across[0], up[1] - up[0]])
-    taken, centres = [], [_centre(region, size) for region in found]
+    taken, centres = [], [_centre(region, corner, size) for region in found]
     taken += [(centre - corner) / size for centre, _ in centres]
     for region, (centre, room) in zip(found, centres, strict=True):
         shade = _tint(PALETTE[(region.equilibria - 1) % len(PALETTE)], min(0.1 + 0.15 * region.stable, 0.7))
+        if label:
+            shade = _tint(PALETTE[list(dict.fromkeys(map(label, found))).index(label(region)) % len(PALETTE)], 0.25)
         key = f"{region.equilibria} / {region.stable}"
-        meaning = (
-            f"{key}: {region.equilibria} equilibri{'um' if region.equilibria == 1 else 'a'}, {region.stable} stable"
-        )
+        meaning = f"{region.equilibria} equilibri{'um' if region.equilibria == 1 else 'a'}, {region.stable} stable"
         for piece in region.pieces:
             ax.fill_between(*piece, color=shade, linewidth=0.4, label=None if label else meaning)
         pointer: dict[str, Any] = {}
