@@ -1,4 +1,4 @@
-"""Time exact phase diagrams beside the usual way to draw one, a grid of numerical counts, and print a Markdown table."""
+"""Time exact phase diagrams beside a grid of numerical counts, and print a Markdown table."""
 
 import itertools
 import time
