@@ -2,10 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: reports test lint notebooks bench constraints
+.PHONY: reports lab test lint notebooks bench constraints
 
 reports: $(READY)
 	$(BIN)/alcsym report
+
+lab: $(READY)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[lab]'
+	$(BIN)/jupyter lab notebooks/00_tour.ipynb
 
 test: $(READY)
 	$(BIN)/pytest

@@ -12,6 +12,7 @@ dependencies:
       - django-static-mathjax>=3.2.2,<4
       - ipykernel>=6.29
       - ipython>=8.20
+      - ipywidgets>=8.1
       - jinja2>=3.1
       - matplotlib>=3.9
       - mpmath>=1.3
@@ -22,11 +23,13 @@ dependencies:
       - papermill>=2.6
       - platformdirs>=4
       - python-flint>=0.9
+      - python-libsbml>=5.20
       - scipy>=1.13
       - sympy>=1.14
       - tqdm>=4.66
       - z3-solver>=4.13
       - distributed>=2025.1
+      - libroadrunner>=2.8
       - mypy>=1.15
       - nbval>=0.11
       - packaging>=24

@@ -13,9 +13,10 @@ from alcsym.analysis.reproduction import r0
 from alcsym.analysis.sensitivity import cusps, direction, elasticities
 from alcsym.claims import Claims
 from alcsym.errors import AnalysisError, InputError
+from alcsym.interactive import explore
 from alcsym.model.conservation import conservation_laws, reduced
 from alcsym.model.core import Model
-from alcsym.model.files import load
+from alcsym.model.files import load, to_sbml
 from alcsym.model.rescaling import rescale
 from alcsym.simulation.ensembles import ensemble
 from alcsym.simulation.portraits import portrait
@@ -38,6 +39,7 @@ __all__ = [
     "elasticities",
     "ensemble",
     "equilibria",
+    "explore",
     "invariance",
     "jacobian",
     "linearise",
@@ -52,4 +54,5 @@ __all__ = [
     "sign",
     "simulate",
     "sweep",
+    "to_sbml",
 ]

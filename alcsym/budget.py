@@ -53,12 +53,16 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
 
 
+def check_seconds(seconds: float) -> None:
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0 < seconds <= 10**6:
+        raise InputError(f"the time limit must be a positive number of seconds, up to a million, not {seconds!r}")
+
+
 def within(seconds: float | None, advice: str, function: Callable[..., T], *arguments: Any) -> T:
     """``function(*arguments)``, or `OutOfTime` with `advice`. Without a limit it runs in this process."""
     if seconds is None:
         return function(*arguments)
-    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not 0 < seconds <= 10**6:
-        raise InputError(f"the time limit must be a positive number of seconds, up to a million, not {seconds!r}")
+    check_seconds(seconds)
     request, process, late = pickle.dumps((seconds, function, arguments)), _helper(), threading.Event()
     assert process.stdin is not None and process.stdout is not None
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -52,7 +53,20 @@ _GREEK = (
 )
 
 
+def spelled(name: str) -> str:
+    """A name with its Greek letters written out."""
+
+    def letter(found: re.Match[str]) -> str:
+        *kind, word = (
+            unicodedata.name(unicodedata.normalize("NFKC", found[0])[0], "_").replace("LAMDA", "LAMBDA").split()
+        )
+        return word.capitalize() if "CAPITAL" in kind else word.lower()
+
+    return re.sub("[\u00b5\u0391-\u03c9\u03d1\u03d5\u03f5]", letter, name)
+
+
 def _word(word: str) -> str:
+    word = spelled(word) if len(word) == 1 else word
     if word in _GREEK.split():
         return "\\" + word
     return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
@@ -77,11 +91,14 @@ def decimal(value: Any, digits: int = 6) -> str:
 
 def escape(text: str) -> str:
     """Keep a user's words from being read as Markdown, HTML or mathematics."""
-    return re.sub(r"[\\`*_\[\]<>&$|#~]", lambda m: f"&#{ord(m[0])};", " ".join(text.split()))
+    safe = re.sub(r"[\\`*_\[\]<>&$|#~:@]", lambda m: f"&#{ord(m[0])};", " ".join(text.split()))
+    return f'<span class="mathjax_ignore tex2jax_ignore">{safe}</span>' if set(text) & set("$\\") else safe
 
 
 class Page:
     """Collects paragraphs, equations and tables. `rich` chooses Markdown over plain text."""
+
+    longest = _LONGEST
 
     def __init__(self, rich: bool) -> None:
         self.rich = rich
@@ -98,7 +115,7 @@ class Page:
 
     def math(self, value: Any) -> str:
         value = sp.sympify(value, strict=True)
-        if length(value) > _LONGEST:
+        if length(value) > self.longest:
             return f"(an expression of {length(value)} symbols)"
         return f"${latex(value)}$" if self.rich else sp.sstr(value)
 
@@ -127,7 +144,7 @@ class Page:
     def equations(self, rows: Iterable[tuple[Any, Any]], relation: str = "=") -> None:
         lines = []
         for left, right in rows:
-            if length(right) > _LONGEST * (3 if right.is_Matrix else 1):
+            if length(right) > self.longest * (3 if right.is_Matrix else 1):
                 right = f"(too long to print: {length(right)} symbols)"
             if not self.rich:
                 shown = right.tolist() if isinstance(right, sp.MatrixBase) else right
@@ -135,9 +152,13 @@ class Page:
             else:
                 body = rf"\text{{{right}}}" if isinstance(right, str) else _wrapped(right)
                 lines.append(f"{latex(left)} &{relation} {body}")
-        if lines:
-            joined = " \\\\[4pt]\n".join(lines)
-            self.say(f"$$\\begin{{aligned}}\n{joined}\n\\end{{aligned}}$$" if self.rich else "\n".join(lines))
+        if lines and self.rich:
+            self.display(" \\\\[4pt]\n".join(lines))
+        elif lines:
+            self.say("\n".join(lines))
+
+    def display(self, lines: str) -> None:
+        self.say(f"$$\\begin{{aligned}}\n{lines}\n\\end{{aligned}}$$")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         lines = [list(header), *map(list, rows)]
@@ -168,6 +189,40 @@ def _wrapped(value: sp.Basic) -> str:
     return text
 
 
+class _Manuscript(Page):
+    """The same, as LaTeX for a document that uses amsmath."""
+
+    longest = 20 * _LONGEST
+    _SIGNS = {"±": r"$\pm$", "−": "$-$", "×": r"$\times$", "⁻¹": "$^{-1}$"}
+    _SPECIAL = {
+        "\\": "textbackslash",
+        "~": "textasciitilde",
+        "^": "textasciicircum",
+        "<": "textless",
+        ">": "textgreater",
+    }
+
+    def __str__(self) -> str:
+        text = re.sub(r"(?<!\\)%", r"\\%", super().__str__())
+        return re.sub("|".join(self._SIGNS), lambda sign: self._SIGNS[sign[0]], text)
+
+    def words(self, text: str) -> str:
+        def safe(found: re.Match[str]) -> str:
+            return rf"\{self._SPECIAL[found[0]]}{{}}" if found[0] in self._SPECIAL else "\\" + found[0]
+
+        return re.sub(r"[\\~^<>{}$&#_%]", safe, " ".join(text.split()))
+
+    def strong(self, text: str) -> str:
+        return rf"\textbf{{{text}}}"
+
+    def display(self, lines: str) -> None:
+        self.say(f"\\begin{{align*}}\n{lines}\n\\end{{align*}}")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        top, *body = (" & ".join(line) + r" \\" for line in (header, *rows))
+        self.say("\n".join([rf"\begin{{tabular}}{{{'l' * len(header)}}}", top, r"\hline", *body, r"\end{tabular}"]))
+
+
 class Shown:
     """A result that renders in Jupyter, and prints as text."""
 
@@ -176,6 +231,12 @@ class Shown:
 
     def _render(self, rich: bool) -> str:
         page = Page(rich)
+        self._describe(page)
+        return str(page)
+
+    def latex(self) -> str:
+        """The result as LaTeX source, to paste into a manuscript."""
+        page = _Manuscript(rich=True)
         self._describe(page)
         return str(page)
 

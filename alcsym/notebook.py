@@ -7,12 +7,13 @@ from typing import Any
 
 import sympy as sp
 
+from alcsym.algebra.ring import factor
 from alcsym.model.build import place
 from alcsym.model.expressions import expression, unknown
+from alcsym.simulation.trajectory import horizon
+from alcsym.steps import Steps, default_range
 
-__all__ = ["parameters"]
-
-FIGURES = "ALCSYM_FIGURES"  # the environment variable that names the folder in which figures are saved
+__all__ = ["Steps", "default_range", "factor", "horizon", "parameters"]
 
 
 def assigned_names(source: str) -> list[str]:

@@ -24,11 +24,16 @@ LAYERS = [
     "analysis",
     "simulation",
     "claims",
-    "notebook",
     "display",
     "plot",
+    "interactive",
+    "steps",
+    "notebook",
+    "reports",
+    "cli",
+    "__main__",
+    "__init__",
 ]
-LAYERS += ["reports", "cli", "__main__", "__init__"]
 
 
 def test_the_conda_environment_is_in_step():

@@ -26,7 +26,29 @@ def _terms(formula: sp.Expr, states: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
 
 def all_flows(model: Model) -> list[Flow]:
     """The flows, with each term of an equation read as an inflow or an outflow by its written sign."""
-    flows = list(model.flows)
+    return [*_moves(model), *_terms_as_flows(model)]
+
+
+def _moves(model: Model) -> Iterator[Flow]:
+    """A reaction counts as a flow to each state that it fills, and one out of each that it drains."""
+    for flow in model.flows:
+        if not flow.changes:
+            yield flow
+        drained = [x for x, n in flow.changes if n.could_extract_minus_sign()]
+        for x, n in flow.changes:
+            if x in drained:
+                yield Flow(x, None, -n * flow.rate)
+            else:
+                yield Flow(
+                    next((y for y in drained if y in (model.infected or ())), flow.source),
+                    x,
+                    n * flow.rate,
+                    flow.infection,
+                )
+
+
+def _terms_as_flows(model: Model) -> list[Flow]:
+    flows = []
     for x, formula in model.equations.items():
         for term in _terms(formula, model.states):
             scale, rest = term.as_independent(*model.states, as_Add=False)
@@ -85,8 +107,8 @@ def names(symbols: Iterable[sp.Symbol]) -> str:
 
 def new_infections(model: Model, infected: tuple[sp.Symbol, ...]) -> dict[sp.Symbol, sp.Expr]:
     """The rate of new infections into each infected state."""
-    flows = all_flows(model)
-    terms = flows[len(model.flows) :]
+    terms = _terms_as_flows(model)
+    flows = [*_moves(model), *terms]
     moves = list(_progressions(model, terms, infected))
     rates = dict.fromkeys(infected, sp.S.Zero)
     for flow in flows:

@@ -12,7 +12,7 @@ from alcsym.algebra.ring import Poly, Ratio, Ring, coefficients, generators, irr
 from alcsym.errors import InputError
 from alcsym.model.build import place
 from alcsym.model.conservation import conservation_laws, helpful_equations, restrict
-from alcsym.model.core import Model, formulas, numerical, poles, rational
+from alcsym.model.core import TIME, Model, formulas, numerical, poles, rational
 from alcsym.model.expressions import defined, expression
 
 Ranges = dict[sp.Symbol, tuple[sp.Rational, sp.Rational]]
@@ -45,6 +45,8 @@ class Family:
         for p in model.parameters:  # a parameter that is a formula follows the free ones
             if p not in free and (value := model.parameters[p]) is not None and not value.is_number:
                 model = model.fix({p: value})
+        if any(formula.has(TIME) for formula in formulas(model)):
+            rational(model)
         laws = [law for law in conservation_laws(model) if law.level is not None]
         whole = restrict(model, laws)[0]
         needed = [*formulas(whole), *whole.bounds]

@@ -15,7 +15,7 @@ from alcsym.analysis.proofs import prove
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown, length
 from alcsym.model.conservation import restrict, with_levels
-from alcsym.model.core import Model, poles
+from alcsym.model.core import TIME, Model, poles
 from alcsym.model.expressions import expression
 
 _WEIGHTS = 64  # candidates for a Dulac weight
@@ -185,6 +185,7 @@ def _test(model: Model, weight: Any, thorough: bool) -> Dulac:
     singular = [p.base for e in fields for p in e.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
     singular += [f.args[0] for e in fields for f in e.atoms(sp.log)] + poles(model)
     kinks = [f for e in fields for f in e.atoms(sp.Function) if f.func not in (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh)]
+    kinks += [e for e in fields if e.has(TIME, sp.Min, sp.Max)]  # the test is for smooth, autonomous fields
     smooth = not kinks and all(inside(e) in (1, -1) for e in singular if e.has(*model.states))
     convex = not any(g.diff(x).has(*smaller.states) for g in smaller.bounds for x in smaller.states)
     found = inside(divergence)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import alcsym
 from alcsym.cli import analyze, parametric, simulate
-from alcsym.cli.options import note, pairs
+from alcsym.cli.options import load_model, note, pairs
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.files import built_in
 from alcsym.reports import site
@@ -27,14 +27,17 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("papers", nargs="*", metavar="PAPER", help="default: all of them")
     report.add_argument("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
     report.set_defaults(run=_report)
-    analysis = commands.add_parser("analyze", help="give a model's R0, and its equilibria with their stability")
+    analysis = commands.add_parser("analyze", help="give a model's R0 and equilibria, or a full report on it")
     simulation = commands.add_parser("simulate", help="print a run, a grid of runs or a random ensemble as CSV")
     line = commands.add_parser("bifurcations", help="find the folds, branch points and Hopf points along a parameter")
     plane = commands.add_parser("regions", help="count the equilibria in every region of a plane of two parameters")
+    export = commands.add_parser("export", help="print a model as SBML")
+    export.set_defaults(run=_export)
+    for command in (analysis, simulation, line, plane, export):
+        command.add_argument("model", metavar="MODEL", help="a built-in name, a .toml file or an SBML file")
     for command, module in ((analysis, analyze), (simulation, simulate), (line, parametric), (plane, parametric)):
-        command.add_argument("model", metavar="MODEL", help="a built-in name or a .toml file")
         module.configure(command)
-    for command in (listing, report, analysis, simulation, line, plane):
+    for command in (listing, report, analysis, simulation, line, plane, export):
         command.add_argument(
             "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter's value, such as beta=1/5"
         )
@@ -55,6 +58,10 @@ def _list(arguments: argparse.Namespace) -> None:
 
 def _report(arguments: argparse.Namespace) -> None:
     print(site.build(arguments.papers, arguments.out, pairs(arguments.set, "--set"), note))
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    sys.stdout.buffer.write(alcsym.to_sbml(load_model(arguments)).encode())
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -8,8 +8,7 @@ from typing import Any
 
 import alcsym
 from alcsym.analysis.bifurcations import Bifurcation
-from alcsym.cli.options import add_plot, add_seconds, check_plot, load_model, note, pairs, save_plot
-from alcsym.errors import InputError
+from alcsym.cli.options import add_plot, add_seconds, check_plot, load_model, note, ranges, save_plot
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,12 +29,10 @@ def _point(point: Bifurcation) -> dict[str, Any]:
 
 def run(arguments: argparse.Namespace) -> None:
     check_plot(arguments)
-    ranges = {name: text.split(":") for name, text in pairs(arguments.vary, "--vary").items()}
-    if wrong := [name for name, ends in ranges.items() if len(ends) != 2]:
-        raise InputError(f"--vary {wrong[0]} needs LOW:HIGH")
+    vary = ranges(arguments)
     result: Any
     if arguments.command == "bifurcations":
-        result = alcsym.bifurcations(load_model(arguments), ranges, seconds=arguments.seconds)
+        result = alcsym.bifurcations(load_model(arguments), vary, seconds=arguments.seconds)
         points = list(map(_point, result))
         data = {
             "points": [point for point in points if point["kind"] != "degenerate"],
@@ -45,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
         for point in data["degenerate"] if arguments.json else ():
             note(f"alcsym: the point at {result.parameter} = {point['exact']} is degenerate, and was not classified")
     else:
-        result = alcsym.regions(load_model(arguments), ranges, seconds=arguments.seconds)
+        result = alcsym.regions(load_model(arguments), vary, seconds=arguments.seconds)
         regions = [
             {"sample": {p.name: str(v) for p, v in r.sample.items()}, "equilibria": r.equilibria, "stable": r.stable}
             for r in result

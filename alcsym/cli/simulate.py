@@ -57,10 +57,16 @@ def _check(arguments: argparse.Namespace) -> None:
     check_folder(arguments.outcomes)
 
 
+def _cell(value: Any) -> str:
+    if isinstance(value, str):  # a spreadsheet would run a name that starts like a formula
+        return "'" + value if value.startswith(("=", "+", "-", "@")) else value
+    return f"{value:.15g}"
+
+
 def _write(header: Iterable[str], rows: Iterable[Iterable[Any]], file: Any = None) -> None:
     writer = csv.writer(file or sys.stdout, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows([f"{cell:.15g}" if isinstance(cell, float) else cell for cell in row] for row in rows)
+    writer.writerows(map(_cell, row) for row in rows)
 
 
 def _sweep(model: Model, shown: list[str], arguments: argparse.Namespace) -> Sweep:
@@ -75,12 +81,12 @@ def _sweep(model: Model, shown: list[str], arguments: argparse.Namespace) -> Swe
 def _ensemble(model: Model, shown: list[str], arguments: argparse.Namespace) -> Ensemble:
     options = {key: getattr(arguments, key) for key in ("runs", "seed", "step", "method", "workers")}
     given = {key: value for key, value in options.items() if value is not None}
-    result = alcsym.ensemble(model, arguments.until, arguments.points, stop=pairs(arguments.stop, "--stop"), **given)
-    fixed = {p.name: np.full(arguments.points, float(value)) for p, value in model.values.items()}
-    means = [fixed[name] if name in fixed else result.mean[name] for name in shown]
-    spreads = [np.zeros(arguments.points) if name in fixed else result.sd[name] for name in shown]
+    stop, watch = pairs(arguments.stop, "--stop"), [name for name in shown if name not in map(str, model.states)]
+    result = alcsym.ensemble(model, arguments.until, arguments.points, stop=stop, watch=watch, **given)
     header = ["time", *(f"{name}-{kind}" for kind in ("mean", "sd") for name in shown)]
-    _write(header, zip(result.times, *means, *spreads, strict=True))
+    _write(
+        header, zip(result.times, *(table[name] for table in (result.mean, result.sd) for name in shown), strict=True)
+    )
     if arguments.outcomes:
         with arguments.outcomes.open("w", encoding="utf-8", newline="") as file:
             rows = ([name, *vars(o).values()] for name, o in [*result.outcomes.items(), ("", result.unstopped)])
@@ -94,7 +100,9 @@ def run(arguments: argparse.Namespace) -> None:
     _check(arguments)
     model = load_model(arguments)
     shown = [x.name for x in model.states] if arguments.show is None else arguments.show.replace(",", " ").split()
-    shown = [model.symbols(name).name for name in shown]
+    for name in shown:  # a wrong name is refused before the work is done
+        if name not in model.outputs:
+            model.symbols(name.strip("[]"))
     result: Any
     if arguments.method != "ode":
         result = _ensemble(model, shown, arguments)
@@ -107,7 +115,7 @@ def run(arguments: argparse.Namespace) -> None:
     def draw(ax: Any) -> None:
         from alcsym import plot
 
-        plot.series(result, [name for name in shown if model.symbols(name) in model.states], ax).set_ylabel("value")
+        plot.series(result, [name for name in shown if name in map(str, model.states)] or None, ax).set_ylabel("value")
 
     save_plot(arguments, draw)
     if isinstance(result, Sweep) and result.failures:

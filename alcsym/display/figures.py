@@ -16,7 +16,8 @@ from matplotlib.figure import Figure
 
 from alcsym.errors import InputError
 from alcsym.model.core import Model
-from alcsym.notebook import FIGURES
+
+FIGURES = "ALCSYM_FIGURES"  # the environment variable that names the folder in which figures are saved
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#555555")

@@ -11,7 +11,9 @@ import matplotlib.pyplot as plt
 import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.textpath import text_to_path
 
 from alcsym.display.charts import words
 from alcsym.display.figures import colour
@@ -20,21 +22,33 @@ from alcsym.markup import latex
 from alcsym.model.core import Model
 
 _RADIUS, _INK = 0.56, "#333333"  # places are complex numbers, and neighbouring states are 3.6 apart
+_ROOM = 110  # points, for a rate beside its arrow
 
 
 def diagram(model: Model, ax: Axes | None = None) -> Axes:
     """Draw the states round a ring, with an arrow for the flows between each two.
 
-    A state that has an equation and no flows is written underneath. With a schedule, the flows of the first phase
-    are solid and those of later phases dashed.
+    Long rates, and the states that have an equation and no flows, are written underneath. With a schedule, the flows of
+    the first phase are solid and those of later phases dashed.
     """
     parts = [model.phase(phase.name) for phase in model.phases] or [model]
     boxes = [x for x in model.states if any(x in (f.source, f.target) for part in parts for f in part.flows)]
     if not boxes:
         raise InputError("the model is written as equations, so it has no flows to draw")
+    arrows: dict[tuple[Any, Any], list[tuple[sp.Expr, str]]] = {}
+    for k, part in enumerate(parts):
+        for ends in dict.fromkeys((f.source, f.target) for f in part.flows):
+            rate = sp.Add(*(f.rate for f in part.flows if (f.source, f.target) == ends))
+            if rate not in [known for known, _ in arrows.setdefault(ends, [])]:
+                arrows[ends].append((rate, "--" if k else "-"))
+    rates = dict.fromkeys(rate for group in arrows.values() for rate, _ in group)
+    long = [rate for rate in rates if _width(_rate(rate), 10.5) > _ROOM]
+    texts = {rate: f"$({long.index(rate) + 1})$" if rate in long else _rate(rate) for rate in rates}
+    notes = [_note(f"{texts[rate]}  ", rate) for rate in long]
+    notes += dict.fromkeys(_note(f"${latex(x)}'$ = ", rate) for part in parts for x, rate in part.equations.items())
     if ax is None:
         open_system = any(None in (f.source, f.target) for part in parts for f in part.flows)
-        height = 1.5 + 0.65 * len(boxes) + (1.4 if open_system else 0)
+        height = 1.5 + 0.65 * len(boxes) + (1.4 if open_system else 0) + 0.4 * len(long)
         ax = plt.figure(figsize=(max(6.8, height + 1.5), height), layout="constrained").add_subplot()
     size = 1.8 / math.sin(math.pi / max(len(boxes), 2))
     first = math.pi if len(boxes) < 3 else math.pi / 2 + math.pi / len(boxes)
@@ -43,21 +57,17 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
         tint = colour(model, x)
         ax.add_patch(Circle((z.real, z.imag), _RADIUS, facecolor=to_rgba(tint, 0.16), edgecolor=tint, linewidth=1.8))
         label = textwrap.fill(words(model.labels.get(x, "")), 11, break_long_words=False)
-        ax.text(z.real, z.imag + (0.2 if label else 0), f"${latex(x)}$", ha="center", va="center", fontsize=15)
+        name = f"${latex(x)}$"
+        fitted = max(7, 15 * min(1, 40 / _width(name, 15)))
+        ax.text(z.real, z.imag + (0.2 if label else 0), name, ha="center", va="center", fontsize=fitted)
         ax.text(z.real, z.imag - 0.17, label, ha="center", va="center", fontsize=7.5, linespacing=1)
-    arrows: dict[tuple[Any, Any], list[tuple[sp.Expr, str]]] = {}
-    for k, part in enumerate(parts):
-        for ends in dict.fromkeys((f.source, f.target) for f in part.flows):
-            rate = sp.Add(*(f.rate for f in part.flows if (f.source, f.target) == ends))
-            if rate not in [known for known, _ in arrows.setdefault(ends, [])]:
-                arrows[ends].append((rate, "--" if k else "-"))
     for x in boxes:
         outside = [(ends, *arrow) for ends in ((None, x), (x, None)) for arrow in arrows.get(ends, ())]
         for i, ((source, _), rate, dashes) in enumerate(outside):
             heading = place[x] / size * cmath.rect(1, 0.85 * ((len(outside) - 1) / 2 - i))
             near, far = place[x] + heading * (_RADIUS + 0.04), place[x] + heading * (_RADIUS + 0.7)
             _arrow(ax, *((far, near) if source is None else (near, far)), dashes)
-            _label(ax, far + 0.06 * heading, heading, rate)
+            _label(ax, far + 0.06 * heading, heading, texts[rate])
     for i, x in enumerate(boxes):
         for y in boxes[i + 1 :]:
             between = [(ends, *arrow) for ends in ((x, y), (y, x)) for arrow in arrows.get(ends, ())]
@@ -70,15 +80,32 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
                 start, end = place[source] + shift + gap, place[target] + shift - gap
                 _arrow(ax, start, end, dashes)
                 side_of = across if lane >= 0 else -across
-                _label(ax, (start + end) / 2 + 0.1 * side_of, side_of, rate)
-    written = dict.fromkeys(item for part in parts for item in part.equations.items())
-    notes = "\n".join(f"${latex(x)}' = {latex(rate)}$" for x, rate in written)
-    ax.text(0.5, 0, notes, transform=ax.transAxes, ha="center", va="top", fontsize=12)
+                share = 0.3 if len(boxes) > 4 and abs(end - start) > 3 else 0.5  # chords cross near their middles
+                _label(ax, start + share * (end - start) + 0.1 * side_of, side_of, texts[rate])
+    fitted = min(12, 12 * 440 / max((_width(note, 12) for note in notes), default=1))
+    ax.text(0.5, 0, "\n".join(notes), transform=ax.transAxes, ha="center", va="top", fontsize=fitted, linespacing=1.6)
     ax.update_datalim([(-size - 2, 0), (size + 2, 0)])
     ax.set_aspect("equal")
     ax.autoscale_view()
     ax.set_axis_off()
     return ax
+
+
+def _rate(rate: sp.Expr) -> str:
+    return f"${latex(sp.factor_terms(rate))}$".replace(r"\frac", r"\dfrac")
+
+
+def _width(text: str, size: float) -> float:
+    """In points. It is infinite for what matplotlib cannot typeset, such as the cases of a piecewise rate."""
+    try:
+        return text_to_path.get_text_width_height_descent(text, FontProperties(size=size), True)[0]
+    except ValueError:
+        return math.inf
+
+
+def _note(name: str, formula: sp.Expr) -> str:
+    text = f"{name}${latex(formula)}$"
+    return text if _width(text, 12) < 750 else f"{name}see the equations"
 
 
 def _arrow(ax: Axes, start: complex, end: complex, dashes: str) -> None:
@@ -87,10 +114,9 @@ def _arrow(ax: Axes, start: complex, end: complex, dashes: str) -> None:
     ax.add_patch(FancyArrowPatch(neck, b, arrowstyle="-|>", mutation_scale=15, color=_INK, shrinkA=0, shrinkB=0))
 
 
-def _label(ax: Axes, z: complex, side: complex, rate: sp.Expr) -> None:
+def _label(ax: Axes, z: complex, side: complex, text: str) -> None:
     """Write a rate so that it lies to this side of the point."""
     horizontal = "left" if side.real > 0.3 else "right" if side.real < -0.3 else "center"
     vertical = "bottom" if side.imag > 0.45 else "top" if side.imag < -0.45 else "center"
-    text = latex(sp.factor_terms(rate)).replace(r"\frac", r"\dfrac")
-    ax.text(z.real, z.imag, f"${text}$", ha=horizontal, va=vertical, fontsize=10.5)
+    ax.text(z.real, z.imag, text, ha=horizontal, va=vertical, fontsize=10.5)
     ax.update_datalim([(z.real + 0.4 * side.real, z.imag + 0.4 * side.imag)])

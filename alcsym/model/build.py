@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -14,9 +14,10 @@ from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.conservation import conservation_laws
-from alcsym.model.core import Flow, Model, Phase
-from alcsym.model.expressions import NAME, expression, unknown
+from alcsym.model.core import TIME, Flow, Model, Phase, parts_of
+from alcsym.model.expressions import NAME, canonical, expression, unknown
 
+_MAX_STATES, _MAX_ITEMS = 500, 5000
 _KEYS = "name states infected total time_unit parameters initial flows equations phases labels colours"
 
 
@@ -29,6 +30,13 @@ def place(where: str) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from None
 
 
+def check_size(states: int, *others: int) -> None:
+    if states > _MAX_STATES or max(others) > _MAX_ITEMS:
+        raise InputError(
+            f"the model is too large: the limits are {_MAX_STATES} states, and {_MAX_ITEMS:,} flows or parameters"
+        )
+
+
 def _typed(value: Any, kind: Any, description: str) -> Any:
     if not isinstance(value, kind):
         raise InputError(f"expected {description}, not {value!r}")
@@ -36,7 +44,7 @@ def _typed(value: Any, kind: Any, description: str) -> Any:
 
 
 def _table(value: Any, keys: Collection[str] | None = None, kind: str = "key") -> dict[str, Any]:
-    table = {str(key): item for key, item in _typed(value, Mapping, "a table").items()}
+    table = {canonical(str(key)): item for key, item in _typed(value, Mapping, "a table").items()}
     for key in table:
         if keys is not None and key not in keys:
             raise unknown(kind, key, keys)
@@ -45,17 +53,20 @@ def _table(value: Any, keys: Collection[str] | None = None, kind: str = "key") -
 
 def _required(table: Mapping[str, Any], key: str) -> Any:
     if key not in table:
-        raise InputError(f"'{key}' is missing")
+        raise InputError(f"'{key}' is missing. Add a line {key} = ...")
     return table[key]
 
 
 def _names(value: Any) -> list[str]:
-    names = [str(_typed(name, str | sp.Symbol, "a name")) for name in _typed(value, list | tuple, "a list of names")]
+    names = [
+        canonical(str(_typed(name, str | sp.Symbol, "a name")))
+        for name in _typed(value, list | tuple, "a list of names")
+    ]
     for i, name in enumerate(names):
         if not NAME.fullmatch(name):
             raise InputError(f"'{name}' is not a valid name: use letters, digits and _, and start with a letter")
-        if name in names[:i]:
-            raise InputError(f"'{name}' is listed twice")
+        if names.index(name) < i:
+            raise InputError(f"'{name}' is listed twice. Remove or rename one")
     return names
 
 
@@ -64,19 +75,26 @@ class _Reader:
 
     def __init__(self, states: list[str], parameters: list[str]) -> None:
         self.states, self.parameters, self.names = states, parameters, states + parameters
+        self.time = {} if "t" in self.names else {sp.Symbol("t"): TIME}
+
+    def formula(self, value: Any, moving: bool) -> sp.Expr:
+        """A formula in the parameters, or if it is `moving`, also in the states and the time t."""
+        if not moving:
+            return expression(value, self.parameters)
+        return expression(value, [*self.names, *map(str, self.time)]).xreplace(self.time)
 
     def state(self, name: Any) -> sp.Symbol:
-        if str(name) not in self.states:
-            raise unknown("state", str(name), self.states)
-        return sp.Symbol(str(name))
+        if (name := canonical(str(name))) not in self.states:
+            raise unknown("state", name, self.states)
+        return sp.Symbol(name)
 
-    def formulas(self, spec: Mapping[str, Any], key: str, names: list[str]) -> dict[sp.Symbol, sp.Expr]:
+    def formulas(self, spec: Mapping[str, Any], key: str, moving: bool) -> dict[sp.Symbol, sp.Expr]:
         with place(key):
             table = _table(spec.get(key, {}), self.states, "state")
         read = {}
         for name, value in table.items():
             with place(f"{key}.{name}"):
-                read[sp.Symbol(name)] = expression(value, names)
+                read[sp.Symbol(name)] = self.formula(value, moving)
         return read
 
     def texts(self, spec: Mapping[str, Any], key: str, pattern: str, description: str) -> dict[sp.Symbol, str]:
@@ -96,7 +114,7 @@ class _Reader:
                 if source == target:
                     raise InputError("give 'from', 'to' or both, and two different states for both")
                 infection = _typed(flow.get("infection"), bool | None, "true or false for 'infection'")
-                flows.append(Flow(source, target, expression(_required(flow, "rate"), self.names), infection))
+                flows.append(Flow(source, target, self.formula(_required(flow, "rate"), True), infection))
         return tuple(flows)
 
     def phases(self, spec: Mapping[str, Any]) -> tuple[Phase, ...]:
@@ -108,7 +126,9 @@ class _Reader:
                 if name in (earlier.name for earlier in phases):
                     raise InputError(f"the name '{name}' is used twice")
                 duration = expression(_required(phase, "duration"), self.parameters)
-                equations, jump = (self.formulas(phase, key, self.names) for key in ("equations", "jump"))
+                equations, jump = (self.formulas(phase, key, True) for key in ("equations", "jump"))
+                if any(value.has(TIME) for value in jump.values()):
+                    raise InputError("a jump cannot depend on the time")
                 phases.append(Phase(name, duration, self.flows(phase), equations, jump))
         return tuple(phases)
 
@@ -116,6 +136,9 @@ class _Reader:
 def build(description: Mapping[str, Any]) -> Model:
     spec = _table({key: value for key, value in description.items() if value is not None}, _KEYS.split())
     listed = _required(spec, "states")
+    check_size(
+        *(len(part) if isinstance(part, Sized) else 0 for part in (listed, spec.get("flows"), spec.get("parameters")))
+    )
     with place("states"):
         states = _names(listed)
         if not states:
@@ -133,13 +156,13 @@ def build(description: Mapping[str, Any]) -> Model:
         total = expression(spec["total"], read.parameters) if "total" in spec else None
     with place("infected"):
         infected = tuple(map(read.state, _names(spec.get("infected", [])))) or None
-    symbols, initial = tuple(map(sp.Symbol, states)), read.formulas(spec, "initial", read.parameters)
+    symbols, initial = tuple(map(sp.Symbol, states)), read.formulas(spec, "initial", False)
     model = Model(
         name=_typed(spec.get("name", "Model"), str, "text for 'name'"),
         states=symbols,
         parameters=parameters,
         flows=read.flows(spec),
-        equations=read.formulas(spec, "equations", read.names),
+        equations=read.formulas(spec, "equations", True),
         initial={x: initial.get(x, sp.S.Zero) for x in symbols} if initial else None,
         total=total,
         infected=infected,
@@ -169,7 +192,7 @@ def _conserved(model: Model) -> int:
 
 
 def _check_definitions(model: Model) -> None:
-    parts: tuple[Model | Phase, ...] = (model, *model.phases)
+    parts = parts_of(model)
     moved = {end for part in parts for flow in part.flows for end in (flow.source, flow.target)}
     written = [x for part in parts for x in part.equations]
     if not moved and not written:
@@ -196,7 +219,10 @@ def _with_population(model: Model) -> Model:
         if not sums:
             return replace(model, population=population)
         leaks.append(f"{sp.Add(*population)} changes by {factor(sums[0])}")
-    raise InputError(f"total: the model does not keep it at {model.total}, since {leaks[0]}")
+    raise InputError(
+        f"total: the model does not keep it at {model.total}, since {leaks[0]}. "
+        "Balance the inflows and outflows, or remove 'total'"
+    )
 
 
 def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> Model:
@@ -214,5 +240,5 @@ def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> Mode
         names = {
             s.name for e in (*used, *_table(spec.get("initial") or {}).values()) for s in expression(e).free_symbols
         }
-        spec["parameters"] = dict.fromkeys(sorted(names - set(states)))
+        spec["parameters"] = dict.fromkeys(sorted(names - {*states, "t"}))
     return build(spec)

@@ -15,7 +15,7 @@ from alcsym.algebra.ring import Ratio, Ring
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown
-from alcsym.model.core import Flow, Model
+from alcsym.model.core import TIME, Flow, Model
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,7 +62,7 @@ def conservation_laws(model: Model) -> Laws:
 
 def _first_integrals(model: Model) -> list[sp.Expr]:
     ring = Ring(model.states, model.odes.values())
-    moving = [i for i, g in enumerate(ring.symbols) if g.has(*model.states)]
+    moving = [i for i, g in enumerate(ring.symbols) if g.has(*model.states, TIME)]
     rates = [ring.ratio(rate) for rate in model.odes.values()]
     common = reduce(lambda a, b: a * b / a.gcd(b), (rate.bottom for rate in rates))
     size, zero = len(rates), Ratio(0 * ring.one, ring.one)
@@ -106,14 +106,12 @@ def restrict(model: Model, laws: Sequence[Law], first: Sequence[sp.Symbol] = ())
         others = (ring.factored(w) * model.states[i] for i, w in enumerate(weights) if i != j)
         solved[model.states[j]] = ring.factored(level) - sp.Add(*others)
     smaller = model._mapped(lambda e: e.xreplace(solved))
-    flows = (
-        Flow(None if f.source in solved else f.source, None if f.target in solved else f.target, f.rate, f.infection)
-        for f in smaller.flows
-    )
+    kept = tuple(x for x in model.states if x not in solved)
+    flows = (Flow.of({x: f.change(x) for x in kept if f.change(x) != 0}, f.rate, f.infection) for f in smaller.flows)
     return replace(
         smaller,
-        states=tuple(x for x in model.states if x not in solved),
-        flows=tuple(f for f in flows if f.source != f.target),
+        states=kept,
+        flows=tuple(filter(None, flows)),
         equations={x: rate for x, rate in smaller.equations.items() if x not in solved},
         initial=model.initial and {x: value for x, value in model.initial.items() if x not in solved},
         infected=model.infected and (tuple(x for x in model.infected if x not in solved) or None),

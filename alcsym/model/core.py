@@ -12,24 +12,40 @@ from typing import Any
 import sympy as sp
 
 from alcsym.algebra.ring import generators
+from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
-from alcsym.markup import Page, Shown
-from alcsym.model.expressions import defined, expression, unknown
+from alcsym.markup import Page, Shown, spelled
+from alcsym.model.expressions import NAME, defined, expression, substituted, unknown
 
-TIME = sp.Symbol("t")
+TIME = sp.Symbol("t", real=True)  # unlike any state or parameter, even one that is called t
 
 
 @dataclass(frozen=True)
 class Flow:
     """People move from `source` to `target` at `rate`. None stands for the outside.
 
-    `infection` overrides the rule that decides whether R0 counts this flow as a new infection.
+    `infection` overrides the rule that decides whether R0 counts this flow as a new infection. A reaction that
+    does more than move one individual lists all that it does in `changes`.
     """
 
     source: sp.Symbol | None
     target: sp.Symbol | None
     rate: sp.Expr
     infection: bool | None = None
+    changes: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+
+    @staticmethod
+    def of(changes: Mapping[sp.Symbol, sp.Expr], rate: sp.Expr, infection: bool | None = None) -> Flow | None:
+        source = next((x for x, n in changes.items() if n.could_extract_minus_sign()), None)
+        target = next((x for x, n in changes.items() if not n.could_extract_minus_sign()), None)
+        plain = all((x, n) in ((source, -1), (target, 1)) for x, n in changes.items())
+        return Flow(source, target, rate, infection, () if plain else tuple(changes.items())) if changes else None
+
+    def change(self, state: sp.Symbol) -> sp.Expr:
+        """By how much one event changes a state."""
+        return sp.S(
+            dict(self.changes).get(state, 0) if self.changes else (self.target == state) - (self.source == state)
+        )
 
 
 @dataclass(frozen=True)
@@ -65,6 +81,7 @@ class Model(Shown):
     labels: Mapping[sp.Symbol, str] = field(default_factory=dict)
     colours: Mapping[sp.Symbol, str] = field(default_factory=dict)
     time_unit: str | None = None
+    outputs: Mapping[str, sp.Expr] = field(default_factory=dict)  # from SBML: concentrations, and what rules assign
 
     @staticmethod
     def from_flows(flows: Iterable[Sequence[Any]], **keys: Any) -> Model:
@@ -102,7 +119,7 @@ class Model(Shown):
             names = ", ".join(repr(phase.name) for phase in self.phases)
             raise InputError(f"the model follows a schedule, so it has no single system. Take one phase of: {names}")
         return {
-            x: sp.Add(self.equations.get(x, 0), *(((f.target == x) - (f.source == x)) * f.rate for f in self.flows))
+            x: sp.Add(self.equations.get(x, 0), *(f.change(x) * f.rate for f in self.flows if f.change(x) != 0))
             for x in self.states
         }
 
@@ -117,7 +134,7 @@ class Model(Shown):
             raise InputError(f"parameters are defined by each other: {circle}") from None
         for p in order:
             if p in given:
-                given[p] = defined(given[p].xreplace(given), f"the value of {p}")
+                given[p] = defined(substituted(given[p], given), f"the value of {p}")
         return {p: v for p, v in given.items() if v.is_number}
 
     def at(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
@@ -127,7 +144,9 @@ class Model(Shown):
         {r: 1/3}
         """
         changed = replace(self, parameters={**self.parameters, **self._read(values, named, self.parameters)})
-        _ = changed.values
+        values, parts = changed.values, [e for part in parts_of(self) for e in formulas(part)]
+        for term in {term for e in parts for term in e.atoms(sp.Pow) if not term.exp.is_number}:
+            substituted(term, values)  # refuses a power that these values make too large
         return changed
 
     def fix(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
@@ -173,9 +192,10 @@ class Model(Shown):
         """Apply `change` to every formula of the model."""
 
         def flows(old: tuple[Flow, ...]) -> tuple[Flow, ...]:
-            return tuple(replace(f, rate=rate) for f in old if (rate := change(f.rate)) != 0)
+            new = (replace(f, rate=change(f.rate), changes=tuple((x, change(n)) for x, n in f.changes)) for f in old)
+            return tuple(f for f in new if f.rate != 0)
 
-        def table(old: Mapping[sp.Symbol, Any]) -> dict[sp.Symbol, Any]:
+        def table(old: Mapping[Any, Any]) -> dict[Any, Any]:
             return {key: None if value is None else change(value) for key, value in old.items()}
 
         return replace(
@@ -186,6 +206,9 @@ class Model(Shown):
             initial=None if self.initial is None else table(self.initial),
             total=None if self.total is None else change(self.total),
             bounds=tuple(map(change, self.bounds)),
+            outputs={
+                name: value.xreplace({s: change(s) for s in value.free_symbols}) for name, value in self.outputs.items()
+            },
             phases=tuple(
                 Phase(p.name, change(p.duration), flows(p.flows), table(p.equations), table(p.jump))
                 for p in self.phases
@@ -218,12 +241,18 @@ def _show_odes(page: Page, model: Model) -> None:
 def _find(name: str, valid: Iterable[sp.Symbol], kind: str) -> sp.Symbol:
     symbols = {s.name: s for s in valid}
     plain = name[:-1] if name not in symbols and name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+    if plain not in symbols and len(alike := [s for s in symbols if spelled(s) == spelled(plain)]) == 1:
+        plain = alike[0]  # beta for β, and β for beta
     if plain not in symbols:
         raise unknown(kind, name, symbols)
     return symbols[plain]
 
 
-def formulas(model: Model) -> list[sp.Expr]:
+def parts_of(model: Model) -> tuple[Model | Phase, ...]:
+    return (model, *model.phases)
+
+
+def formulas(model: Model | Phase) -> list[sp.Expr]:
     """Every rate and equation, before any of them cancel."""
     return [*(flow.rate for flow in model.flows), *model.equations.values()]
 
@@ -241,8 +270,11 @@ def rational(model: Model) -> Model:
     powers = [p for e in model.odes.values() for p in e.atoms(sp.Pow) if p.base.has(*model.states)]
     exponents = {s: model.values[s] for p in powers for s in p.exp.free_symbols if s in model.values}
     model = model.fix(exponents) if exponents else model
-    for formula in (*formulas(model), *model.bounds):
+    for formula in (*formulas(model), *model.bounds, *(n for flow in model.flows for _, n in flow.changes)):
         for term in generators(formula):
+            if term.has(TIME):
+                named = formula if term == TIME else term
+                raise InputError(f"exact analysis needs rates that do not depend on time, and {named} does")
             if not term.is_Symbol and term.has(*model.states):
                 raise InputError(f"exact analysis needs rates that are rational in the states, and {term} is not")
     return model
@@ -252,3 +284,38 @@ def poles(model: Model) -> list[sp.Expr]:
     """Everything that a rate divides by. Where one of these is zero, the model is undefined."""
     found = {p.base for e in formulas(model) for p in e.atoms(sp.Pow) if p.exp.is_negative and p.exp.is_Integer}
     return sorted(found, key=sp.default_sort_key)
+
+
+def quantity(model: Model, formula: Any) -> sp.Expr:
+    """An output of the model by name, or a formula in its states and parameters."""
+    if isinstance(formula, str):
+        if formula in model.outputs:
+            return model.outputs[formula]
+        name = formula[1:-1] if formula[:1] + formula[-1:] == "[]" else formula
+        if NAME.fullmatch(name):
+            return _find(name, (*model.states, *model.parameters, *map(sp.Symbol, model.outputs)), "state or parameter")
+    return expression(formula, [s.name for s in (*model.states, *model.parameters)])
+
+
+def valued(model: Model, formula: sp.Expr, written: sp.Expr | None = None) -> sp.Expr:
+    value = formula.xreplace(numerical(model, [formula]))
+    return value if value.is_Rational or value == formula else defined(value, f"at these values, {written or formula}")
+
+
+def initial_state(model: Model) -> list[sp.Expr]:
+    """The exact initial values, checked to be admissible and to add up to the total."""
+    if model.initial is None:
+        raise InputError("the model has no initial state. Add [initial] to its file, or use model.starting(...)")
+    start = {x: valued(model, value) for x, value in model.initial.items()}
+    for bound in model.bounds:
+        if (value := valued(model, bound).xreplace(start)) < 0:
+            raise InputError(f"the initial state is not admissible: {bound} = {value}, and it cannot be negative")
+    if model.total is not None:
+        found, total = sp.Add(*(start[x] for x in model.population)), valued(model, model.total)
+        if (
+            not is_zero(found - total) and abs(found - total) > abs(total) * 1e-12
+        ):  # floats may be off in the last place
+            raise InputError(
+                f"the initial state sums to {found}, not to the total {total}. A state that is left out starts at 0"
+            )
+    return list(start.values())

@@ -6,7 +6,8 @@ import difflib
 import math
 import numbers
 import re
-from collections.abc import Callable, Collection, Iterable
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -14,19 +15,71 @@ import sympy as sp
 
 from alcsym.errors import InputError
 
-FUNCTIONS: dict[str, Callable[[sp.Expr], sp.Expr]] = {
+FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "exp": sp.exp,
     "log": sp.log,
     "sqrt": sp.sqrt,
     "sin": sp.sin,
     "cos": sp.cos,
+    "tan": sp.tan,
     "tanh": sp.tanh,
+    "abs": sp.Abs,
+    "floor": sp.floor,
+    "min": sp.Min,
+    "max": sp.Max,
 }
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
-_PASTED = str.maketrans("−–×·⋅∗", "--****")
-_MAX_DEPTH, _MAX_EXPONENT, _MAX_DIGITS = 50, 1000, 2000
+_PASTED = str.maketrans("−–‐‑×·⋅∗•÷∕⁄", "----*****///", "\u00ad\u200b\ufeff")
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_MAX_DEPTH, _MAX_EXPONENT, _MAX_DIGITS, _MAX_LENGTH, _MAX_TERMS = 50, 1000, 2000, 20_000, 10**6
+
+
+def canonical(text: str) -> str:
+    """One spelling for characters that look alike: composed accents, and Greek mu for the micro sign."""
+    return unicodedata.normalize("NFC", text).replace("\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}")
+
+
+def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """A power, unless working it out would take too long."""
+    scale = max((abs(n) for n in (exponent, *exponent.args) if n.is_Rational), default=0)
+    inner = max((abs(p.exp) for p in base.atoms(sp.Pow) if p.exp.is_Rational), default=1)
+    bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=0)
+    if scale * inner > _MAX_EXPONENT or scale * bits > 3 * _MAX_DIGITS:
+        raise InputError(
+            f"a power is too large: the limits are an exponent of {_MAX_EXPONENT} and {_MAX_DIGITS} digits"
+        )
+    if not exponent.is_Rational or exponent.q <= _MAX_EXPONENT or base.is_zero:
+        return base**exponent
+    # sympy would gather a number's primes under one root, in an integer of about `exponent.q` digits.
+    size, rest = base.as_content_primitive()
+    if max(size.p, size.q, exponent.q) > 10**30:
+        raise InputError("a fractional power is too fine: its base and its exponent may have 30 digits each")
+    primes = (sp.Pow(prime, count * exponent) for prime, count in sp.factorrat(size).items())
+    return sp.Mul(*primes, sp.Pow(rest, exponent, evaluate=not rest.is_number or rest == 1))
+
+
+def substituted(formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`xreplace`, within the limits on powers."""
+    if not formula.has(*values):
+        return formula
+    if formula in values:
+        return values[formula]
+    parts = [substituted(part, values) for part in formula.args]
+    result = power(*parts) if formula.is_Pow else formula.func(*parts)
+    if result.is_Rational and max(abs(result.p), result.q).bit_length() > 30 * _MAX_DIGITS:
+        raise InputError(f"{formula} has too many digits")
+    return result
+
+
+def _terms(formula: sp.Expr) -> int:
+    """A bound on the number of terms once it is multiplied out."""
+    if formula.is_Add or formula.is_Mul:
+        return (sum if formula.is_Add else math.prod)(map(_terms, formula.args))
+    if formula.is_Pow and formula.exp.is_Integer:
+        return math.comb(min(_terms(formula.base), _MAX_TERMS) + abs(int(formula.exp)) - 1, abs(int(formula.exp)))
+    return 1
 
 
 def unknown(kind: str, name: str, valid: Iterable[Any]) -> InputError:
@@ -99,7 +152,10 @@ def defined(value: sp.Expr, what: str) -> sp.Expr:
 class _Parser:
     def __init__(self, text: str, names: Collection[str] | None) -> None:
         self.text, self.names, self.depth = text, names, 0
-        self.tokens = _TOKEN.findall(text.translate(_PASTED))[::-1]
+        if len(text) > _MAX_LENGTH:
+            raise self.fail(f"it is longer than {_MAX_LENGTH:,} characters")
+        plain = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda run: f"^({run[0].translate(_RAISED)})", canonical(text))
+        self.tokens = _TOKEN.findall(plain.translate(_PASTED))[::-1]
 
     def fail(self, cause: str) -> InputError:
         shown = self.text if len(self.text) < 200 else self.text[:200] + "..."
@@ -112,6 +168,8 @@ class _Parser:
         result = self.sum()
         if self.tokens:
             raise self.unexpected()
+        if _terms(result) > _MAX_TERMS:
+            raise self.fail(f"multiplied out, it would have more than {_MAX_TERMS:,} terms")
         return result
 
     def unexpected(self) -> InputError:
@@ -146,22 +204,44 @@ class _Parser:
         return result
 
     def raised(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-        if exponent.is_Rational:
-            inner = max((abs(p.exp) for p in base.atoms(sp.Pow) if p.exp.is_Rational), default=1)
-            bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=0)
-            if abs(exponent) * inner > _MAX_EXPONENT or abs(exponent) * bits > 3 * _MAX_DIGITS:
-                raise self.fail(f"a power is too large (the limits are {_MAX_EXPONENT} and {_MAX_DIGITS} digits)")
-        return defined(base**exponent, f"'{self.text}'")
+        return defined(self.tame(power(base, exponent)), f"'{self.text}'")
+
+    def tame(self, value: sp.Expr) -> sp.Expr:
+        """Refuse a constant such as exp(exp(99)), whose sign alone would take sympy too long to find."""
+        if value.is_number and not value.is_Rational and not value.has(sp.zoo, sp.nan):
+            size = abs(value.evalf(5))
+            if not size.is_Number or size > sp.Float("1e300"):
+                raise self.fail("a constant in it is out of range")
+        return value
+
+    def called(self, name: str) -> sp.Expr:
+        arguments = [self.sum()]
+        while name in ("min", "max") and self.take(","):
+            arguments.append(self.sum())
+        self.close()
+        if name == "exp" and arguments[0].has(sp.log):  # sympy turns exp(k*log(x)) into a power, without our limits
+            pairs = [term.as_coeff_Mul() for term in sp.Add.make_args(arguments[0])]
+            powers = [self.raised(f.args[0], k) for k, f in pairs if isinstance(f, sp.log)]
+            rest = sp.Add(*(k * f for k, f in pairs if not isinstance(f, sp.log)))
+            for logarithm in rest.atoms(sp.log):
+                power(logarithm.args[0], max(abs(k) for k, _ in pairs))
+            return defined(sp.Mul(*powers, self.tame(sp.exp(rest))), f"'{self.text}'")
+        try:
+            return defined(self.tame(FUNCTIONS[name](*arguments)), f"'{self.text}'")
+        except (ValueError, sp.PrecisionExhausted) as error:
+            raise error if isinstance(error, InputError) else self.fail(f"{name} cannot take this") from None
 
     def atom(self) -> sp.Expr:
         if not self.tokens:
             raise self.fail("it ends where a number or a name should follow")
         if self.take("("):
-            return self.bracketed()
+            inner = self.sum()
+            self.close()
+            return inner
         token = self.tokens[-1]
         if _NUMBER.fullmatch(token):
-            power = token.lower().partition("e")[2] or "0"
-            if len(token) > _MAX_DIGITS or abs(int(power)) > _MAX_EXPONENT:
+            scale = token.lower().partition("e")[2] or "0"
+            if len(token) > _MAX_DIGITS or abs(int(scale)) > _MAX_EXPONENT:
                 raise self.fail(f"the number {token[:20]} is out of range")
             return sp.Rational(*Decimal(self.tokens.pop()).as_integer_ratio())
         if not NAME.fullmatch(token):
@@ -171,13 +251,11 @@ class _Parser:
         if not declared and self.take("("):
             if token not in FUNCTIONS:
                 raise unknown("function", token, FUNCTIONS)
-            return FUNCTIONS[token](self.bracketed())
+            return self.called(token)
         if self.names is not None and not declared:
             raise unknown("name", token, self.names) if self.names else self.fail("it is not a number")
         return sp.Symbol(token)
 
-    def bracketed(self) -> sp.Expr:
-        inner = self.sum()
+    def close(self) -> None:
         if not self.take(")"):
             raise self.unexpected() if self.tokens else self.fail("a bracket is not closed")
-        return inner

@@ -4,40 +4,99 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import tomllib
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from alcsym.errors import InputError
 from alcsym.model.build import build, place
-from alcsym.model.core import Model
+from alcsym.model.core import Model, initial_state
 from alcsym.model.expressions import unknown
 
 _BUILT_IN = Path(__file__).parent.parent / "models"
+_MAX_BYTES = 10_000_000
+_TYPESET = str.maketrans("−–“”„‘’", '--"""\'\'')
+_GREEK_KEY = re.compile(r"(^[ \t]*|[{,][ \t]*)((?=\w*[^\x00-\x7f])\w+)([ \t]*=)", re.MULTILINE)
 
 
 def built_in() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"))}
 
 
+def locate(source: str | os.PathLike[str]) -> Path:
+    known = built_in()
+    path = known[source] if isinstance(source, str) and source in known else Path(source)
+    if not path.suffix and path.name == str(source) and not os.path.exists(path):
+        raise unknown("model", str(source), known)
+    return path
+
+
 def load(source: str | os.PathLike[str]) -> Model:
-    """A built-in model by name, or the model in a TOML file.
+    """A built-in model by name, or the model in a TOML or SBML file.
 
     >>> load("university_drinking").states
     (S, D, R)
     """
-    known = built_in()
-    path = known[source] if isinstance(source, str) and source in known else Path(source)
-    if not path.suffix and path.name == str(source) and not path.exists():
-        raise unknown("model", str(source), known)
+    path = locate(source)
     with place(str(source)):
         try:
-            description = tomllib.loads(_decode(path.read_bytes()), parse_float=Decimal)
+            with path.open("rb") as file:
+                data = file.read(_MAX_BYTES + 1)
+            if len(data) > _MAX_BYTES:
+                raise InputError(f"the file is larger than the limit of {_MAX_BYTES // 10**6} MB")
+            text = _decode(data)
         except OSError as error:
             raise InputError(f"cannot read the file: {error.strerror}") from None
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"not a valid TOML file: {error}") from None
-        return build({"name": path.stem} | description)
+        except UnicodeError:
+            raise InputError("this is not a text file. Save it as UTF-8") from None
+        if not text.strip():
+            raise InputError("the file is empty")
+        if text.lstrip().startswith("<"):
+            from alcsym.model.sbml.reader import read
+
+            return read(text, path.stem)
+        model = build({"name": path.stem} | _toml(text))
+        if model.initial is not None:
+            with place("initial"):
+                initial_state(model)
+        return model
+
+
+def to_sbml(model: Model) -> str:
+    """The model as SBML Level 3 Version 2. A schedule becomes events; `total` and `infected` have no counterpart.
+
+    >>> "<reaction " in to_sbml(load("university_drinking"))
+    True
+    """
+    from alcsym.model.sbml.writer import write
+
+    return write(model)
+
+
+def _toml(text: str) -> dict[str, Any]:
+    text = _GREEK_KEY.sub(r'\1"\2"\3', text)  # TOML wants quotes round a key such as β
+    try:
+        return tomllib.loads(text, parse_float=Decimal)
+    except RecursionError:
+        raise InputError("brackets are nested too deep") from None
+    except ValueError as error:
+        if (typed := text.translate(_TYPESET)) != text:  # outside strings too, as when pasted from a PDF
+            return _toml(typed)
+        found = re.search(r"at line (\d+)", str(error))
+        line = (text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]).strip()
+        key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
+        fix = ""
+        if "overwrite" in str(error) or "twice" in str(error):
+            fix = " It is given twice; remove one."
+        elif equals and not value:
+            fix = f" Give {key} a value."
+        elif equals and re.fullmatch(r"\d+,\d+", value):
+            fix = f" Write {value.replace(',', '.')}."
+        elif equals and not set(value) & set("\"'["):
+            fix = f' Put a formula in quotes: {key} = "{value}".'
+        raise InputError(f"not a valid TOML file: {error}: {line[:120]!r}.{fix}") from None
 
 
 def _decode(data: bytes) -> str:

@@ -13,7 +13,7 @@ from alcsym.algebra.ring import Ring, coefficients, degree, factor
 from alcsym.algebra.signs import sign
 from alcsym.errors import InputError
 from alcsym.model.build import place
-from alcsym.model.core import Model
+from alcsym.model.core import TIME, Model
 from alcsym.model.expressions import NAME, expression
 
 
@@ -33,6 +33,8 @@ def rescale(
     >>> rescale(logistic, {"x": "X/K"}, time="r", parameters={"c": "h/r"}).odes
     {x: x*(-c - x + 1)}
     """
+    if any(rate.has(TIME) for rate in model.odes.values()):
+        raise InputError("the rates depend on time, and such a model cannot be rescaled")
     constants = [p.name for p in model.parameters]
     names = [x.name for x in model.states] + constants
     given, groups = _definitions(states, names, "states"), _definitions(parameters, constants, "parameters")

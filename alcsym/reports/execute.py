@@ -14,11 +14,11 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
+from alcsym.display.figures import FIGURES
 from alcsym.errors import AnalysisError
-from alcsym.notebook import FIGURES
 
 
-def execute(source: Path, target: Path, figures: Path, values: Mapping[str, str]) -> None:
+def execute(source: Path, target: Path, figures: Path, values: Mapping[str, Any]) -> None:
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             # With no folders to search, "python3" can only mean this interpreter.
@@ -27,7 +27,9 @@ def execute(source: Path, target: Path, figures: Path, values: Mapping[str, str]
                 self.transport, self.ip = "ipc", os.path.join(sockets.name, "kernel")
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(**options | {"env": os.environ | {FIGURES: str(figures.resolve())}})
+            await super().start_kernel(
+                **options | {"cwd": str(target.parent), "env": os.environ | {FIGURES: str(figures.resolve())}}
+            )
 
     sockets = tempfile.TemporaryDirectory(prefix="alcsym-")
     figures.mkdir(parents=True)

@@ -32,12 +32,20 @@ _ENVIRONMENT.filters |= {
 }
 
 
-def paper_page(paper: Paper) -> str:
+def _page(template: str, notebook: Path, name: str, **parts: object) -> str:
     exporter = HTMLExporter(template_file=str(_TEMPLATES / "cells.j2"))
-    body, _ = exporter.from_notebook_node(nbformat.read(paper.path, as_version=4), resources={"paper": paper.name})
+    body, _ = exporter.from_notebook_node(nbformat.read(notebook, as_version=4), resources={"paper": name})
     body = body.replace("<table>", '<div class="wide"><table>').replace("</table>", "</table></div>")
     contents = re.findall(r'<h([23]) id="([^"]*)">(.*?)<a class="anchor-link"', body)
-    return _ENVIRONMENT.get_template("paper.html").render(paper=paper, body=body, contents=contents)
+    return _ENVIRONMENT.get_template(template).render(name=name, body=body, contents=contents, **parts)
+
+
+def paper_page(paper: Paper) -> str:
+    return _page("paper.html", paper.path, paper.name, paper=paper)
+
+
+def model_page(notebook: Path, title: str) -> str:
+    return _page("model.html", notebook, notebook.stem, title=title)
 
 
 def index_page(papers: Sequence[Paper]) -> str:

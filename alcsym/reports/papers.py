@@ -14,6 +14,14 @@ _PACKAGE = Path(__file__).parent.parent
 NOTEBOOKS = _PACKAGE / "notebooks" if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent / "notebooks"
 
 
+def read_notebook(path: Path) -> dict[str, Any]:
+    """The notebook, or nothing if the file is missing or is not one."""
+    try:
+        return dict(json.loads(path.read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 @dataclass(frozen=True)
 class Paper:
     """A notebook whose metadata has ``"alcsym": {"paper": name, "citation": text}``."""
@@ -23,11 +31,8 @@ class Paper:
 
     @staticmethod
     def read(path: Path) -> Paper | None:
-        try:
-            notebook = json.loads(path.read_text(encoding="utf-8"))
-            return Paper(path, notebook) if notebook["metadata"]["alcsym"]["paper"] else None
-        except (OSError, ValueError, KeyError, TypeError):
-            return None
+        notebook = read_notebook(path)
+        return Paper(path, notebook) if notebook.get("metadata", {}).get("alcsym", {}).get("paper") else None
 
     @property
     def name(self) -> str:

@@ -7,7 +7,8 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
 
@@ -40,16 +41,8 @@ def build(names: Sequence[str], out: Path, values: Mapping[str, str], progress: 
     from alcsym.reports import pages
     from alcsym.reports.execute import execute
 
-    try:
-        for name in ("index.html", "README.md", *(f"{paper.name}.html" for paper, _ in plan)):
-            if (out / name).exists() and pages.MARK.encode() not in (out / name).read_bytes()[:400]:
-                raise InputError(f"{out / name} is not a report and would be overwritten. Choose another --out")
-        out.mkdir(parents=True, exist_ok=True)
-        staging = tempfile.TemporaryDirectory(prefix=".building-", dir=out)
-    except OSError as error:
-        raise InputError(f"cannot write to {out}: {error.strerror}") from None
-    with staging as folder:
-        stage, site = Path(folder), []
+    with staging(out, ["index.html", "README.md", *(f"{paper.name}.html" for paper, _ in plan)]) as stage:
+        site = []
         for paper, overrides in plan:
             progress(f"running {paper.name}")
             started = time.monotonic()
@@ -63,21 +56,40 @@ def build(names: Sequence[str], out: Path, values: Mapping[str, str], progress: 
         texts = {f"{paper.name}.html": pages.paper_page(paper) for paper in site}
         texts["index.html"], texts["README.md"] = pages.index_page(site), pages.summary(site)
         texts["claims.json"] = json.dumps([claim for paper in site for claim in paper.claims], indent=1) + "\n"
-        texts["assets/style.css"] = pages.stylesheet()
-        (stage / "assets").mkdir()
         for name, text in texts.items():
             (stage / name).write_text(text, encoding="utf-8")
-        shutil.copyfile(
-            str(resources.files("mathjax") / "static/mathjax/es5/tex-svg-full.js"), stage / "assets/mathjax.js"
-        )
-        _publish(stage, out)
+        write_assets(stage)
     return out / "index.html"
 
 
-def _publish(stage: Path, out: Path) -> None:
-    files = sorted((path for path in stage.rglob("*") if path.is_file()), key=lambda path: path.name == "index.html")
-    targets = [out / path.relative_to(stage) for path in files]
-    for target in targets:
-        target.parent.mkdir(parents=True, exist_ok=True)
-    for path, target in zip(files, targets, strict=True):
-        os.replace(path, target)
+def write_assets(stage: Path) -> None:
+    from alcsym.reports import pages
+
+    (stage / "assets").mkdir()
+    (stage / "assets/style.css").write_text(pages.stylesheet(), encoding="utf-8")
+    shutil.copyfile(str(resources.files("mathjax") / "static/mathjax/es5/tex-svg-full.js"), stage / "assets/mathjax.js")
+
+
+@contextmanager
+def staging(out: Path, marked: Sequence[str]) -> Iterator[Path]:
+    """A folder whose files move into `out` if the block succeeds. The `marked` ones may only replace reports."""
+    from alcsym.reports.pages import MARK
+
+    try:
+        for name in marked:
+            if (out / name).exists() and MARK.encode() not in (out / name).read_bytes()[:400]:
+                raise InputError(f"{out / name} is not a report and would be overwritten. Choose another --out")
+        out.mkdir(parents=True, exist_ok=True)
+        temporary = tempfile.TemporaryDirectory(prefix=".building-", dir=out.resolve())
+    except OSError as error:
+        raise InputError(f"cannot write to {out}: {error.strerror}") from None
+    with temporary as folder:
+        yield (stage := Path(folder))
+        files = sorted(
+            (path for path in stage.rglob("*") if path.is_file()), key=lambda path: path.name == "index.html"
+        )
+        targets = [out / path.relative_to(stage) for path in files]
+        for target in targets:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        for path, target in zip(files, targets, strict=True):
+            os.replace(path, target)

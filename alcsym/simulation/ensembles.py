@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.build import place
-from alcsym.model.core import Model, formulas
+from alcsym.model.core import TIME, Model, formulas, initial_state, quantity
 from alcsym.model.expressions import condition, expression
 from alcsym.simulation import kernels
 from alcsym.simulation.trajectory import (
@@ -22,7 +22,6 @@ from alcsym.simulation.trajectory import (
     ByName,
     Trajectory,
     evaluator,
-    initial_state,
     sample_times,
     whole,
 )
@@ -69,7 +68,7 @@ class Ensemble(Shown):
     def _describe(self, page: Page) -> None:
         steps = "" if self.step is None else f" with steps of {decimal(self.step)}"
         page.say(f"{self.runs:,} runs{steps}, at time {decimal(self.times[-1])}:")
-        rows = ([page.math(x), decimal(self.mean[x][-1]), decimal(self.sd[x][-1])] for x in self.mean)
+        rows = ([page.math(x), decimal(self.mean[x][-1]), decimal(self.sd[x][-1])] for x in self.model.states)
         page.table(["state", "mean", "sd"], rows)
         if self.outcomes:
             endings = [*self.outcomes.items(), ("not stopped", self.unstopped)]
@@ -110,6 +109,14 @@ def _counts(model: Model) -> Array:
         raise InputError("a random run cannot follow a schedule. Take one phase, or run it deterministically")
     if model.equations:
         raise InputError(f"a random run needs flows, and {next(iter(model.equations))} has an equation instead")
+    for flow in model.flows:
+        if flow.rate.has(TIME):
+            raise InputError(f"a random run needs rates that do not depend on time, and {flow.rate} does")
+        for x, count in flow.changes:
+            if not count.xreplace(model.values).is_Integer:
+                raise InputError(f"a random run counts individuals, and a reaction changes {x} by {count}")
+    if not model.flows:
+        raise InputError("a random run needs flows, and this model has none")
     if set(model.bounds) != set(model.states):
         raise InputError("a random run needs all the states. Use the model as it was before it was reduced")
     start = initial_state(model)
@@ -123,15 +130,18 @@ def _counts(model: Model) -> Array:
     return np.array(start, dtype=float)
 
 
+def _changes(model: Model) -> Any:
+    """For each flow, what one event does to each state."""
+    return np.array([[int(flow.change(x).xreplace(model.values)) for x in model.states] for flow in model.flows])
+
+
 def _forecast(model: Model, start: Array, until: float, conditions: list[Any]) -> tuple[float, float]:
     """Roughly, from the deterministic solution: the number of events in a run, and the fastest rate per individual."""
     from scipy.integrate import LSODA
 
     rates, stops = formulas(model), evaluator(model, conditions)
     flows, slopes = evaluator(model, rates), evaluator(model, [r.diff(x) for r in rates for x in model.states])
-    change = np.array(
-        [[(f.target == x) - (f.source == x) for f in model.flows] for x in model.states] + [[1] * len(rates)]
-    )
+    change = np.vstack([_changes(model).T, np.ones(len(rates))])
 
     def finite(function: Any, y: Array) -> Array:
         return np.nan_to_num(np.array(function(*np.maximum(y[:-1], 0)), dtype=float), posinf=0, neginf=0)
@@ -157,10 +167,10 @@ def _steps(step: Any, interval: float, fastest: float) -> int:
 
 
 def _chunk(halt: Array, source: str, key: int, first: int, count: int, keep: int, shared: tuple[Any, ...]) -> Any:
-    start, constants, times, step, outcomes = shared
+    start, constants, times, step, outcomes, columns = shared
     kernel = kernels.load(source)
     work, endings = np.zeros(kernel.WORK), np.zeros((outcomes + 1, 3))
-    moments = np.zeros((len(times), len(start), 3))
+    moments = np.zeros((len(times), columns, 3))
     paths = np.zeros((min(max(keep - first, 0), count), len(times), len(start)))
     # An executor may hand over read-only arrays, for which the kernel is not compiled.
     halt, start, constants, times = (np.require(a, requirements="W") for a in (halt, start, constants, times))
@@ -190,6 +200,7 @@ def ensemble(
     method: str = "ssa",
     step: Any = None,
     stop: Mapping[str, Any] | None = None,
+    watch: Sequence[Any] = (),
     keep: int = 0,
     workers: Any = None,
     progress: bool = True,
@@ -199,6 +210,7 @@ def ensemble(
     `method` is "ssa" for Gillespie's exact method, "leap" for Poisson steps in which nobody leaves twice, or
     "floored" for independent Poisson steps after which negative counts become zero. `step` is shortened if it does
     not divide the time between samples. `stop` names conditions on the states; a run ends at the first that holds.
+    `watch` lists formulas whose mean and deviation are wanted too, under those keys.
     The first `keep` runs are returned whole. `workers` is a number of threads, an executor or a Dask client, and
     does not affect the result.
 
@@ -227,22 +239,28 @@ def ensemble(
             f"this needs at least {work:.0e} draws, which is too many. Use fewer or shorter runs, or {advice}"
         )
 
-    writer, index = kernels.Writer(model), {x: i for i, x in enumerate(model.states)}
+    if any(quantity(model, formula).has(TIME) for formula in watch):
+        raise InputError("a random run cannot report a quantity that depends on time")
+    writer, changes = kernels.Writer(model), _changes(model)
     source = writer.source(
         "chain",
         rates=writer.block("r", formulas(model)),
         conditions=writer.block("stop", list(conditions.values())),
-        flows=[(index.get(flow.source), index.get(flow.target)) for flow in model.flows],
+        flows=changes.tolist(),
+        sources=[int(row.argmin()) if np.minimum(row, 0).sum() == -1 else -1 for row in changes],
+        watched=writer.block("q", [quantity(model, formula) for formula in watch]),
+        extras=range(len(watch)),
         outcomes=len(conditions),
         method=method,
         lanes=_LANES,
     )
+    keys = [*model.states, *watch]
     clock = (np.arange(points) * float(steps), times[1] / steps) if steps else (times, 1.0)
-    shared = (start, kernels.columns(model, writer.constants, {}, 1)[0], *clock, len(conditions))
+    shared = (start, kernels.columns(model, writer.constants, {}, 1)[0], *clock, len(conditions), len(keys))
     size = _LANES * min(max(runs // (8 * _LANES), 1), 32)  # fixed by the runs alone, so that sums round alike
     counts = ((first, min(size, runs - first)) for first in range(0, runs, size))
     chunks = ((count, (source, key, first, count, keep, shared)) for first, count in counts)
-    moments, endings, paths = np.zeros((points, len(start), 3)), np.zeros((len(conditions) + 1, 3)), list[Array]()
+    moments, endings, paths = np.zeros((points, len(keys), 3)), np.zeros((len(conditions) + 1, 3)), list[Array]()
     with in_order(_chunk, chunks, runs, workers, progress, source) as results:
         for valid, state, more_moments, more_endings, more_paths in results:
             if not valid:
@@ -250,14 +268,14 @@ def ensemble(
             _merge(moments, more_moments)
             _merge(endings, more_endings)
             paths.extend(more_paths)
-    spread = np.sqrt(moments[..., 2] / (runs - 1)) if runs > 1 else np.zeros((points, len(start)))
+    spread = np.sqrt(moments[..., 2] / (runs - 1)) if runs > 1 else np.zeros((points, len(keys)))
     *stopped, rest = (_outcome(row, runs) for row in endings)
     return Ensemble(
         model=model,
         runs=runs,
         times=times,
-        mean=ByName(zip(model.states, moments[..., 1].T, strict=True)),
-        sd=ByName(zip(model.states, spread.T, strict=True)),
+        mean=ByName(zip(keys, moments[..., 1].T, strict=True)),
+        sd=ByName(zip(keys, spread.T, strict=True)),
         paths=tuple(Trajectory(model, times, path) for path in paths),
         outcomes=dict(zip(conditions, stopped, strict=True)),
         unstopped=rest,

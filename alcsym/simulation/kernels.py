@@ -64,6 +64,8 @@ class Writer:
             if formula.is_Rational and max(abs(formula.p), formula.q) <= 4:
                 return formula
             return self._constants.setdefault(formula, sp.Symbol(f"c{len(self._constants)}"))
+        if isinstance(formula, sp.Piecewise):
+            return sp.Piecewise(*(tuple(map(self._hoist, piece)) for piece in formula.args), (sp.nan, True))
         if formula.is_Pow and formula.exp.is_Integer:
             return self._hoist(formula.base) ** formula.exp
         if formula.is_Add or formula.is_Mul:

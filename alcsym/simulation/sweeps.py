@@ -15,7 +15,7 @@ import sympy as sp
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown
 from alcsym.model.build import place
-from alcsym.model.core import Model, formulas
+from alcsym.model.core import TIME, Model, formulas, parts_of, quantity
 from alcsym.model.expressions import expression
 from alcsym.simulation import kernels
 from alcsym.simulation.trajectory import (
@@ -55,11 +55,11 @@ class Sweep(Shown):
 
     def __getitem__(self, formula: Any) -> Array:
         model = self.model
-        formula = expression(formula, [s.name for s in (*model.states, *model.parameters)])
+        formula = quantity(model, formula)
         axes = dict(zip(self.grid, np.meshgrid(*self.grid.values(), indexing="ij", sparse=True), strict=True))
         varied = {p: axis[..., None] for p, axis in axes.items() if p in model.parameters}
-        found = evaluator(model, [formula], [*model.states, *varied])(
-            *np.moveaxis(self.values, -1, 0), *varied.values()
+        found = evaluator(model, [formula], [TIME, *model.states, *varied])(
+            self.times, *np.moveaxis(self.values, -1, 0), *varied.values()
         )
         return np.broadcast_to(found[0], self.values.shape[:-1]).astype(float)
 
@@ -81,17 +81,13 @@ def _source(writer: kernels.Writer, model: Model) -> str:
     for phase in model.phases or (None,):
         system = model.phase(phase.name) if phase else model
         lines = writer.block("r", formulas(system))
-        ends = [(f.source, f.target) for f in system.flows] + [(None, x) for x in system.equations]
         for k, flow in enumerate(system.flows):
             if flow.source is not None and not flow.rate.is_polynomial(*model.states):
                 lines.append(f"r{k} = r{k} if (r{k} - r{k} == 0) | (y{model.states.index(flow.source)} > 0) else 0.0")
         for i, x in enumerate(model.states):
-            terms = (
-                f"{'-' if source == x else '+'} r{k}"
-                for k, (source, target) in enumerate(ends)
-                if x in (source, target)
-            )
-            lines.append(f"f{i} = {' '.join(terms) or '0.0'}")
+            counts = [*(flow.change(x) for flow in system.flows), *(int(x == y) for y in system.equations)]
+            terms = (f"{float(count)!r} * r{k}" for k, count in enumerate(counts) if count)
+            lines.append(f"f{i} = {' + '.join(terms) or '0.0'}")
         blocks.append(lines)
         if phase:
             blocks.append(writer.block("f", [phase.jump.get(x, x) for x in model.states]))
@@ -99,6 +95,13 @@ def _source(writer: kernels.Writer, model: Model) -> str:
     return writer.source(
         "ode", blocks=blocks, tableau=tableau, fifth=DOP853.E5.tolist(), third=DOP853.E3.tolist(), lanes=_LANES
     )
+
+
+def _smooth(model: Model) -> bool:
+    """Whether the compiled method applies. It has no clock, and does not look for the steps of a piecewise rate."""
+    parts = parts_of(model)
+    fixed = all(n.is_number for part in parts for flow in part.flows for _, n in flow.changes)
+    return fixed and not any(e.has(TIME, sp.Piecewise, sp.floor, sp.ceiling) for part in parts for e in formulas(part))
 
 
 def _plan(durations: list[Fraction], until: Fraction, points: int, window: tuple[Fraction, ...]) -> tuple[Array, Any]:
@@ -116,12 +119,15 @@ def _plan(durations: list[Fraction], until: Fraction, points: int, window: tuple
     return np.array(ends), np.array(rows, dtype=np.int64)
 
 
-def _chunk(halt: Array, source: str, starts: Array, constants: Array, points: int, shared: tuple[Any, ...]) -> Any:
-    kernel = kernels.load(source)
+def _chunk(
+    halt: Array, source: str | None, starts: Array, constants: Array, points: int, shared: tuple[Any, ...]
+) -> Any:
     ends, plan, longest, tolerance = shared
     values = np.repeat(starts[:, None, :], points, axis=1)
     lowest, highest, failed = np.full(starts.shape, np.inf), np.full(starts.shape, -np.inf), np.zeros(len(starts), bool)
-    scale = np.abs(starts).max(axis=1)
+    if source is None:
+        return values, lowest, highest, ~failed
+    kernel, scale = kernels.load(source), np.abs(starts).max(axis=1)
     inputs = (halt, np.zeros(kernel.WORK), starts, constants, FLOOR * np.where(scale > 0, scale, 1), ends, plan)
     budget = _BUDGET + _BUDGET_PER_STRETCH * len(ends)
     kernel.run(
@@ -203,7 +209,8 @@ def sweep(
     size = math.prod(shape)
     cases = dict(zip(grid, (axis.ravel() for axis in np.meshgrid(*grid.values(), indexing="ij")), strict=True))
     writer, starts = kernels.Writer(model), _starts(model, cases, size)
-    source, constants = _source(writer, model), kernels.columns(model, writer.constants, cases, size)
+    source = _source(writer, model) if _smooth(model) else None
+    constants = kernels.columns(model, writer.constants, cases, size)
 
     def case(run: int) -> Model:
         chosen = model.at({p: float(column[run]) for p, column in cases.items() if p in model.parameters})

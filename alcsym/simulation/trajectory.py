@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import cycle
+from itertools import cycle, pairwise
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
-from sympy.printing.numpy import NumPyPrinter
+from sympy.printing.numpy import SciPyPrinter
 
-from alcsym.algebra.signs import is_zero
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.build import place
-from alcsym.model.core import Model, formulas, numerical
-from alcsym.model.expressions import defined, expression
+from alcsym.model.core import TIME, Model, formulas, initial_state, parts_of, quantity, valued
+from alcsym.model.expressions import expression
 
-_FUNCTIONS = [{"numpy": np}]  # naming the module "numpy" would make sympy import all its submodules
 Array = NDArray[np.float64]
+Stretch = tuple[int, Fraction, Fraction, bool]
 FLOOR = 1e-8  # errors are relative to a state's size, down to this fraction of the largest initial state
 MAX_VALUES = 200_000_000  # in one result
 _MAX_POINTS, _MAX_PHASES, _MAX_CALLS = 1_000_001, 100_000, 2_000_000
@@ -57,8 +57,9 @@ class Trajectory(Shown):
 
     def __getitem__(self, formula: Any) -> Array:
         """A state, or a formula in the states and parameters, at each time."""
-        formula = expression(formula, [s.name for s in (*self.model.states, *self.model.parameters)])
-        return np.broadcast_to(evaluator(self.model, [formula])(*self.values.T)[0], self.times.shape).astype(float)
+        found = evaluator(self.model, [quantity(self.model, formula)], [*self.model.states, TIME])
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(found(*self.values.T, self.times)[0], self.times.shape).astype(float)
 
     @property
     def final(self) -> ByName:
@@ -69,13 +70,10 @@ class Trajectory(Shown):
         page.table(["time", *map(page.math, self.model.states)], rows)
 
 
-def _valued(model: Model, formula: sp.Expr, written: sp.Expr | None = None) -> sp.Expr:
-    value = formula.xreplace(numerical(model, [formula]))
-    return value if value.is_Rational or value == formula else defined(value, f"at these values, {written or formula}")
-
-
 def evaluator(model: Model, parts: Sequence[sp.Expr], inputs: Sequence[sp.Symbol] | None = None) -> Callable[..., Any]:
     """A NumPy function of `inputs`, by default the states. Its code holds only numbers and stand-in names."""
+    import scipy
+
     stand_ins = {x: sp.Symbol(f"#{i}") for i, x in enumerate(model.states if inputs is None else inputs)}
     definitions = {
         p: v for p, v in model.parameters.items() if v is not None and not v.is_number and p not in stand_ins
@@ -83,15 +81,19 @@ def evaluator(model: Model, parts: Sequence[sp.Expr], inputs: Sequence[sp.Symbol
     for _ in definitions:  # a parameter that is a formula follows those that are inputs
         parts = [part.xreplace(definitions) for part in parts]
     final = {x: sp.Symbol(f"y{x.name[1:]}") for x in stand_ins.values()}
-    body = [_valued(model, part.xreplace(stand_ins), part).xreplace(final) for part in parts]
+    body = [valued(model, part.xreplace(stand_ins), part).xreplace(final) for part in parts]
     body = [b.xreplace({r: r.evalf(20) for r in b.atoms(sp.CRootOf)}) for b in body]
-    return sp.lambdify(list(final.values()), body, _FUNCTIONS, printer=NumPyPrinter, docstring_limit=0)
+    modules = [{"numpy": np, "scipy": scipy, "functools": functools}]  # naming them would import all their submodules
+    return sp.lambdify(list(final.values()), body, modules, printer=SciPyPrinter, docstring_limit=0)
 
 
 def _field(model: Model) -> Callable[[float, Array], Array]:
-    rates, states = evaluator(model, formulas(model)), model.states
-    ends = [(f.source, f.target) for f in model.flows] + [(None, x) for x in model.equations]
-    change = np.array([[(target == x) - (source == x) for source, target in ends] for x in states], dtype=float)
+    states, parts = model.states, formulas(model)
+    ends = [f.source for f in model.flows] + [None] * len(model.equations)
+    counts = [[*(f.change(x) for f in model.flows), *(sp.S(int(x == y)) for y in model.equations)] for x in states]
+    varying = [(i, k) for i, row in enumerate(counts) for k, count in enumerate(row) if not count.is_number]
+    rates = evaluator(model, [*parts, *(counts[i][k] for i, k in varying)], [*states, TIME])
+    change = np.array([[count if count.is_number else 0 for count in row] for row in counts], dtype=float)
     calls = 0
 
     def field(time: float, y: Array) -> Array:
@@ -99,32 +101,17 @@ def _field(model: Model) -> Callable[[float, Array], Array]:
         calls += 1
         if calls > _MAX_CALLS:
             raise AnalysisError(f"the integration stalls at t = {time:g}")
-        flows = np.array(rates(*y), dtype=float)
+        flows = np.array(rates(*y, np.float64(time)), dtype=float)
+        if varying:
+            change[tuple(zip(*varying, strict=True))], flows = flows[len(parts) :], flows[: len(parts)]
         for k in np.flatnonzero(~np.isfinite(flows)):
-            source = ends[k][0]
+            source = ends[k]
             if source is None or y[states.index(source)] > 0:
-                raise AnalysisError(f"the rate {formulas(model)[k]} is not finite at t = {time:g}")
+                raise AnalysisError(f"the rate {parts[k]} is not finite at t = {time:g}")
             flows[k] = 0  # nobody leaves an empty compartment, even where the rate reads 0/0
         return change @ flows
 
     return field
-
-
-def initial_state(model: Model) -> list[sp.Expr]:
-    """The exact initial values, checked to be admissible and to add up to the total."""
-    if model.initial is None:
-        raise InputError("the model has no initial state. Add [initial] to its file, or use model.starting(...)")
-    start = {x: _valued(model, value) for x, value in model.initial.items()}
-    for bound in model.bounds:
-        if (value := _valued(model, bound).xreplace(start)) < 0:
-            raise InputError(f"the initial state is not admissible: {bound} = {value}")
-    if model.total is not None:
-        found, total = sp.Add(*(start[x] for x in model.population)), _valued(model, model.total)
-        if (
-            not is_zero(found - total) and abs(found - total) > abs(total) * 1e-12
-        ):  # floats may be off in the last place
-            raise InputError(f"the initial state sums to {found}, not to the total {total}")
-    return list(start.values())
 
 
 def whole(value: Any, name: str, low: int, high: int) -> int:
@@ -142,10 +129,12 @@ def sample_times(model: Model, until: Any, points: int) -> Array:
     with place("until"):
         if not 1e-200 < (end := fraction(until)) < 1e200:
             raise InputError(f"a run needs a positive length, from 1e-200 to 1e200, not {until}")
-    return np.linspace(0, float(end), whole(points, "points", 2, min(_MAX_POINTS, MAX_VALUES // len(model.states))))
+    return np.linspace(
+        0, float(end), whole(points, "points", 2, min(_MAX_POINTS, MAX_VALUES // max(len(model.states), 1)))
+    )
 
 
-def stretches(durations: Sequence[Fraction], until: Fraction) -> Iterator[tuple[int, Fraction, Fraction, bool]]:
+def stretches(durations: Sequence[Fraction], until: Fraction) -> Iterator[Stretch]:
     """For each stretch of time: its phase, its two ends, and whether the phase is completed."""
     durations = durations or [2 * until]
     if min(durations) <= 0:
@@ -172,29 +161,56 @@ def simulate(model: Model, until: Any, points: int = 501) -> Trajectory:
     return integrate(model, until, points, (), 1e-10)[0]
 
 
+def horizon(model: Model) -> float:
+    """A length of run that shows what the model does: until it has settled, or has oscillated a few times."""
+    if model.phases:
+        return 12 * sum(float(valued(model, phase.duration)) for phase in model.phases)
+    last = None
+    for until in (k * 10.0**power for power in range(-2, 6) for k in (1, 3)):
+        try:
+            values = integrate(model, until, 401, (), 1e-6)[0].values
+        except AnalysisError:
+            if last is None:
+                raise
+            return last
+        whole, late = np.ptp(values, axis=0), np.ptp(values[300:], axis=0)
+        moving = whole > 1e-4 * np.abs(values).max(axis=0)
+        if not values.size or (last and np.abs(values).max() > 1e9 * (np.abs(values[0]).max() or 1)):
+            return last or 10.0
+        steps = np.diff(values[:, moving], axis=0)
+        turns = ((steps[1:] * steps[:-1] < 0) & (np.abs(np.diff(steps, axis=0)) > 1e-4 * whole[moving])).sum(axis=0)
+        if moving.any() and ((late <= 0.02 * whole)[moving].all() or turns.max() > 8):
+            return until
+        last = until
+    return 100.0
+
+
 def integrate(
     model: Model, until: Any, points: int, window: tuple[Fraction, ...], tolerance: float
 ) -> tuple[Trajectory, Array, Array]:
     """The trajectory, and the least and greatest value of each state in the window."""
-    from scipy.integrate import solve_ivp
-
     times, y = sample_times(model, until, points), np.array(initial_state(model), dtype=float)
+    if not model.states:  # an SBML model may have only rules
+        return Trajectory(model, times, np.empty((points, 0))), y, y
     fields = [_field(model.phase(p.name)) for p in model.phases] or [_field(model)]
     resets = [evaluator(model, [p.jump.get(x, x) for x in model.states]) for p in model.phases]
-    durations = [fraction(_valued(model, phase.duration)) for phase in model.phases]
+    durations = [fraction(valued(model, phase.duration)) for phase in model.phases]
     accuracy = {"rtol": tolerance, "atol": tolerance * FLOOR * (np.abs(y).max() or 1)}
+    switches = _switches(model)
+    if switches is not None:  # the solver must not stride over a short pulse
+        accuracy["max_step"] = times[-1] / 500
     values, jumps, done = np.tile(y, (points, 1)), [], 1
     lowest, highest = np.full(len(y), np.inf), np.full(len(y), -np.inf)
     with np.errstate(all="ignore"):
-        for phase, start, stop, completed in stretches(durations, fraction(until)):
-            run = solve_ivp(fields[phase], (float(start), float(stop)), y, "LSODA", dense_output=True, **accuracy)
+        for phase, start, stop, completed in _cut(stretches(durations, fraction(until)), switches or []):
+            run = _solve(fields[phase], float(start), float(stop), y, accuracy)
             if not run.success or not np.isfinite(run.y[:, -1]).all():
-                raise AnalysisError(f"the integration fails at t = {run.t[-1]:g}: {run.message}")
+                raise AnalysisError(f"the integration fails at t = {float(start) + run.t[-1]:g}: {run.message}")
             reached = int(stop / fraction(until) * (points - 1)) + 1
             if reached > done:
-                values[done:reached] = run.sol(times[done:reached]).T
+                values[done:reached] = run.sol(times[done:reached] - float(start)).T
             if window and max(start, window[0]) < min(stop, window[1]):
-                low, high = _extremes(run, float(max(start, window[0])), float(min(stop, window[1])))
+                low, high = _extremes(run, float(max(start, window[0]) - start), float(min(stop, window[1]) - start))
                 lowest, highest = np.minimum(lowest, low), np.maximum(highest, high)
             y, done = run.y[:, -1], reached
             if completed:
@@ -204,6 +220,54 @@ def integrate(
                 jumps.append(Jump(float(stop), model.phases[phase].name, y, after))
                 y = after
     return Trajectory(model, times, values, tuple(jumps)), lowest, highest
+
+
+class _Stuck(Exception):
+    pass
+
+
+def _solve(field: Callable[[float, Array], Array], start: float, stop: float, y: Array, accuracy: Any) -> Any:
+    """The solution, with time counted from `start`, so that the first steps can be as short as they need.
+
+    At its two ends the field is read just inside the stretch, since a piecewise rate may change exactly there.
+    """
+    from scipy.integrate import solve_ivp
+
+    margin = min(4 * np.spacing(stop), (stop - start) / 4)
+    mark, calls = 0.0, 0
+
+    def inside(time: float, y: Array) -> Array:
+        nonlocal mark, calls
+        if abs(time - mark) > 1e-9 * time:
+            mark, calls = time, 0
+        if (calls := calls + 1) > 20_000:
+            raise _Stuck
+        return field(min(max(start + time, start + margin), stop - margin), y)
+
+    # No step is short enough to cross a jump in the rate of a state that is 0, unless the absolute tolerance is eased.
+    for ease in (1, 1e6):
+        calls = 0
+        try:
+            options = accuracy | {"atol": ease * accuracy["atol"]}
+            return solve_ivp(inside, (0, stop - start), y, "LSODA", dense_output=True, **options)
+        except (_Stuck, ValueError) as error:
+            if isinstance(error, ValueError) and "strictly increasing" not in str(error):  # steps of length zero
+                raise
+    raise AnalysisError(f"the integration stalls at t = {start + mark:g}")
+
+
+def _switches(model: Model) -> list[Fraction] | None:
+    """The fixed times at which a piecewise rate changes, or None if no rate depends on the time."""
+    timed = [e for part in parts_of(model) for e in formulas(part) if e.has(TIME)]
+    gaps = {valued(model, r.lhs - r.rhs) for e in timed for r in e.atoms(sp.core.relational.Relational)}
+    linear = [gap for gap in gaps if gap.free_symbols == {TIME} and gap.is_polynomial(TIME) and sp.degree(gap) == 1]
+    return sorted({fraction(-gap.subs(TIME, 0) / gap.diff(TIME)) for gap in linear}) if timed else None
+
+
+def _cut(parts: Iterator[Stretch], switches: list[Fraction]) -> Iterator[Stretch]:
+    for phase, start, stop, completed in parts:
+        for a, b in pairwise([start, *(time for time in switches if start < time < stop), stop]):
+            yield phase, a, b, completed and b == stop
 
 
 def _extremes(run: Any, start: float, stop: float) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ def in_order(
     runs: int,
     workers: Any,
     progress: bool,
-    source: str,
+    source: str | None,
 ) -> Iterator[Iterator[Any]]:
     """The results of ``job(halt, *arguments)`` for each (size, arguments), with only a few of them held at a time.
 
@@ -37,7 +37,8 @@ def in_order(
     if own:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         threads = cores if workers is None else whole(workers, "workers", 1, _MAX_THREADS)
-        kernels.load(source)  # here, where Ctrl-C can interrupt the compiler
+        if source:
+            kernels.load(source)  # here, where Ctrl-C can interrupt the compiler
         executor, ahead = ThreadPoolExecutor(threads), 4 * threads
     else:  # a Dask client offers an executor; pure=False stops it from merging chunks that look alike
         executor = workers if isinstance(workers, Executor) else workers.get_executor(pure=False)

@@ -11,7 +11,7 @@ def test_the_diagram_is_drawn_from_the_flows(tmp_path, monkeypatch):
     monkeypatch.setenv("ALCSYM_FIGURES", str(tmp_path))
     flows = [(None, "S_", "Λ"), ("S_", "Dbar", "b*S_*Dbar"), ("Dbar", "S_", "g*Dbar"), ("Dbar", "S_", "h*Dbar")]
     ax = plot.diagram(Model.from_flows(flows, labels={"S_": "$5 or $6"}))
-    assert {"$Λ$", r"$\mathrm{Dbar} \left(g + h\right)$"} < {text.get_text() for text in ax.texts}
+    assert {r"$\Lambda$", r"$\mathrm{Dbar} \left(g + h\right)$"} < {text.get_text() for text in ax.texts}
     plot.show(ax.figure, "flows", "A caption.")
     assert [path.read_bytes()[1:4] for path in sorted(tmp_path.iterdir())] == [b"PDF", b"PNG"]
 
@@ -25,4 +25,5 @@ def test_a_jump_is_drawn_upright():
 
 def test_a_name_stays_text():
     shown = Model.from_equations({"x": "-x"}, name="<b>$1 *a*</b>")._repr_markdown_().splitlines()[0]
-    assert not set("<$*") & set(shown.strip("*"))
+    assert shown.startswith('**<span class="mathjax_ignore')  # a decoded dollar sign must not start mathematics
+    assert not set("<$*") & set(shown.partition(">")[2].removesuffix("</span>**"))

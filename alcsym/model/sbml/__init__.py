@@ -1,0 +1,1 @@
+"""SBML Levels 2 and 3, through python-libsbml."""

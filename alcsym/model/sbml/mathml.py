@@ -1,0 +1,153 @@
+"""Between libSBML's syntax trees and sympy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import libsbml
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from alcsym.errors import InputError
+from alcsym.model.core import TIME
+from alcsym.model.expressions import expression, power
+
+
+def _truncated(x: sp.Expr) -> sp.Expr:
+    return sp.Piecewise((sp.floor(x), x >= 0), (sp.ceiling(x), True))
+
+
+_DIRECT = {name: getattr(sp, name) for name in ["exp", "floor", "ceiling", "sin", "cos", "tan", "sinh", "cosh", "tanh"]}
+_DIRECT |= {f"arc{name}": getattr(sp, f"a{name}") for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]}
+_DIRECT |= {"abs": sp.Abs, "ln": sp.log, "min": sp.Min, "max": sp.Max}
+_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
+_NUMERIC: dict[str, Callable[..., sp.Expr]] = {
+    **_DIRECT,
+    **{name: lambda x, f=_DIRECT[other]: 1 / f(x) for name, other in _RECIPROCALS.items()},
+    **{f"arc{name}": lambda x, f=_DIRECT[f"arc{other}"]: f(1 / x) for name, other in _RECIPROCALS.items()},
+    "plus": sp.Add,
+    "times": sp.Mul,
+    "minus": lambda a, b=None: -a if b is None else a - b,
+    "divide": lambda a, b: a / b,
+    "power": power,
+    "root": lambda degree, x: power(x, 1 / degree),
+    "log": lambda base, x: sp.log(x) / sp.log(base),
+    "factorial": lambda x: sp.gamma(x + 1, evaluate=not x.is_number or bool(abs(x) < 200)),
+    "quotient": lambda a, b: _truncated(a / b),
+    "rem": lambda a, b: a - b * _truncated(a / b),
+}
+_COMPARISONS = {"eq": sp.Eq, "neq": sp.Ne, "lt": sp.Lt, "leq": sp.Le, "gt": sp.Gt, "geq": sp.Ge}
+_LOGIC = {"and": sp.And, "or": sp.Or, "not": sp.Not, "xor": sp.Xor, "implies": sp.Implies}
+_CONSTANTS = {
+    libsbml.AST_CONSTANT_E: sp.E,
+    libsbml.AST_CONSTANT_PI: sp.pi,
+    libsbml.AST_CONSTANT_TRUE: sp.true,
+    libsbml.AST_CONSTANT_FALSE: sp.false,
+    libsbml.AST_NAME_TIME: TIME,
+    libsbml.AST_NAME_AVOGADRO: sp.Integer(602214179 * 10**15),  # the value that SBML Level 3 fixes
+}
+_TYPES = {
+    name: getattr(libsbml, f"AST_{kind}{name.upper()}")
+    for kind, names in (
+        ("FUNCTION_", [*_NUMERIC, "piecewise"]),
+        ("", _NUMERIC),
+        ("RELATIONAL_", _COMPARISONS),
+        ("LOGICAL_", _LOGIC),
+    )
+    for name in names
+    if hasattr(libsbml, f"AST_{kind}{name.upper()}")
+}
+_NAMES = {code: name for name, code in _TYPES.items()} | {libsbml.AST_FUNCTION_POWER: "power"}
+
+
+def _is_truth(value: sp.Basic) -> bool:
+    return isinstance(value, Boolean) and not isinstance(value, sp.Expr)
+
+
+def number(value: sp.Basic) -> sp.Expr:
+    return sp.Piecewise((1, value), (0, True)) if _is_truth(value) else value
+
+
+def _truth(value: sp.Basic) -> Boolean:
+    return value if _is_truth(value) else sp.Ne(value, 0)
+
+
+def read(node: Any, name: Callable[[str], sp.Basic], call: Callable[[str, list[sp.Basic]], sp.Basic]) -> sp.Basic:
+    """A tree as sympy. `name` gives what an identifier stands for, and `call` applies a function definition."""
+    kind = node.getType()
+    if kind in _CONSTANTS:
+        return _CONSTANTS[kind]
+    if kind == libsbml.AST_NAME:
+        return name(node.getName())
+    if node.isInteger() or node.isRational():
+        return (
+            sp.Rational(node.getNumerator(), node.getDenominator())
+            if node.isRational()
+            else sp.Integer(node.getInteger())
+        )
+    if node.isReal():
+        if kind == libsbml.AST_REAL_E and math.isfinite(node.getMantissa()):
+            return expression(node.getMantissa()) * power(sp.Integer(10), sp.Integer(node.getExponent()))
+        return expression(node.getReal())
+    if kind not in _NAMES and kind != libsbml.AST_FUNCTION:
+        what = {libsbml.AST_FUNCTION_DELAY: "delays", libsbml.AST_FUNCTION_RATE_OF: "uses of rateOf"}
+        raise InputError(f"{what.get(kind, f'formulas such as {libsbml.formulaToL3String(node)}')} are not supported")
+    parts = [read(node.getChild(i), name, call) for i in range(node.getNumChildren())]
+    if kind == libsbml.AST_FUNCTION:
+        return call(node.getName(), parts)
+    operator = _NAMES[kind]
+    try:
+        if operator == "piecewise":
+            pieces = [*zip(map(number, parts[0::2]), map(_truth, parts[1::2]), strict=False)]
+            return sp.Piecewise(*pieces, *([(number(parts[-1]), True)] if len(parts) % 2 else []))
+        if operator in _COMPARISONS:
+            return sp.And(*(_COMPARISONS[operator](a, b) for a, b in pairwise(map(number, parts))))
+        if operator in _LOGIC:
+            return sp.to_nnf(_LOGIC[operator](*map(_truth, parts)), simplify=False)
+        return _NUMERIC[operator](*map(number, parts))
+    except (TypeError, ValueError) as error:
+        raise InputError(str(error) if isinstance(error, InputError) else f"'{operator}' cannot take {parts}") from None
+
+
+def _node(kind: int, *children: Any) -> Any:
+    node = libsbml.ASTNode(kind)
+    for child in children:
+        node.addChild(child)
+    return node
+
+
+_WRITTEN = {function: name for name, function in (_DIRECT | _COMPARISONS | _LOGIC).items()}
+_WRITTEN |= {sp.Add: "plus", sp.Mul: "times", sp.Pow: "power"}
+
+
+def write(formula: sp.Basic, ids: dict[sp.Symbol, str]) -> Any:
+    for kind, constant in _CONSTANTS.items():
+        if formula == constant and not constant.is_Integer:
+            node = _node(kind)
+            if formula == TIME:
+                node.setName("time")
+            return node
+    node = _node(libsbml.AST_NAME if formula.is_Symbol else libsbml.AST_REAL)
+    if formula.is_Symbol:
+        node.setName(ids[formula])
+    elif formula.is_Rational and formula.q > 1 and max(abs(formula.p), formula.q) < 10**15:
+        return _node(libsbml.AST_DIVIDE, write(sp.Integer(formula.p), ids), write(sp.Integer(formula.q), ids))
+    elif formula.is_Rational or isinstance(formula, sp.CRootOf):
+        node.setValue(float(formula))
+    elif isinstance(formula, sp.Piecewise):
+        parts = [part for piece in formula.args for part in piece]
+        return _node(
+            _TYPES["piecewise"], *(write(part, ids) for part in (parts[:-1] if parts[-1] == sp.true else parts))
+        )
+    elif isinstance(formula, sp.gamma):
+        return _node(_TYPES["factorial"], write(formula.args[0] - 1, ids))
+    elif formula.func in _WRITTEN:
+        kind, children = _TYPES[_WRITTEN[formula.func]], [write(part, ids) for part in formula.args]
+        return reduce(lambda a, b: _node(kind, a, b), children) if len(children) > 1 else _node(kind, *children)
+    else:
+        raise InputError(f"{formula} cannot be written in SBML")
+    return node

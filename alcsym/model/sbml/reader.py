@@ -1,0 +1,226 @@
+"""Read SBML. A state is the amount of a species, or a quantity that has a rate rule."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import libsbml
+import sympy as sp
+
+from alcsym.errors import InputError
+from alcsym.model.build import check_size, place
+from alcsym.model.core import TIME, Flow, Model
+from alcsym.model.expressions import defined, expression
+from alcsym.model.sbml import mathml
+
+_MAX_NESTING, _MAX_CALLS = 200, 100_000
+
+
+def read(text: str, name: str) -> Model:
+    if "<!DOCTYPE" in text or "<!ENTITY" in text:
+        raise InputError("SBML has no document type declaration. Remove it")
+    depth = 0
+    for closing, empty in re.findall(r"<(/?)[^!?<>][^<>]*?(/?)>|<[^!?/<>]>", text):
+        if (depth := depth + (-1 if closing else 0 if empty else 1)) > _MAX_NESTING:
+            raise InputError(f"the XML is nested more than {_MAX_NESTING} deep")
+    body = re.sub(r"\A\s*(<\?xml[^>]*\?>)?", "", text)  # the text is already decoded, whatever its first line says
+    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + body)
+    for error in map(document.getError, range(document.getNumErrors())):
+        if error.isError() or error.isFatal():
+            raise InputError(f"line {error.getLine()}: not valid SBML: {' '.join(error.getMessage().split())[:400]}")
+    if document.getModel() is None:
+        raise InputError("the file holds no SBML model")
+    if refused := list(dict.fromkeys(_unsupported(document))):
+        raise InputError(f"{' and '.join(refused)} are not supported, and the model would be wrong without them")
+    try:
+        return _Reader(document.getModel()).model(name)
+    except RecursionError:
+        raise InputError("definitions refer to each other in a circle, or are nested too deep") from None
+
+
+def _unsupported(document: Any) -> Iterator[str]:
+    model = document.getModel()
+    if document.getLevel() == 1:
+        yield "Level 1 files"
+    for plugin in map(document.getPlugin, range(document.getNumPlugins())) if document.getLevel() == 3 else ():
+        package = plugin.getPackageName()
+        if package != "l3v2extendedmath" and (package == "fbc" or document.getPackageRequired(package)):
+            yield f"the constructs of the package '{package}'"
+    yield from (f"events (such as '{event.getId()}')" for event in list(model.getListOfEvents())[:1])
+    yield from ("algebraic rules" for rule in model.getListOfRules() if rule.isAlgebraic())
+    yield from ("constraints" for _ in model.getListOfConstraints())
+    yield from ("fast reactions" for r in model.getListOfReactions() if r.isSetFast() and r.getFast())
+
+
+def _says_more(label: str, key: str) -> bool:
+    return re.sub(r"\W", "_", label) not in ("", key)
+
+
+def _is_number(node: Any) -> bool:
+    children = map(node.getChild, range(node.getNumChildren()))
+    return bool(node.isNumber() or (node.isOperator() and all(map(_is_number, children))))
+
+
+class _Reader:
+    def __init__(self, model: Any) -> None:
+        self.sbml, self.calls = model, 0
+        check_size(model.getNumSpecies(), model.getNumReactions())
+        self.reactions = {r.getId(): r for r in model.getListOfReactions()}
+        self.species = {s.getId(): s for s in model.getListOfSpecies()}
+        ends = [end for r in self.reactions.values() for end in (*r.getListOfReactants(), *r.getListOfProducts())]
+        self.declared: dict[str, float | None] = {
+            **{c.getId(): c.getSize() if c.isSetSize() else 1.0 for c in model.getListOfCompartments()},
+            **{p.getId(): p.getValue() if p.isSetValue() else None for p in model.getListOfParameters()},
+            **{
+                e.getId(): e.getStoichiometry() if e.isSetStoichiometry() else None
+                for e in ends
+                if e.getId() and model.getLevel() == 3
+            },
+        }
+        rules = [rule for rule in model.getListOfRules() if rule.isSetMath()]
+        self.assigned = {rule.getVariable(): rule.getMath() for rule in rules if rule.isAssignment()}
+        self.rated = {rule.getVariable(): rule.getMath() for rule in rules if rule.isRate()}
+        self.starts = {a.getSymbol(): a.getMath() for a in model.getListOfInitialAssignments() if a.isSetMath()}
+        reacting = {end.getSpecies() for end in ends}
+        for key in (*self.assigned, *self.rated, *self.starts, *reacting):
+            if key not in self.species and (key in reacting or key not in self.declared):
+                raise InputError(f"'{key}' is used, but never declared")
+        free = {key for key, s in self.species.items() if not s.getBoundaryCondition() and not s.getConstant()}
+        self.reacting = free & reacting
+        if both := sorted(self.reacting & {*self.assigned, *self.rated}):
+            raise InputError(f"{both[0]} has both a rule and reactions")
+        self.states = [key for key in (*self.species, *self.declared) if key in self.reacting or key in self.rated]
+        self.local: dict[sp.Symbol, sp.Expr | None] = {}
+        # A compartment of size 1 would only clutter every formula, and a rule that gives a number is a parameter.
+        changed = {*self.assigned, *self.rated, *self.starts}
+        sizes = (compartment.getId() for compartment in model.getListOfCompartments())
+        self.plain = [key for key in sizes if self.declared[key] == 1 and key not in changed]
+        self.known: dict[str, sp.Expr] = dict.fromkeys(self.plain, sp.S.One)
+        for key in [key for key in self.assigned if key in self.declared]:
+            if _is_number(self.assigned[key]):
+                self.starts[key] = self.assigned.pop(key)
+
+    def formula(self, node: Any, name: Callable[[str], sp.Basic] | None = None) -> sp.Expr:
+        return mathml.number(mathml.read(node, name or self.meaning, self.call))
+
+    def call(self, key: str, arguments: list[sp.Basic]) -> sp.Basic:
+        function, self.calls = self.sbml.getFunctionDefinition(key), self.calls + 1
+        if function is None or function.getBody() is None or function.getNumArguments() != len(arguments):
+            raise InputError(f"no function '{key}' of {len(arguments)} arguments is defined")
+        if self.calls > _MAX_CALLS:
+            raise InputError(f"functions are called more than {_MAX_CALLS:,} times")
+        bound = {function.getArgument(i).getName(): value for i, value in enumerate(arguments)}
+        return mathml.read(
+            function.getBody(), lambda name: bound[name] if name in bound else self.meaning(name), self.call
+        )
+
+    def size(self, key: str) -> sp.Expr:
+        return self.meaning(self.species[key].getCompartment())
+
+    def unit(self, key: str) -> sp.Expr:
+        """What the meaning of an identifier is multiplied by, to give the amount or value that we store."""
+        if key not in self.species or self.species[key].getHasOnlySubstanceUnits():
+            return sp.S.One
+        compartment = self.sbml.getCompartment(self.species[key].getCompartment())
+        return sp.S.One if compartment and compartment.getSpatialDimensionsAsDouble() == 0 else self.size(key)
+
+    def meaning(self, key: str) -> sp.Expr:
+        """What an identifier stands for in a formula."""
+        if key not in self.known:
+            if key in self.assigned:
+                self.known[key] = self.formula(self.assigned[key])
+            elif key in self.reactions:
+                self.known[key] = self.rate(self.reactions[key])
+            elif key in self.species or key in self.declared:
+                self.known[key] = sp.Symbol(key) / self.unit(key)
+            else:
+                raise InputError(f"'{key}' is used, but never declared")
+        return self.known[key]
+
+    def rate(self, reaction: Any) -> sp.Expr:
+        law, own = reaction.getKineticLaw(), {}
+        if law is None or not law.isSetMath():
+            raise InputError(f"reaction {reaction.getId()} has no kinetic law")
+        for parameter in map(law.getParameter, range(law.getNumParameters())):
+            name = f"{reaction.getId()}_{parameter.getId()}"
+            while name in self.species or name in self.declared or sp.Symbol(name) in self.local:
+                name += "_"
+            own[parameter.getId()] = sp.Symbol(name)
+            self.local[sp.Symbol(name)] = expression(parameter.getValue()) if parameter.isSetValue() else None
+        return self.formula(law.getMath(), lambda key: own[key] if key in own else self.meaning(key))
+
+    def start(self, key: str) -> sp.Expr | None:
+        """The stored value at time 0, as a formula in the parameters."""
+        species = self.species.get(key)
+        if key in self.starts:
+            value = self.formula(self.starts[key]) * self.unit(key)
+        elif species is None:
+            return None if self.declared[key] is None else expression(self.declared[key])
+        elif species.isSetInitialConcentration():
+            value = expression(species.getInitialConcentration()) * self.size(key)
+        else:
+            return expression(species.getInitialAmount()) if species.isSetInitialAmount() else None
+        earlier = {s: self.required(s.name) for s in value.free_symbols if s != TIME and s.name in self.states}
+        return defined(sp.sympify(value.xreplace(earlier | {TIME: sp.S.Zero})), f"the initial value of {key}")
+
+    def required(self, key: str) -> sp.Expr:
+        if (value := self.start(key)) is None:
+            raise InputError(f"{key} has no initial value")
+        return value
+
+    def flow(self, reaction: Any) -> Flow | None:
+        changes: dict[sp.Symbol, sp.Expr] = {}
+        for side, ends in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
+            for end in (end for end in ends if end.getSpecies() in self.reacting):
+                if end.isSetStoichiometryMath():
+                    count = self.formula(end.getStoichiometryMath().getMath())
+                elif end.getId() in self.declared:
+                    count = self.meaning(end.getId())
+                else:
+                    count = expression(end.getStoichiometry())
+                if factor := self.species[end.getSpecies()].getConversionFactor() or self.sbml.getConversionFactor():
+                    count *= self.meaning(factor)
+                x = sp.Symbol(end.getSpecies())
+                changes[x] = changes.get(x, sp.S.Zero) + side * count
+        return Flow.of(
+            {x: n for x, n in changes.items() if n != 0}, defined(self.meaning(reaction.getId()), "its rate")
+        )
+
+    def model(self, name: str) -> Model:
+        flows, equations = [], {}
+        for key, reaction in self.reactions.items():
+            with place(f"reaction {key}"):
+                flows.append(self.flow(reaction))
+        for key, node in self.rated.items():
+            with place(f"the rate rule for {key}"):
+                equations[sp.Symbol(key)] = defined(self.formula(node), "it") * self.unit(key)
+        states, kept = tuple(map(sp.Symbol, self.states)), tuple(filter(None, flows))
+        rates = Model("", states, {}, kept, dict(equations)).odes
+        for x in equations:  # a rule for a concentration changes the amount also through the size of its compartment
+            size = self.unit(x.name)
+            if any(size.has(y) and self.unit(y.name).has(*states, TIME) for y in equations):
+                raise InputError(
+                    f"the compartment of {x} depends on a concentration that has a rate rule, which is not supported"
+                )
+            growth = size.diff(TIME) + sp.Add(*(size.diff(y) * rate for y, rate in rates.items()))
+            equations[x] += x * growth / size
+        derived = (*self.assigned, *self.reactions, *self.plain)
+        constants = [key for key in (*self.declared, *self.species) if key not in (*self.states, *derived)]
+        outputs = {key: self.meaning(key) * self.unit(key) for key in derived}
+        outputs |= {f"[{key}]": self.meaning(key) * self.unit(key) / self.size(key) for key in self.species}
+        initial = {x: self.required(x.name) for x in states}
+        parameters = {sp.Symbol(key): self.start(key) for key in constants} | self.local
+        values = Model("", states, parameters).values
+        return Model(
+            name=self.sbml.getName() or self.sbml.getId() or name,
+            states=states,
+            parameters=parameters,
+            flows=kept,
+            equations=equations,
+            initial=initial,
+            bounds=tuple(x for x in states if not sp.sympify(initial[x].xreplace(values)).is_negative),
+            labels={sp.Symbol(key): s.getName() for key, s in self.species.items() if _says_more(s.getName(), key)},
+            outputs=outputs,
+        ).at()

@@ -1,0 +1,111 @@
+"""Write a model as SBML Level 3 Version 2."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import libsbml
+import sympy as sp
+
+from alcsym.markup import spelled
+from alcsym.model.core import TIME, Flow, Model, formulas, numerical
+from alcsym.model.sbml import mathml
+
+
+class _Writer:
+    def __init__(self, model: Model) -> None:
+        self.document = libsbml.SBMLDocument(3, 2)
+        self.sbml, self.taken = self.document.createModel(), set[str]()
+        self.sbml.setName(model.name)
+        self.ids = {s: self.fresh(s.name) for s in (*model.states, *model.parameters)}
+
+    def fresh(self, name: str) -> str:
+        key = re.sub(r"\W", "_", spelled(name), flags=re.ASCII)
+        while key in self.taken:
+            key += "_"
+        self.taken.add(key)
+        return key
+
+    def set_math(self, element: Any, formula: Any) -> Any:
+        element.setMath(mathml.write(sp.sympify(formula), self.ids))
+        return element
+
+    def start(self, symbol: sp.Symbol, value: sp.Expr, setter: Any) -> None:
+        """A value that is not a short decimal is an initial assignment, which keeps it exact."""
+        if value.is_number:
+            setter(float(value))
+        if not value.is_Rational or sp.Rational(f"{float(value):.15g}") != value:
+            self.set_math(self.sbml.createInitialAssignment(), value).setSymbol(self.ids[symbol])
+
+    def parameter(self, symbol: sp.Symbol, value: sp.Expr, constant: bool = True) -> None:
+        parameter = self.sbml.createParameter()
+        parameter.setId(self.ids[symbol])
+        parameter.setConstant(constant)
+        self.start(symbol, value, parameter.setValue)
+
+    def reaction(self, flow: Flow, rate: sp.Expr, states: tuple[sp.Symbol, ...]) -> None:
+        reaction = self.sbml.createReaction()
+        reaction.setId(self.fresh(f"flow{self.sbml.getNumReactions()}"))
+        reaction.setReversible(False)
+        for x in states:
+            if (count := flow.change(x)) != 0:
+                end = reaction.createReactant() if count.is_negative else reaction.createProduct()
+                end.setSpecies(self.ids[x])
+                end.setConstant(bool(count.is_number))
+                if count.is_number:
+                    end.setStoichiometry(abs(float(count)))
+                else:
+                    end.setId(self.fresh("stoichiometry"))
+                    self.set_math(self.sbml.createAssignmentRule(), count).setVariable(end.getId())
+            elif rate.has(x):
+                reaction.createModifier().setSpecies(self.ids[x])
+        self.set_math(reaction.createKineticLaw(), rate)
+
+    def schedule(self, model: Model) -> list[Any]:
+        """An event ends each phase: it makes the jump, and sets the next phase and its end. Returns when each holds."""
+        current, end = sp.Dummy(), sp.Dummy()
+        self.ids |= {current: self.fresh("phase"), end: self.fresh("phase_end")}
+        self.parameter(current, sp.S.Zero, constant=False)
+        self.parameter(end, model.phases[0].duration, constant=False)
+        for k, phase in enumerate(model.phases):
+            following, event = (k + 1) % len(model.phases), self.sbml.createEvent()
+            event.setId(self.fresh(f"end_of_phase{k}"))
+            event.setUseValuesFromTriggerTime(True)
+            trigger = self.set_math(event.createTrigger(), sp.And(sp.Eq(current, k), TIME >= end))  # noqa: SIM300
+            trigger.setPersistent(True)
+            trigger.setInitialValue(False)
+            for x, value in {**phase.jump, current: following, end: end + model.phases[following].duration}.items():
+                self.set_math(event.createEventAssignment(), value).setVariable(self.ids[x])
+        return [sp.Eq(current, k) for k in range(len(model.phases))]
+
+
+def write(model: Model) -> str:
+    numerical(model, [*formulas(model), *model.parameters])
+    writer = _Writer(model)
+    sbml, ids = writer.sbml, writer.ids
+    compartment = sbml.createCompartment()
+    compartment.setId(writer.fresh("population"))
+    compartment.setConstant(True)
+    compartment.setSize(1)
+    for p, value in model.parameters.items():
+        writer.parameter(p, value)
+    rates = dict(model.equations)
+    flows = [(flow, flow.rate) for flow in model.flows]
+    for phase, active in zip(model.phases, writer.schedule(model) if model.phases else (), strict=True):
+        flows += [(flow, sp.Piecewise((flow.rate, active), (0, True))) for flow in phase.flows]
+        rates |= {x: rates.get(x, 0) + sp.Piecewise((rate, active), (0, True)) for x, rate in phase.equations.items()}
+    for x in model.states:
+        species = sbml.createSpecies()
+        species.setId(ids[x])
+        species.setName(model.labels.get(x, x.name))
+        species.setCompartment(compartment.getId())
+        species.setHasOnlySubstanceUnits(True)
+        species.setBoundaryCondition(False)
+        species.setConstant(False)
+        writer.start(x, (model.initial or {}).get(x, sp.S.Zero), species.setInitialAmount)
+    for flow, rate in flows:
+        writer.reaction(flow, rate, model.states)
+    for x, rate in rates.items():
+        writer.set_math(sbml.createRateRule(), rate).setVariable(ids[x])
+    return str(libsbml.writeSBMLToString(writer.document))

@@ -1,0 +1,89 @@
+import json
+
+import pytest
+import sympy as sp
+
+import alcsym
+from alcsym.cli import main
+from alcsym.notebook import Steps, default_range, horizon
+from alcsym.steps import MIME
+
+MODEL = """name = '<script>alert(1)</script> $x$ {{ 7*7 }}'
+states = ["S", "I"]
+total = 1
+[labels]
+I = '<img src=x onerror=alert(2)> $\\bad{'
+[parameters]
+beta = 2
+mu = 0.5
+[initial]
+S = 0.9
+I = 0.1
+[[flows]]
+from = "S"
+to = "I"
+rate = "beta*S*I"
+[[flows]]
+from = "I"
+to = "S"
+rate = "mu*I"
+"""
+
+
+def report(folder, text, *flags):
+    (folder / "my 'model'.toml").write_text(text)
+    assert main(["analyze", str(folder / "my 'model'.toml"), "--out", str(folder / "out"), *flags]) == 0
+    cells = json.loads((folder / "out/analysis.ipynb").read_text())["cells"]
+    return cells[-1]["outputs"][0]["data"][MIME], (folder / "out/index.html").read_text()
+
+
+def test_a_report_has_every_step_and_keeps_text_as_text(tmp_path):
+    steps, page = report(tmp_path, MODEL, "--vary", "beta=0:3", "--vary", "mu=0:1")
+    assert set(steps.values()) == {"done"} and {"R0", "Bifurcation diagram", "Phase diagram"} <= set(steps)
+    assert r"\frac{\beta}{\mu}" in page
+    assert "<script>alert" not in page and "<img src=x" not in page and "&lt;script&gt;alert" in page
+    assert (tmp_path / "out/figures/analysis/regions.pdf").exists()
+
+
+def test_a_rate_that_is_not_rational_is_named_and_an_edited_notebook_is_kept(tmp_path):
+    (tmp_path / "out").mkdir()
+    mine = json.dumps({"cells": [{"source": "my work", "metadata": {}}]})
+    (tmp_path / "out/analysis.ipynb").write_text(mine)
+    steps, page = report(tmp_path, MODEL.replace("beta*S*I", "beta*S*I*exp(-I)"))
+    assert (steps["Time series"], steps["Equilibria"]) == ("done", "does not apply")
+    assert "exp(-I) is not" in page
+    assert (tmp_path / "out/analysis-earlier1.ipynb").read_text() == mine
+
+
+@pytest.mark.parametrize("flags", [["--vary", "b=0:1"], ["--vary", "beta=1:0"], ["--until", "0"], ["--seconds", "0"]])
+def test_bad_flags_are_refused_before_any_work(tmp_path, flags):
+    assert main(["analyze", "university_drinking", "--out", str(tmp_path / "out"), *flags]) == 2
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_slow_step_does_not_stop_the_next():
+    steps, model = Steps(1), alcsym.load("university_drinking")
+    assert steps.run("slow", sp.factorint, 2**1277 - 1) is None
+    steps.seconds = 60
+    assert steps.run("quick", alcsym.jacobian, model) == alcsym.jacobian(model)
+    assert steps.record == {"slow": "out of time", "quick": "done"}
+
+
+@pytest.mark.parametrize("rate", [1e-3, 1, 50])
+def test_the_chosen_length_and_range_follow_the_model(rate):
+    flows = [("S", "I", "beta*S*I"), ("I", "S", "mu*I")]
+    model = alcsym.Model.from_flows(flows, parameters={"mu": rate, "beta": rate / 4}, initial={"S": 0.5, "I": 0.5})
+    assert 2 < horizon(model) * rate < 20
+    assert default_range(model, alcsym.r0(model)) == {"beta": (0, 2 * model.values[sp.Symbol("mu")])}
+
+
+def test_a_slider_updates_the_picture_and_r0():
+    flows = [("S", "I", "beta*S*I"), ("I", "S", "mu*I")]
+    model = alcsym.Model.from_flows(flows, parameters={"beta": 1, "mu": 0.5}, initial={"S": 0.9, "I": 0.1})
+    sliders, results = alcsym.explore(model).children
+    (picture, text), before = results.children, bytes(results.children[0].value)
+    assert "R_0 = 2" in text.outputs[0]["data"]["text/markdown"]
+    sliders.children[0].value = 2.5
+    (output,) = text.outputs
+    assert "R_0 = 5" in output["data"]["text/markdown"] and "0.8" in output["data"]["text/markdown"]
+    assert bytes(picture.value) != before
