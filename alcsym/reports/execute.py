@@ -43,6 +43,7 @@ def execute(source: Path, target: Path, figures: Path, values: Mapping[str, Any]
             progress_bar=False,
             request_save_on_cell_execute=False,
             kernel_manager_class=Manager,
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],  # or it may log its own shutdown as an error
         )
     except papermill.PapermillExecutionError as error:
         code = "".join(f"\n    {line}" for line in error.source.splitlines())

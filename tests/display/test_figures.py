@@ -27,3 +27,8 @@ def test_a_name_stays_text():
     shown = Model.from_equations({"x": "-x"}, name="<b>$1 *a*</b>")._repr_markdown_().splitlines()[0]
     assert shown.startswith('**<span class="mathjax_ignore')  # a decoded dollar sign must not start mathematics
     assert not set("<$*") & set(shown.partition(">")[2].removesuffix("</span>**"))
+
+
+def test_a_name_stays_text_in_latex():
+    source = Model.from_equations({"x": "-x"}, name=r"\input{a} 5% & $_#").latex()
+    assert r"\input" not in source and r"5\% \& \$\_\#" in source

@@ -54,3 +54,13 @@ def test_an_impossible_run_is_refused(keys, until, cause):
 def test_a_blow_up_is_reported():
     with pytest.raises(AnalysisError, match="at t = 1"):
         alcsym.simulate(Model.from_equations({"x": "x^2"}, initial={"x": 1}), 2)
+
+
+def test_a_rate_that_depends_on_time():
+    model = Model.from_flows([("D", None, "k*(1 + cos(t))*D")], parameters={"k": 1}, initial={"D": 50})
+    swept = alcsym.sweep(model, 3, points=2, vary={"k": [0.5, 2]}).final["D"]
+    assert swept == pytest.approx(50 * np.exp(-np.array([0.5, 2]) * (3 + np.sin(3))), rel=1e-6)
+    with pytest.raises(InputError, match="time"):
+        alcsym.ensemble(model, until=1, runs=10)
+    with pytest.raises(InputError, match=r"cos\(t\)"):
+        alcsym.equilibria(model)
