@@ -19,7 +19,7 @@ from alcsym.display.charts import words
 from alcsym.display.figures import colour
 from alcsym.errors import InputError
 from alcsym.markup import latex
-from alcsym.model.core import Model
+from alcsym.model.core import Model, systems
 
 _RADIUS, _INK = 0.56, "#333333"  # places are complex numbers, and neighbouring states are 3.6 apart
 _ROOM = 110  # points, for a rate beside its arrow
@@ -31,7 +31,7 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
     Long rates, and the states that have an equation and no flows, are written underneath. With a schedule, the flows of
     the first phase are solid and those of later phases dashed.
     """
-    parts = [model.phase(phase.name) for phase in model.phases] or [model]
+    parts = systems(model)
     boxes = [x for x in model.states if any(x in (f.source, f.target) for part in parts for f in part.flows)]
     if not boxes:
         raise InputError("the model is written as equations, so it has no flows to draw")

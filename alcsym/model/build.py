@@ -14,7 +14,7 @@ from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.conservation import conservation_laws
-from alcsym.model.core import TIME, Flow, Model, Phase, parts_of
+from alcsym.model.core import TIME, Flow, Model, Phase, parts_of, systems
 from alcsym.model.expressions import NAME, canonical, expression, unknown
 
 _MAX_STATES, _MAX_ITEMS = 500, 5000
@@ -209,7 +209,7 @@ def _check_definitions(model: Model) -> None:
 def _with_population(model: Model) -> Model:
     """Find the states that sum to the total: those without an equation of their own, or else all."""
     written = {*model.equations, *(x for phase in model.phases for x in phase.equations)}
-    changes = [model.phase(p.name).odes for p in model.phases] or [model.odes]
+    changes = [system.odes for system in systems(model)]
     changes += [{x: p.jump.get(x, x) - x for x in model.states} for p in model.phases]
     leaks = []
     for population in filter(None, (tuple(x for x in model.states if x not in written), model.states)):

@@ -252,6 +252,11 @@ def parts_of(model: Model) -> tuple[Model | Phase, ...]:
     return (model, *model.phases)
 
 
+def systems(model: Model) -> list[Model]:
+    """The system that holds in each phase of a schedule, or else the model alone."""
+    return [model.phase(phase.name) for phase in model.phases] or [model]
+
+
 def formulas(model: Model | Phase) -> list[sp.Expr]:
     """Every rate and equation, before any of them cancel."""
     return [*(flow.rate for flow in model.flows), *model.equations.values()]

@@ -15,7 +15,7 @@ import sympy as sp
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown
 from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, formulas, parts_of, quantity
+from alcsym.model.core import TIME, Model, formulas, parts_of, quantity, systems
 from alcsym.model.expressions import expression
 from alcsym.simulation import kernels
 from alcsym.simulation.trajectory import (
@@ -78,8 +78,7 @@ def _source(writer: kernels.Writer, model: Model) -> str:
     from scipy.integrate import DOP853
 
     blocks = []
-    for phase in model.phases or (None,):
-        system = model.phase(phase.name) if phase else model
+    for phase, system in zip(model.phases or (None,), systems(model), strict=True):
         lines = writer.block("r", formulas(system))
         for k, flow in enumerate(system.flows):
             if flow.source is not None and not flow.rate.is_polynomial(*model.states):

@@ -17,7 +17,7 @@ from sympy.printing.numpy import SciPyPrinter
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, formulas, initial_state, parts_of, quantity, valued
+from alcsym.model.core import TIME, Model, formulas, initial_state, parts_of, quantity, systems, valued
 from alcsym.model.expressions import expression
 
 Array = NDArray[np.float64]
@@ -192,7 +192,7 @@ def integrate(
     times, y = sample_times(model, until, points), np.array(initial_state(model), dtype=float)
     if not model.states:  # an SBML model may have only rules
         return Trajectory(model, times, np.empty((points, 0))), y, y
-    fields = [_field(model.phase(p.name)) for p in model.phases] or [_field(model)]
+    fields = [_field(system) for system in systems(model)]
     resets = [evaluator(model, [p.jump.get(x, x) for x in model.states]) for p in model.phases]
     durations = [fraction(valued(model, phase.duration)) for phase in model.phases]
     accuracy = {"rtol": tolerance, "atol": tolerance * FLOOR * (np.abs(y).max() or 1)}
