@@ -42,13 +42,7 @@ def load(source: str | os.PathLike[str]) -> Model:
     path = locate(source)
     with place(str(source)):
         try:
-            with path.open("rb") as file:
-                data = file.read(_MAX_BYTES + 1)
-            if len(data) > _MAX_BYTES:
-                raise InputError(f"the file is larger than the limit of {_MAX_BYTES // 10**6} MB")
-            text = _decode(data)
-        except OSError as error:
-            raise InputError(f"cannot read the file: {error.strerror}") from None
+            text = decode(read_bytes(path))
         except UnicodeError:
             raise InputError("this is not a text file. Save it as UTF-8") from None
         if not text.strip():
@@ -99,15 +93,26 @@ def _toml(text: str) -> dict[str, Any]:
         raise InputError(f"not a valid TOML file: {error}: {line[:120]!r}.{fix}") from None
 
 
-def _decode(data: bytes) -> str:
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the file: {error.strerror}") from None
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"the file is larger than the limit of {_MAX_BYTES // 10**6} MB")
+    return data
+
+
+def decode(data: bytes, errors: str = "strict") -> str:
     """UTF-8, UTF-16, or else the Western Windows code page, with any kind of line end."""
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16")
+        text = data.decode("utf-16", errors)
     elif b"\0" in data[:2]:
-        text = data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+        text = data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors)
     else:
         try:
             text = data.decode("utf-8-sig")
         except UnicodeDecodeError:
-            text = data.decode("cp1252")
+            text = data.decode("cp1252", errors)
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")

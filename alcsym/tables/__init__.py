@@ -1,0 +1,1 @@
+"""Read observations from tables, as people save them."""

@@ -1,0 +1,259 @@
+"""Find the table in a file, and read it as observations of a model."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alcsym.errors import InputError
+from alcsym.markup import Page, Shown, decimal
+from alcsym.model.build import place
+from alcsym.model.core import Model, valued
+from alcsym.model.expressions import unknown
+from alcsym.simulation.trajectory import Array
+from alcsym.tables.clock import Clock, is_date, names_time, read_times, unit_of
+from alcsym.tables.headings import Headings, Meaning, says_percent
+from alcsym.tables.numerals import is_number, is_percent, marks, missing, read_numbers
+from alcsym.tables.sheets import Cell, Row, Sheet, grid, sheets
+
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average)\b|\D*:")
+_COMMENT = re.compile(r"#(?!#*$|[A-Z/0]+[!?]?$)")  # and not a spreadsheet's error, such as #REF!
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Data(Shown):
+    """`values[i, j]` observes `formulas[j]` at the model's time `times[i]`, and is NaN where it is missing.
+
+    `errors` has the standard errors in the same shape, or is None.
+    """
+
+    formulas: tuple[sp.Expr, ...]
+    times: Array
+    values: Array
+    errors: Array | None
+    clock: Clock
+    notes: tuple[str, ...] = ()
+    shares_of: tuple[sp.Expr, ...] = ()  # the totals whose values turned percentages into states
+
+    def _describe(self, page: Page) -> None:
+        def shown(i: int, j: int) -> str:
+            error = "" if self.errors is None else f" ± {decimal(self.errors[i, j], 2)}"
+            return "" if np.isnan(self.values[i, j]) else decimal(self.values[i, j]) + error
+
+        rows = (
+            [decimal(self.clock.origin + self.clock.scale * time), *(shown(i, j) for j in range(len(self.formulas)))]
+            for i, time in enumerate(self.times)
+        )
+        page.table([page.words(self.clock.label), *map(page.math, self.formulas)], rows)
+        for note in self.notes:
+            page.say(page.words(note))
+
+
+def read_data(
+    model: Model,
+    source: str | os.PathLike[str] | Mapping[Any, Any],
+    *,
+    observe: Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Data:
+    """Observations of a model, from a CSV, TSV or xlsx file, or from a mapping of columns such as a DataFrame.
+
+    The first column is time. The others are named for states or formulas, and ``D_se`` holds the standard errors of
+    ``D``. For other names, `observe` maps each state or formula to its column, and the rest are left out.
+    `time_unit` says how long the model's unit is, as "weeks" or "0.12 years". `decimal` is the decimal mark, and
+    `sheet` the worksheet, where the file leaves them open.
+
+    >>> decay = Model.from_flows([("D", None, "k*D")], initial={"D": 1})
+    >>> read_data(decay, {"Year": [2009, 2011], "d": ["80%", "12,5 %"]}).values.tolist()
+    [[0.8], [0.125]]
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark is . or , and not '{decimal}'")
+    if time_unit is not None and unit_of(time_unit) is None:
+        raise InputError(f"'{time_unit}' is not a unit of time, such as days, weeks or 0.12 years")
+    headings, unit = Headings(model, observe), unit_of(time_unit or model.time_unit)
+    if isinstance(source, str | os.PathLike):
+        with place(str(source)):
+            return _read(model, *_find(sheets(Path(source)), headings, sheet), headings, unit, decimal)
+    return _read(model, *_find([_from_columns(source)], headings, sheet), headings, unit, decimal)
+
+
+def _from_columns(source: Any) -> Sheet:
+    try:
+        columns = [[str(name), *values] for name, values in source.items()]
+    except (AttributeError, TypeError):
+        raise InputError("expected the path of a table, or a mapping from headings to columns") from None
+    if len(set(map(len, columns))) > 1:
+        raise InputError("the columns differ in length: " + ", ".join(f"{c[0]} has {len(c) - 1}" for c in columns))
+    return grid(zip(*columns, strict=True))
+
+
+def _header(sheet: Sheet, headings: Headings) -> tuple[int, int]:
+    """How many columns the header names, and its position: the best of the rows above the first numbers."""
+    best = (0, 0)
+    for i, (_, cells) in enumerate(sheet.rows[:200]):
+        if best[0] and any(map(is_number, cells[1:])) and not any(map(headings.meaning, map(_text, cells))):
+            break
+        if len(cells) > 1:
+            best = max(best, (sum(headings.meaning(_text(cell)) is not None for cell in cells), i))
+    return best
+
+
+def _text(value: Any) -> str:
+    return value[:200] if isinstance(value, str) else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _find(candidates: Sequence[Sheet], headings: Headings, wanted: str | None) -> tuple[Sheet, int]:
+    if wanted is not None:
+        chosen = [sheet for sheet in candidates if sheet.name.casefold() == wanted.casefold()]
+        if not chosen:
+            raise unknown("sheet", wanted, filter(None, (sheet.name for sheet in candidates)))
+        candidates = chosen
+    if not any(sheet.rows for sheet in candidates):
+        raise InputError("the table is empty")
+    scored = [(*_header(sheet, headings), sheet) for sheet in candidates]
+    found = [(count, i, sheet) for count, i, sheet in scored if count]
+    if not found:
+        rows = (row for sheet in [s for s in candidates if s.rows][:4] for row in sheet.rows[:20])
+        number, cells = max(rows, key=lambda row: (len(row[1]), -row[0]))
+        raise InputError(
+            f"no row is a header with a time and one of: {', '.join(headings.names)}. Row {number} has: "
+            f"{', '.join(map(_text, cells))[:200]}. Name the columns for states, or match them with --observe"
+        )
+    filled = [(count, i, sheet) for count, i, sheet in found if any(is_number(r[-1]) for _, r in sheet.rows[i + 1 :])]
+    if len(names := [sheet.name for _, _, sheet in filled if sheet.name]) > 1:
+        raise InputError(f"the sheets {', '.join(names)} each hold a table. Choose one with --sheet")
+    _, i, sheet = max(filled or found, key=lambda item: (item[2].delimiter != " ", item[0]))
+    return sheet, i
+
+
+def _time_column(header: list[str], headings: Headings, body: list[Row]) -> int:
+    """The first column that is not blank, unless a later one is headed as the time and the first is not."""
+    rows: list[Sequence[Any]] = [header, *(cells for _, cells in body[:1])]
+    first = min(next(j for j, cell in enumerate(cells) if cell != "") for cells in rows)
+    timed = [j for j, text in enumerate(header) if names_time(text) and not headings.meaning(text)]
+    if timed and not names_time(header[first]):
+        return timed[0]
+    if headings.meaning(header[first]) and not names_time(header[first]):
+        raise InputError(f"the first column must be the time, and '{header[first]}' names a state")
+    return first
+
+
+def _records(header: list[str], body: list[Row], at: int, observed: list[int], notes: list[str]) -> list[Row]:
+    """The rows of data, without comments, footnotes, totals and repeats of the header."""
+    records = []
+    for number, cells in body:
+        padded, texts = [*cells, *[""] * (len(header) - len(cells))], list(map(_text, cells))
+        time = Cell(number, header[at], padded[at])
+        if texts == header or _COMMENT.match(texts[0]):
+            continue
+        if not (is_number(time.value) or is_date(time)):
+            if any(padded[j] in header and padded[j] != header[j] for j in observed if padded[j]):
+                raise InputError(f"row {number} starts another table, with other columns. Keep one table in a file")
+            numbers = any(is_number(padded[j]) for j in observed) or re.fullmatch(r"\d[^a-zA-Z]*", texts[0])
+            if numbers and not _SUMMARY.match(_text(time.value)):
+                raise time.error("is not a number or a date" if time.value else "gives this row no time")
+            notes.append(f"Row {number}, '{' '.join(texts).strip()[:40]}', is left out.")
+            continue
+        if any(map(is_number, cells[len(header) :])):
+            raise InputError(
+                f"row {number} has {len(cells)} cells, and the header has {len(header)}: column '{header[-1]}' is "
+                "the last. If commas are decimal marks here, separate the columns with semicolons"
+            )
+        records.append((number, padded))
+    return records
+
+
+def _whole(model: Model, cell: Cell, formula: sp.Expr) -> sp.Expr:
+    """What a percentage is a share of."""
+    if model.total is not None and formula in model.population:
+        return model.total
+    if not formula.is_polynomial(*model.states) or any(formula.has(1 / p) for p in model.parameters):
+        return sp.S.One  # a ratio, such as D/N
+    size = model.total if model.total is not None else sp.Add(*(model.initial or {}).values())
+    if model.total is not None or valued(model, size) == 100:
+        return size
+    if valued(model, size) > 1.5:
+        raise cell.error(f"is a percentage, and the model has no total. Head the column {formula}/(what it is part of)")
+    return sp.S.One
+
+
+def _column(model: Model, cells: list[Cell], numbers: list[float], formula: sp.Expr, totals: set[sp.Expr]) -> Array:
+    given = [cell for cell in cells if not missing(cell.value)]
+    signed = [is_percent(cell.value) for cell in given]
+    if given and (says_percent(given[0].column) or any(signed)):
+        bare = [c for c, n in zip(cells, numbers, strict=True) if abs(n) > 0 and not is_percent(c.value)]
+        if bare and not says_percent(given[0].column):
+            raise bare[0].error("has no percent sign, and others in its column do. Give it to all, or to the heading")
+        totals.add(whole := _whole(model, given[0], formula))
+        return np.array([float(f"{number * float(valued(model, whole)) / 100:.15g}") for number in numbers])
+    total = model.total if formula in model.population and model.total is not None else sp.oo
+    for cell, number in zip(cells, numbers, strict=True) if total.is_number else ():
+        if number > 1.5 * float(total):
+            raise cell.error(f"is above the model's total of {total}. If it is a percentage, add % to its heading")
+    return np.array(numbers)
+
+
+def _read(
+    model: Model, sheet: Sheet, top: int, headings: Headings, unit: tuple[float, str] | None, mark: str | None
+) -> Data:
+    (line, written), *body = sheet.rows[top:]
+    header, notes = list(map(_text, written)), list[str]()
+    at = _time_column(header, headings, body)
+    meanings = {j: found for j, text in enumerate(header) if j != at and (found := headings.meaning(text))}
+    records = _records(header, body, at, list(meanings), notes)
+    if not records:
+        raise InputError(f"there are no rows of data under the header in row {line}")
+    columns = [[Cell(number, text, cells[j]) for number, cells in records] for j, text in enumerate(header)]
+    elsewhere = marks(cell.value for j in meanings for cell in columns[j])
+
+    def numbers(cells: Sequence[Cell]) -> list[float]:
+        return read_numbers(cells, sheet.delimiter, elsewhere, mark)
+
+    for j in (j for j in range(len(header)) if j != at and j not in meanings and not headings.chosen):
+        if j > at and sum(is_number(cell.value) for cell in columns[j]) * 2 > len(records):
+            error = unknown("state", header[j], map(str, model.states))
+            raise InputError(f"row {line}, column {j + 1}: {error}. Rename or remove it, or choose with --observe")
+        if header[j]:
+            notes.append(f"Column '{header[j]}' is left out.")
+    where: dict[Meaning, int] = {}
+    for j, meaning in meanings.items():
+        if where.setdefault(meaning, j) != j:
+            raise InputError(f"row {line}: columns '{header[where[meaning]]}' and '{header[j]}' hold the same thing")
+    for name, formula in headings.names.items() if headings.chosen else ():
+        if Meaning(formula) not in where:
+            raise unknown("column", name, header)
+    totals: set[sp.Expr] = set()
+    read = {m: _column(model, columns[j], numbers(columns[j]), m.formula, totals) for m, j in where.items()}
+    for meaning in [meaning for meaning, values in read.items() if np.isnan(values).all()]:
+        notes.append(f"Column '{header[where[meaning]]}' is empty.")
+        del read[meaning]
+    if not (formulas := [meaning.formula for meaning in read if not meaning.is_error]):
+        raise InputError(f"the columns under row {line} hold no observations")
+    formulas.sort(key=lambda f: model.states.index(f) if f in model.states else len(model.states))
+    values, errors = np.column_stack([read[Meaning(formula)] for formula in formulas]), None
+    if any(meaning.is_error for meaning in read):
+        for formula in formulas:
+            if (key := Meaning(formula, is_error=True)) not in read:
+                raise InputError(f"{formula} has no standard errors, and other columns do. Add {formula}_se")
+            for i in np.flatnonzero(~np.isnan(read[Meaning(formula)]) & ~(read[key] > 0)):
+                raise columns[where[key]][i].error("is not a positive standard error, and its value needs one")
+        errors = np.column_stack([read[Meaning(formula, is_error=True)] for formula in formulas])
+    times, clock, converted = read_times(columns[at], unit, numbers)
+    if not max(times) > 0:
+        raise InputError("the table needs at least two different times")
+    order = np.argsort(times, kind="stable")
+    sorted_errors = None if errors is None else errors[order]
+    shares = tuple(sorted(totals, key=str))
+    return Data(
+        tuple(formulas), np.array(times)[order], values[order], sorted_errors, clock, (*notes, *converted), shares
+    )

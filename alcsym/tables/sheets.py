@@ -1,0 +1,132 @@
+"""A file as grids of cells: one for each worksheet, or for each way of splitting a text."""
+
+from __future__ import annotations
+
+import csv
+import io
+import numbers
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from alcsym.errors import InputError
+from alcsym.model.files import decode, read_bytes
+
+MAX_ROWS, _MAX_COLUMNS, _MAX_UNPACKED = 100_000, 1100, 200_000_000
+
+
+class Percent(float):
+    """A number that a worksheet shows with a percent sign. It is the number shown, so 18.5 for 18.5%."""
+
+
+Value = str | float | datetime
+Row = tuple[int, list[Value]]  # with its number in the file
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not blank. A worksheet has a `name`, and a text has a `delimiter`."""
+
+    rows: list[Row]
+    name: str = ""
+    delimiter: str = ""
+
+
+@dataclass(frozen=True)
+class Cell:
+    row: int
+    column: str
+    value: Value
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"row {self.row}, column '{self.column}': '{str(self.value)[:60]}' {cause}")
+
+
+def _value(item: Any) -> Value:
+    if isinstance(item, Percent | datetime):
+        return item if item == item else ""
+    if isinstance(item, date):
+        return datetime(item.year, item.month, item.day)
+    if isinstance(item, numbers.Real | Decimal) and not isinstance(item, bool):
+        return float(item) if item == item else ""
+    visible = re.sub("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff\x1a]", "", "" if item is None else str(item))
+    wide = re.sub("[\uff01-\uff5e]", lambda found: unicodedata.normalize("NFKC", found[0]), visible)
+    text = " ".join(wide.split())
+    return re.sub(r"^(?:=?\"(.*)\"|“(.*)”|'(.*?)'?)$", r"\1\2\3", text).strip()  # marks that keep a cell as text
+
+
+def grid(lines: Iterable[Iterable[Any]], name: str = "", delimiter: str = "") -> Sheet:
+    rows = []
+    for number, line in enumerate(lines, 1):
+        cells = [_value(item) for item in islice(line, _MAX_COLUMNS)]
+        while cells and cells[-1] == "":
+            cells.pop()
+        if cells:
+            rows.append((number, cells))
+        if len(rows) > MAX_ROWS:
+            raise InputError(f"the table has more than the limit of {MAX_ROWS:,} rows")
+    return Sheet(rows, name, delimiter)
+
+
+def sheets(path: Path) -> list[Sheet]:
+    data = read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook(data)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old .xls file, or has a password. Save it as .xlsx or CSV")
+    text = decode(data, errors="replace")
+    if "\0" in text:
+        raise InputError("this is not a text file. Save it as CSV or .xlsx")
+    return list(_split(text))
+
+
+def _split(text: str) -> Iterator[Sheet]:
+    failures = []
+    for delimiter in "\t;,|":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            yield grid(reader, delimiter=delimiter)
+        except csv.Error as error:
+            failures.append(f"row {reader.line_num}: {error}. Look for a quotation mark that is not closed")
+    if len(failures) == 4:
+        raise InputError(failures[0])
+    yield grid((re.sub("^# ", "#", line).split() for line in text.split("\n")), delimiter=" ")
+
+
+def _workbook(data: bytes) -> list[Sheet]:
+    import openpyxl
+
+    def lines(values: Any, formulas: Any) -> Iterator[list[Any]]:
+        for sheet in (values, formulas):
+            sheet.reset_dimensions()  # some programs record the wrong size
+        for cells, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+            yield [_shown(*pair) for pair in zip(cells, written, strict=True)]
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
+            if sum(item.file_size for item in archive.infolist()) > _MAX_UNPACKED:
+                raise InputError(f"the workbook unpacks to more than the limit of {_MAX_UNPACKED // 10**6} MB")
+            books = (openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=k) for k in (True, False))
+            pairs = zip(*(book.worksheets for book in books), strict=True)
+            return [grid(lines(values, formulas), values.title) for values, formulas in pairs]
+    except InputError:
+        raise
+    except Exception:  # a damaged workbook fails in many ways
+        raise InputError("this is not an .xlsx workbook, or it is damaged. Save it again as .xlsx or CSV") from None
+
+
+def _shown(cell: Any, written: Any) -> Any:
+    if cell.value is None and written.data_type == "f" and cell.data_type == "n":
+        return str(written.value)  # a formula that was never calculated is no blank
+    if isinstance(cell.value, int | float) and "%" in (style := cell.number_format or ""):
+        literal = "%" not in re.sub(r'"[^"]*"|\\.', "", style)
+        return Percent(cell.value if literal else 100 * Decimal(str(cell.value)))
+    return cell.value
