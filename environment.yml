@@ -20,6 +20,7 @@ dependencies:
       - nbformat>=5.10
       - numba>=0.61
       - numpy>=2.0
+      - openpyxl>=3.1
       - papermill>=2.6
       - platformdirs>=4
       - python-flint>=0.9

@@ -13,6 +13,7 @@ from alcsym.analysis.reproduction import r0
 from alcsym.analysis.sensitivity import cusps, direction, elasticities
 from alcsym.claims import Claims
 from alcsym.errors import AnalysisError, InputError
+from alcsym.fitting.estimates import fit
 from alcsym.interactive import explore
 from alcsym.model.conservation import conservation_laws, reduced
 from alcsym.model.core import Model
@@ -22,6 +23,7 @@ from alcsym.simulation.ensembles import ensemble
 from alcsym.simulation.portraits import portrait
 from alcsym.simulation.sweeps import sweep
 from alcsym.simulation.trajectory import simulate
+from alcsym.tables.observations import read_data
 
 __all__ = [
     "AnalysisError",
@@ -40,6 +42,7 @@ __all__ = [
     "ensemble",
     "equilibria",
     "explore",
+    "fit",
     "invariance",
     "jacobian",
     "linearise",
@@ -47,6 +50,7 @@ __all__ = [
     "portrait",
     "prove",
     "r0",
+    "read_data",
     "reduced",
     "regions",
     "rescale",

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import alcsym
-from alcsym.cli import analyze, parametric, simulate
+from alcsym.cli import analyze, fit, parametric, simulate
 from alcsym.cli.options import load_model, note, pairs
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.files import built_in
@@ -27,17 +27,18 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("papers", nargs="*", metavar="PAPER", help="default: all of them")
     report.add_argument("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
     report.set_defaults(run=_report)
-    analysis = commands.add_parser("analyze", help="give a model's R0 and equilibria, or a full report on it")
-    simulation = commands.add_parser("simulate", help="print a run, a grid of runs or a random ensemble as CSV")
-    line = commands.add_parser("bifurcations", help="find the folds, branch points and Hopf points along a parameter")
-    plane = commands.add_parser("regions", help="count the equilibria in every region of a plane of two parameters")
-    export = commands.add_parser("export", help="print a model as SBML")
-    export.set_defaults(run=_export)
-    for command in (analysis, simulation, line, plane, export):
+    for name, configure, summary in (
+        ("analyze", analyze.configure, "give a model's R0 and equilibria, or a full report on it"),
+        ("bifurcations", parametric.configure, "find the folds, branch points and Hopf points along a parameter"),
+        ("regions", parametric.configure, "count the equilibria in every region of a plane of two parameters"),
+        ("simulate", simulate.configure, "print a run, a grid of runs or a random ensemble as CSV"),
+        ("fit", fit.configure, "estimate parameters and initial values from a table, with intervals"),
+        ("export", lambda command: command.set_defaults(run=_export), "print a model as SBML"),
+    ):
+        command = commands.add_parser(name, help=summary, description=summary)
         command.add_argument("model", metavar="MODEL", help="a built-in name, a .toml file or an SBML file")
-    for command, module in ((analysis, analyze), (simulation, simulate), (line, parametric), (plane, parametric)):
-        module.configure(command)
-    for command in (listing, report, analysis, simulation, line, plane, export):
+        configure(command)
+    for command in commands.choices.values():
         command.add_argument(
             "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter's value, such as beta=1/5"
         )

@@ -59,7 +59,7 @@ def _threshold(model: Model) -> tuple[str, dict[str, Any]]:
 
 
 def _report(model: Model, arguments: argparse.Namespace) -> Path:
-    settings: dict[str, Any] = {"values": pairs(arguments.set, "--set"), "vary": ranges(arguments)}
+    settings: dict[str, Any] = {"values": pairs(arguments.set, "--set"), "vary": ranges(arguments.vary, "--vary")}
     settings["until"] = arguments.until
     if arguments.vary:
         read_ranges(model, settings["vary"], min(len(settings["vary"]), 2))

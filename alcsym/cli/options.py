@@ -24,10 +24,10 @@ def pairs(items: Sequence[str] | None, flag: str) -> dict[str, str]:
     return values
 
 
-def ranges(arguments: argparse.Namespace) -> dict[str, list[str]]:
-    found = {name: text.split(":") for name, text in pairs(arguments.vary, "--vary").items()}
+def ranges(items: Sequence[str] | None, flag: str) -> dict[str, list[str]]:
+    found = {name: text.split(":") for name, text in pairs(items, flag).items()}
     if wrong := [name for name, ends in found.items() if len(ends) != 2]:
-        raise InputError(f"--vary {wrong[0]} needs LOW:HIGH")
+        raise InputError(f"{flag} {wrong[0]} needs LOW:HIGH")
     return found
 
 

@@ -29,7 +29,7 @@ def _point(point: Bifurcation) -> dict[str, Any]:
 
 def run(arguments: argparse.Namespace) -> None:
     check_plot(arguments)
-    vary = ranges(arguments)
+    vary = ranges(arguments.vary, "--vary")
     result: Any
     if arguments.command == "bifurcations":
         result = alcsym.bifurcations(load_model(arguments), vary, seconds=arguments.seconds)

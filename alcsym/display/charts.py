@@ -1,4 +1,4 @@
-"""Charts of simulations."""
+"""Charts of simulations and fits."""
 
 from __future__ import annotations
 
@@ -10,10 +10,12 @@ import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 
-from alcsym.display.figures import colour, panels
+from alcsym.display.figures import PALETTE, colour, panels
 from alcsym.errors import InputError
+from alcsym.fitting.estimates import Fit
 from alcsym.markup import latex
-from alcsym.model.expressions import expression
+from alcsym.model.core import Model, quantity
+from alcsym.model.expressions import expression, unknown
 from alcsym.simulation.ensembles import Ensemble
 from alcsym.simulation.sweeps import Sweep
 from alcsym.simulation.trajectory import Trajectory
@@ -22,6 +24,10 @@ from alcsym.simulation.trajectory import Trajectory
 def words(text: str) -> str:
     """Keep matplotlib from reading a user's words as mathematics."""
     return text.replace("$", r"\$")
+
+
+def _label(model: Model, formula: sp.Expr) -> str:
+    return f"{words(model.labels.get(formula, ''))} ${latex(formula)}$".strip()
 
 
 def series(
@@ -40,9 +46,8 @@ def series(
     for item in model.states if show is None else show:
         formula = expression(item, [s.name for s in (*model.states, *model.parameters)])
         states = [x for x in model.states if formula.has(x)]
-        name = f"${latex(formula)}$"
         look: dict[str, Any] = {
-            "label": f"{words(model.labels[formula])} {name}" if formula in model.labels else name,
+            "label": _label(model, formula),
             "color": colour(model, states[0]) if len(states) == 1 else None,
             "linestyle": "-" if isinstance(formula, sp.Symbol) else "--",
         } | line
@@ -61,4 +66,25 @@ def series(
                 other.set_label("_")
     ax.set_xlabel(f"time ({words(model.time_unit)})" if model.time_unit else "time")
     ax.set_xlim(result.times[0], result.times[-1])
+    return ax
+
+
+def fitted(fit: Fit, ax: Axes | None, show: Iterable[Any] | None, until: float | None) -> Axes:
+    model, data, ax = fit.model, fit.data, ax or panels()[1][0]
+    observed = data.clock.origin + data.clock.scale * data.times
+    times = np.linspace(observed[0], max(observed[-1], until or observed[-1]), 201)
+    best, band = fit.predict(times), fit.band(times) if fit.freedom > 0 or data.errors is not None else None
+    for formula in data.formulas if show is None else (quantity(model, item) for item in show):
+        if formula not in data.formulas:
+            raise unknown("observed quantity", str(formula), data.formulas)
+        j = data.formulas.index(formula)
+        shade = colour(model, formula) if formula in model.states else PALETTE[-1 - j % len(PALETTE)]
+        if band:
+            ax.fill_between(times, band[0][formula], band[1][formula], color=shade, alpha=0.2, linewidth=0)
+        ax.plot(times, best[formula], color=shade, label=_label(model, formula))
+        errors = None if data.errors is None else 1.96 * data.errors[:, j]
+        ax.errorbar(observed, data.values[:, j], errors, fmt="o", color=shade, markersize=3.5, elinewidth=0.8)
+    ax.set(xlabel=words(data.clock.label), ylabel="value")
+    ax.locator_params(axis="x", integer=bool(times[-1] - times[0] > 4))
+    ax.ticklabel_format(axis="x", useOffset=False)
     return ax

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import cycle, pairwise
@@ -70,21 +70,30 @@ class Trajectory(Shown):
         page.table(["time", *map(page.math, self.model.states)], rows)
 
 
-def evaluator(model: Model, parts: Sequence[sp.Expr], inputs: Sequence[sp.Symbol] | None = None) -> Callable[..., Any]:
-    """A NumPy function of `inputs`, by default the states. Its code holds only numbers and stand-in names."""
+def written_out(model: Model, parts: Sequence[sp.Expr], inputs: Collection[sp.Symbol]) -> list[sp.Expr]:
+    """Replace each parameter that is a formula by that formula, so that it follows those that are inputs."""
+    definitions = {p: v for p, v in model.parameters.items() if v is not None and not v.is_number and p not in inputs}
+    for _ in definitions:
+        parts = [part.xreplace(definitions) for part in parts]
+    return list(parts)
+
+
+def evaluator(
+    model: Model, parts: Sequence[sp.Expr], inputs: Sequence[sp.Symbol] | None = None, shared: bool = False
+) -> Callable[..., Any]:
+    """A NumPy function of `inputs`, by default the states. Its code holds only numbers and stand-in names.
+
+    With `shared`, a term that occurs twice is computed once.
+    """
     import scipy
 
     stand_ins = {x: sp.Symbol(f"#{i}") for i, x in enumerate(model.states if inputs is None else inputs)}
-    definitions = {
-        p: v for p, v in model.parameters.items() if v is not None and not v.is_number and p not in stand_ins
-    }
-    for _ in definitions:  # a parameter that is a formula follows those that are inputs
-        parts = [part.xreplace(definitions) for part in parts]
+    parts = written_out(model, parts, stand_ins)
     final = {x: sp.Symbol(f"y{x.name[1:]}") for x in stand_ins.values()}
     body = [valued(model, part.xreplace(stand_ins), part).xreplace(final) for part in parts]
     body = [b.xreplace({r: r.evalf(20) for r in b.atoms(sp.CRootOf)}) for b in body]
     modules = [{"numpy": np, "scipy": scipy, "functools": functools}]  # naming them would import all their submodules
-    return sp.lambdify(list(final.values()), body, modules, printer=SciPyPrinter, docstring_limit=0)
+    return sp.lambdify(list(final.values()), body, modules, printer=SciPyPrinter, docstring_limit=0, cse=shared)
 
 
 def _field(model: Model) -> Callable[[float, Array], Array]:
@@ -196,13 +205,13 @@ def integrate(
     resets = [evaluator(model, [p.jump.get(x, x) for x in model.states]) for p in model.phases]
     durations = [fraction(valued(model, phase.duration)) for phase in model.phases]
     accuracy = {"rtol": tolerance, "atol": tolerance * FLOOR * (np.abs(y).max() or 1)}
-    switches = _switches(model)
+    switches = switching_times(model)
     if switches is not None:  # the solver must not stride over a short pulse
         accuracy["max_step"] = times[-1] / 500
     values, jumps, done = np.tile(y, (points, 1)), [], 1
     lowest, highest = np.full(len(y), np.inf), np.full(len(y), -np.inf)
     with np.errstate(all="ignore"):
-        for phase, start, stop, completed in _cut(stretches(durations, fraction(until)), switches or []):
+        for phase, start, stop, completed in cut(stretches(durations, fraction(until)), switches or []):
             run = _solve(fields[phase], float(start), float(stop), y, accuracy)
             if not run.success or not np.isfinite(run.y[:, -1]).all():
                 raise AnalysisError(f"the integration fails at t = {float(start) + run.t[-1]:g}: {run.message}")
@@ -256,7 +265,7 @@ def _solve(field: Callable[[float, Array], Array], start: float, stop: float, y:
     raise AnalysisError(f"the integration stalls at t = {start + mark:g}")
 
 
-def _switches(model: Model) -> list[Fraction] | None:
+def switching_times(model: Model) -> list[Fraction] | None:
     """The fixed times at which a piecewise rate changes, or None if no rate depends on the time."""
     timed = [e for part in parts_of(model) for e in formulas(part) if e.has(TIME)]
     gaps = {valued(model, r.lhs - r.rhs) for e in timed for r in e.atoms(sp.core.relational.Relational)}
@@ -264,7 +273,7 @@ def _switches(model: Model) -> list[Fraction] | None:
     return sorted({fraction(-gap.subs(TIME, 0) / gap.diff(TIME)) for gap in linear}) if timed else None
 
 
-def _cut(parts: Iterator[Stretch], switches: list[Fraction]) -> Iterator[Stretch]:
+def cut(parts: Iterator[Stretch], switches: list[Fraction]) -> Iterator[Stretch]:
     for phase, start, stop, completed in parts:
         for a, b in pairwise([start, *(time for time in switches if start < time < stop), stop]):
             yield phase, a, b, completed and b == stop

@@ -1,0 +1,155 @@
+"""A model's curves, with their derivatives in the unknowns.
+
+For y' = f(y, θ), the sensitivities S = ∂y/∂θ obey S' = f_y S + f_θ. An initial state, a jump and an observed formula
+g(y, θ) each carry them on in the same way, as g_y S + g_θ.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alcsym.errors import InputError
+from alcsym.model.core import TIME, Model, formulas, parts_of, systems, valued
+from alcsym.simulation.trajectory import (
+    FLOOR,
+    Array,
+    cut,
+    evaluator,
+    fraction,
+    stretches,
+    switching_times,
+    written_out,
+)
+
+TOLERANCE = 1e-9
+_SMOOTH = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh, sp.sinh, sp.cosh, sp.atan)
+_MAX_CALLS = 200_000
+
+
+class Unsolved(ArithmeticError):
+    """The model has no finite solution at these values, or the solver gave up."""
+
+
+class _Map:
+    """Formulas g, as a function from the rows (y, S) to the rows (g, g_y S + g_θ)."""
+
+    def __init__(self, model: Model, parts: Sequence[sp.Expr], inputs: list[sp.Symbol], traced: bool) -> None:
+        self.model, self.rows = model, 1 + traced * len(inputs)
+        terms = [sp.Add.make_args(part) for part in written_out(model, parts, inputs)]
+        self.sums, self.width, carried = list(terms), len(terms), list[sp.Symbol]()
+        for p in inputs if traced else ():
+            slopes = {x: sp.Dummy() for x in model.states}
+            carried += slopes.values()
+            slopes[p] = sp.S.One
+            self.sums += [[t.diff(x) * s for t in part for x, s in slopes.items() if t.has(x)] for part in terms]
+        self.arguments = [*model.states, *carried, TIME, *inputs]
+        self.whole = evaluator(model, [sp.Add(*part) for part in self.sums], self.arguments, shared=True)
+
+    @cached_property
+    def by_term(self) -> Callable[..., Any]:
+        return evaluator(self.model, [term for part in self.sums for term in part], self.arguments)
+
+    def __call__(self, z: Array, time: float, values: list[float]) -> Any:
+        try:
+            found = self.whole(*z.tolist(), time, *values)
+            if math.isfinite(sum(found)):
+                return found
+        except (ArithmeticError, TypeError):  # Python's floats raise, or turn complex, where NumPy's give NaN
+            pass
+        terms = np.array(self.by_term(*z, *np.array([time, *values])), dtype=float)
+        owners = np.repeat(np.arange(len(self.sums)), list(map(len, self.sums)))
+        if not np.isfinite(terms).all():
+            empty = z[: len(self.model.states)].min(initial=1) <= 0
+            if not empty or not np.isfinite(z).all() or np.isinf(terms[owners < self.width]).any():
+                raise Unsolved
+            terms[~np.isfinite(terms)] = 0  # 0/0, or the slope of D^p, where a compartment is empty
+        return np.bincount(owners, terms, len(self.sums))
+
+
+def is_smooth(model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol]) -> bool:
+    """Whether every formula has a derivative in the states and the unknowns."""
+    parts = [*outputs, *(model.initial or {}).values(), *(e for part in parts_of(model) for e in formulas(part))]
+    parts += [e for phase in model.phases for e in phase.jump.values()]
+    for part in written_out(model, parts, inputs):
+        for term in part.atoms(sp.Function, sp.Min, sp.Max):
+            rough = [pair.cond for pair in term.args] if isinstance(term, sp.Piecewise) else [term]
+            if not isinstance(term, _SMOOTH) and any(e.has(*model.states, *inputs) for e in rough):
+                return False
+    return True
+
+
+class Curves:
+    """`curves(values, times)[i, 0, j]` is output j at time i. If `traced`, `[i, 1 + k, j]` is its slope in input k."""
+
+    def __init__(self, model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol], traced: bool) -> None:
+        def prepared(parts: Sequence[sp.Expr]) -> _Map:
+            return _Map(model, parts, inputs, traced)
+
+        lengths = written_out(model, [phase.duration for phase in model.phases], inputs)
+        if moving := [p.name for p in inputs if any(length.has(p) for length in lengths)]:
+            raise InputError(f"{moving[0]} sets the length of a phase, which cannot be fitted")
+        assert model.initial is not None
+        self.start, self.observe = prepared([model.initial[x] for x in model.states]), prepared(outputs)
+        self.bounds = prepared(model.bounds)
+        self.fields = [prepared(list(system.odes.values())) for system in systems(model)]
+        self.jumps = [prepared([phase.jump.get(x, x) for x in model.states]) for phase in model.phases]
+        self.durations = [fraction(valued(model, length)) for length in lengths]
+        self.switches = switching_times(model)
+        self.shape = (self.start.rows, len(model.states))
+        self.picked = [model.states.index(x) for x in outputs] if set(outputs) <= set(model.states) else None
+
+    def initial(self, values: Array) -> Array:
+        return np.array(self.start(np.ones(self.shape).ravel(), 0, values.tolist()), dtype=float)
+
+    def margins(self, values: Array) -> Array:
+        """The model's bounds at the initial state, and below them their slopes."""
+        return np.array(self.bounds(self.initial(values), 0, values.tolist()), dtype=float).reshape(self.shape[0], -1)
+
+    def __call__(self, values: Array, times: Array, sizes: Array) -> Array:
+        """`times` increase from 0 or later, and `sizes` are the inputs' orders of magnitude."""
+        z, until, given = self.initial(values), Fraction(times[-1]), values.tolist()
+        size = np.abs(z[: self.shape[1]]).max() or 1
+        accuracy = TOLERANCE * FLOOR**0.5 * size / np.repeat([1, *sizes[: self.shape[0] - 1]], self.shape[1])
+        found = np.tile(z, (len(times), 1))
+        for phase, start, stop, completed in cut(stretches(self.durations, until), self.switches or []):
+            near = 1e-11 * times[-1]  # a sample at a switch comes before its jump, however the two were rounded
+            inside = (times > float(start) + near) & (times <= float(stop) + near)
+            knots = np.array([start, *np.minimum(times[inside], float(stop)), stop], dtype=float)
+            run = self._run(self.fields[phase], z, knots, given, accuracy, times[-1])
+            found[inside], z = run[1:-1], run[-1]
+            if completed:
+                z = np.array(self.jumps[phase](z, float(stop), given), dtype=float)
+        if self.picked is not None:
+            return found.reshape(len(times), *self.shape)[:, :, self.picked]
+        observed = [self.observe(row, time, given) for row, time in zip(found, times.tolist(), strict=True)]
+        return np.reshape(observed, (len(times), self.shape[0], -1))
+
+    def _run(self, field: _Map, z: Array, knots: Array, values: list[float], accuracy: Array, span: float) -> Array:
+        from scipy.integrate import ODEintWarning, odeint
+
+        calls, first, last = 0, math.nextafter(knots[0], math.inf), math.nextafter(knots[-1], 0)
+
+        def slope(z: Array, time: float) -> Any:
+            nonlocal calls
+            if (calls := calls + 1) > _MAX_CALLS:
+                raise Unsolved
+            return field(z, first if time < first else last if time > last else time, values)
+
+        longest = 0 if self.switches is None else span / 200  # do not stride over a short pulse
+        try:
+            with warnings.catch_warnings(action="error", category=ODEintWarning):
+                options = {"rtol": TOLERANCE, "atol": accuracy, "hmax": longest, "mxstep": _MAX_CALLS // 10}
+                run = odeint(slope, z, knots, tcrit=knots[-1:], **options)
+        except ODEintWarning:
+            raise Unsolved from None
+        if not np.abs(run).max() < 1e100:
+            raise Unsolved
+        return run

@@ -1,0 +1,106 @@
+"""What a fit may change: parameters and initial values, each with a first guess and a range."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alcsym.errors import InputError
+from alcsym.model.build import place
+from alcsym.model.core import Model, initial_state
+from alcsym.model.expressions import expression
+from alcsym.simulation.trajectory import written_out
+from alcsym.tables.observations import Data
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """`symbol` is a parameter of the freed model, and `name` is how the user wrote it."""
+
+    name: str
+    symbol: sp.Symbol
+    guess: float
+    size: float  # its likely order of magnitude
+    low: float
+    high: float
+    state: sp.Symbol | None = None  # if it is an initial value
+
+
+def _symbol(model: Model, name: str) -> sp.Symbol:
+    """A parameter, or a state: D, D(0), D0 and D_0 all mean its initial value."""
+    stem = re.sub(r"(\(0\)|_?0)$", "", name)
+    declared = {s.name for s in (*model.states, *model.parameters)}
+    return model.symbols(stem if name not in declared and stem in map(str, model.states) else name)
+
+
+def _range(ends: Any, default: tuple[float, float]) -> tuple[float, float]:
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(f"expected two numbers, not {ends}")
+    endless = {"inf": math.inf, "-inf": -math.inf}
+    low, high = (
+        usual if end is None or end == "" else endless.get(str(end)) or float(expression(end, ()))
+        for end, usual in zip(ends, default, strict=True)
+    )
+    if not low < high:
+        raise InputError(f"the lower end {low:g} is not below the upper end {high:g}")
+    return low, high
+
+
+def freed(model: Model, data: Data, free: Any, bounds: Mapping[Any, Any]) -> tuple[Model, list[Unknown]]:
+    """The model with a parameter for each free initial value, and the unknowns."""
+    listed = free if isinstance(free, Iterable) and not isinstance(free, str) else str(free).replace(",", " ").split()
+    names: dict[sp.Symbol, str] = {}
+    for name in map(str, listed):
+        if (symbol := _symbol(model, name)) in names:
+            raise InputError(f"{name} is listed twice among the free names")
+        names[symbol] = name
+    if not names:
+        raise InputError("name at least one parameter or initial value to fit")
+    ranges = {_symbol(model, str(name)): ends for name, ends in bounds.items()}
+    if fixed := [str(symbol) for symbol in ranges if symbol not in names]:
+        raise InputError(f"{fixed[0]} has bounds, but is not free")
+    if model.initial is None and not set(model.states) - set(model.population[:1]) <= set(names):
+        initial_state(model)
+    initial, unknowns = dict(model.initial or dict.fromkeys(model.states, sp.S.Zero)), []
+    for symbol, name in names.items():
+        state = symbol if symbol in model.states else None
+        value = initial[symbol].xreplace(model.values) if state else model.values.get(symbol)
+        guess = float(value) if value is not None and value.is_number else 0.0
+        seen = data.values[data.times == 0, data.formulas.index(symbol)] if symbol in data.formulas else np.empty(0)
+        guess = next(iter(seen[seen > 0].tolist()), guess)
+        with place(f"the bounds of {name}"):
+            low, high = _range(ranges.get(symbol, (None, None)), (-math.inf if guess < 0 else 0.0, math.inf))
+            if state and low < 0:
+                raise InputError("a state cannot be negative")
+        guess = min(max(guess, low), high)
+        usual = np.nanmax(np.abs(data.values)) / 10 or 1 if state else 1 / data.times[-1]
+        size = abs(guess) or min(float(usual), max(abs(low), abs(high)))
+        unknowns.append(Unknown(name, sp.Symbol(f"{symbol}(0)") if state else symbol, guess, size, low, high, state))
+        if state:
+            initial[state] = unknowns[-1].symbol
+    symbols = [unknown.symbol for unknown in unknowns]
+    model = replace(model, parameters={**model.parameters, **dict.fromkeys(symbols, sp.S.One)})
+    if any(total.has(*symbols) for total in written_out(model, data.shares_of, symbols)):
+        raise InputError("percentages of a total cannot be fitted while that total is free. Head the columns as D/N")
+    return replace(model, initial=_balanced(model, initial, symbols, set(names))), unknowns
+
+
+def _balanced(model: Model, initial: dict[sp.Symbol, Any], symbols: list[sp.Symbol], free: set[sp.Symbol]) -> Any:
+    """Keep the total, by letting the largest state that is not free take up the difference."""
+    if model.total is None:
+        return initial
+    (gap,) = written_out(model, [model.total - sp.Add(*(initial[x] for x in model.population))], symbols)
+    if not sp.expand(gap).has(*symbols):
+        return initial
+    if not (others := [x for x in model.population if x not in free]):
+        raise InputError(
+            f"the initial values sum to {model.total}, so one of them follows from the others. Leave it out"
+        )
+    largest = max(others, key=lambda x: float(initial[x].xreplace(model.values)))
+    return initial | {largest: initial[largest] + gap}

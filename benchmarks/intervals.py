@@ -1,0 +1,62 @@
+"""How often the 95% intervals of a fit hold the true values, over seeded synthetic surveys."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+import alcsym
+
+REPEATS = 300
+
+
+def epidemic(draws):
+    """One state of three, with gaps, a free initial value and unknown scatter."""
+    flows = [("S", "D", "beta*S*D/1000"), ("D", "R", "gamma*D")]
+    model = alcsym.Model.from_flows(flows, total=1000).at(beta=0.5, gamma=0.1).starting(S=995, D=5)
+    run, kept = alcsym.simulate(model, 45, 16), np.delete(np.arange(16), [4, 9, 10])
+    return model, {"time": run.times[kept], "D": draws.normal(run["D"], 25)[kept]}, "beta gamma D"
+
+
+def campus(draws):
+    """Two states, with known errors of 5%."""
+    model = alcsym.load("university_drinking").starting(S=41200, D=5300, R=1000)
+    run = alcsym.simulate(model, 40, 9)
+    table = {"time": run.times}
+    for x in "DR":
+        table |= {x: draws.normal(run[x], 0.05 * run[x]), f"{x}_se": 0.05 * run[x]}
+    return model, table, "beta phi rho"
+
+
+def survey(draws):
+    """Three shares of 2,000 interviews, which add up to one, with binomial errors."""
+    model = alcsym.load("drinking_phases").starting(s=0.85, m=0.1, r=0.05)
+    run = alcsym.simulate(model, 110, 12)
+    shares = draws.multinomial(2000, run.values / run.values.sum(axis=1, keepdims=True)) / 2000
+    table = {"time": run.times}
+    for x, share in zip("smr", shares.T, strict=True):
+        table |= {x: share, f"{x}_se": np.sqrt(share * (1 - share) / 2000)}
+    return model, table, "beta alpha gamma"
+
+
+def trial(case, seed):
+    """For each unknown, and for the last point of one curve, whether the truth is covered."""
+    draws = np.random.default_rng([seed, 2009])
+    model, table, free = case(draws)
+    truth = {s.name: float(value) for s, value in (model.values | model.initial).items() if value.is_number}
+    wrong = {
+        name: truth[name] * 3 ** draws.uniform(-1, 1) for name in free.split() if name in map(str, model.parameters)
+    }
+    found, end = alcsym.fit(model.at(wrong), table, free, starts=3), table["time"][-1]
+    covered = {
+        name: (e.low is None or e.low <= truth[name]) and (e.high is None or truth[name] <= e.high)
+        for name, e in found.estimates.items()
+    }
+    x, (low, high) = found.data.formulas[0], found.band([end])
+    return covered | {"band": low[x][0] <= alcsym.simulate(model, end, 2).final[x] <= high[x][0]}
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        for case in (epidemic, campus, survey):
+            trials = list(pool.map(trial, [case] * REPEATS, range(REPEATS)))
+            print(case.__name__, {name: np.mean([t[name] for t in trials]).round(3) for name in trials[0]}, flush=True)
