@@ -34,6 +34,7 @@ dependencies:
       - mypy>=1.15
       - nbval>=0.11
       - packaging>=24
+      - psutil>=6
       - pytest>=8
       - pyyaml>=6
       - ruff>=0.11

@@ -25,6 +25,7 @@ from alcsym.simulation.sweeps import sweep
 from alcsym.simulation.trajectory import simulate
 from alcsym.tables.observations import read_data
 
+__version__ = "0.1.0"
 __all__ = [
     "AnalysisError",
     "Claims",

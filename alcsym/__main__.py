@@ -1,6 +1,6 @@
 import sys
 
-from alcsym.cli import main
+from alcsym.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

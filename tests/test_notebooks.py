@@ -23,7 +23,7 @@ def test_notebooks_are_committed_executed_from_top_to_bottom(name):
     assert not [
         o for cell in cells for o in cell["outputs"] if o["output_type"] == "error" or o.get("name") == "stderr"
     ]
-    assert paper.findings and paper.claims and not paper.overrides
+    assert paper.findings and bool(paper.claims) == bool(paper.citation) and not paper.overrides
 
 
 def test_the_committed_findings_are_those_of_the_notebooks():

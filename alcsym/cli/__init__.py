@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ from alcsym.reports.papers import papers
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="alcsym", description="Exact analysis of compartmental models.")
+    parser.add_argument("--version", action="version", version=f"alcsym {alcsym.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     listing = commands.add_parser("list", help="name the papers and the built-in models")
     listing.set_defaults(run=_list)
@@ -48,10 +50,10 @@ def _parser() -> argparse.ArgumentParser:
 def _list(arguments: argparse.Namespace) -> None:
     if arguments.set:
         raise InputError("list has no parameters to set")
-    print("Papers, for `alcsym report`:")
-    for name, paper in papers().items():
-        print(f"  {name:34}{paper.title}")
-    print("\nModels, for the other commands and alcsym.load:")
+    for heading, cited in (("Papers", True), ("Further pages", False)):
+        print(f"{heading}, for `alcsym report`:")
+        print(*(f"  {name:34}{p.title}\n" for name, p in papers().items() if bool(p.citation) == cited), sep="")
+    print("Models, for the other commands and alcsym.load:")
     for name in built_in():
         model = alcsym.load(name)
         print(f"  {name:34}{model.name}{' (a schedule: simulation only)' if model.phases else ''}")
@@ -63,6 +65,14 @@ def _report(arguments: argparse.Namespace) -> None:
 
 def _export(arguments: argparse.Namespace) -> None:
     sys.stdout.buffer.write(alcsym.to_sbml(load_model(arguments)).encode())
+
+
+def program() -> int:
+    """`main`, in a process of its own, where a request to terminate cleans up as Ctrl-C does."""
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,11 +1,17 @@
-"""Execute one notebook with papermill, in the Python that is running."""
+"""Execute notebooks with papermill, side by side, in the Python that is running."""
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import os
+import signal
 import tempfile
-from collections.abc import Mapping
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,28 +23,72 @@ from nbclient.exceptions import DeadKernelError
 from alcsym.display.figures import FIGURES
 from alcsym.errors import AnalysisError
 
+_AT_ONCE = 4
 
-def execute(source: Path, target: Path, figures: Path, values: Mapping[str, Any]) -> None:
+
+@dataclass
+class Job:
+    """Runs `source` with `values`, and leaves `name`.ipynb and figures/`name` in the stage."""
+
+    name: str
+    source: Path
+    values: Mapping[str, Any]
+    kernel: int | None = None  # its process, while it runs
+
+    def kill(self) -> None:
+        """End the kernel, with the processes that it started."""
+        if kernel := self.kernel:
+            with contextlib.suppress(OSError):
+                os.killpg(kernel, signal.SIGKILL) if os.name == "posix" else os.kill(kernel, signal.SIGTERM)
+
+
+def execute(jobs: Sequence[Job], stage: Path, progress: Callable[[str], None]) -> None:
+    """The first failure, or an interrupt, stops all the jobs."""
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    stopped = threading.Event()
+
+    def work(job: Job) -> None:
+        if not stopped.is_set():
+            progress(f"running {job.name}")
+            started = time.monotonic()
+            _run(job, stage)
+            progress(f"finished {job.name} in {time.monotonic() - started:.0f} s")
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with ThreadPoolExecutor(min(cores, _AT_ONCE)) as pool:
+        futures = [pool.submit(work, job) for job in jobs]
+        try:
+            for future in as_completed(futures):
+                future.result()
+        finally:
+            stopped.set()
+            while not all(future.done() for future in futures):  # a kernel may be just starting
+                with contextlib.suppress(KeyboardInterrupt):
+                    for job in jobs:
+                        job.kill()
+                    wait(futures, timeout=0.2)
+
+
+def _run(job: Job, stage: Path) -> None:
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             # With no folders to search, "python3" can only mean this interpreter.
             super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+            self.connection_file = os.path.join(private.name, "kernel.json")
             if os.name == "posix":  # sockets in a private folder, where other users cannot reach them
-                self.transport, self.ip = "ipc", os.path.join(sockets.name, "kernel")
+                self.transport, self.ip = "ipc", os.path.join(private.name, "kernel")
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(
-                **options | {"cwd": str(target.parent), "env": os.environ | {FIGURES: str(figures.resolve())}}
-            )
+            await super().start_kernel(**options | {"cwd": str(stage), "env": os.environ | {FIGURES: str(figures)}})
+            job.kernel = getattr(self.provisioner, "pid", None)
 
-    sockets = tempfile.TemporaryDirectory(prefix="alcsym-")
+    private, figures = tempfile.TemporaryDirectory(prefix="alcsym-"), stage / "figures" / job.name
     figures.mkdir(parents=True)
-    logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
         papermill.execute_notebook(
-            source,
-            target,
-            parameters=dict(values),
+            job.source,
+            stage / f"{job.name}.ipynb",
+            parameters=dict(job.values),
             kernel_name="python3",
             progress_bar=False,
             request_save_on_cell_execute=False,
@@ -48,9 +98,13 @@ def execute(source: Path, target: Path, figures: Path, values: Mapping[str, Any]
     except papermill.PapermillExecutionError as error:
         code = "".join(f"\n    {line}" for line in error.source.splitlines())
         raise AnalysisError(
-            f"{source.name} failed in cell In [{error.exec_count}]:{code}\n{error.ename}: {error.evalue}"
+            f"{job.source.name} failed in cell In [{error.exec_count}]:{code}\n{error.ename}: {error.evalue}"
         ) from None
-    except DeadKernelError:
-        raise AnalysisError(f"{source.name} failed: its kernel died") from None
+    except RuntimeError as error:
+        cause = "its kernel died" if isinstance(error, DeadKernelError) else error
+        raise AnalysisError(f"{job.source.name} failed: {cause}") from None
     finally:
-        sockets.cleanup()
+        if os.name == "posix":
+            job.kill()
+        job.kernel = None
+        private.cleanup()

@@ -24,7 +24,10 @@ def read_notebook(path: Path) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Paper:
-    """A notebook whose metadata has ``"alcsym": {"paper": name, "citation": text}``."""
+    """A notebook whose metadata has ``"alcsym": {"paper": name, "citation": text}``.
+
+    One with ``"alcsym": {"page": name}`` is a further page of the site, with no citation and no claims.
+    """
 
     path: Path
     notebook: dict[str, Any]
@@ -32,15 +35,17 @@ class Paper:
     @staticmethod
     def read(path: Path) -> Paper | None:
         notebook = read_notebook(path)
-        return Paper(path, notebook) if notebook.get("metadata", {}).get("alcsym", {}).get("paper") else None
+        about = notebook.get("metadata", {}).get("alcsym", {})
+        return Paper(path, notebook) if about.get("paper") or about.get("page") else None
 
     @property
     def name(self) -> str:
-        return str(self.notebook["metadata"]["alcsym"]["paper"])
+        about = self.notebook["metadata"]["alcsym"]
+        return str(about.get("paper") or about["page"])
 
     @property
     def citation(self) -> str:
-        return str(self.notebook["metadata"]["alcsym"]["citation"])
+        return str(self.notebook["metadata"]["alcsym"].get("citation", ""))
 
     @property
     def title(self) -> str:

@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 import json
-import os
-import shutil
-import tempfile
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from importlib import resources
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.build import place
 from alcsym.model.expressions import expression, unknown
 from alcsym.reports.papers import Paper, papers
+from alcsym.reports.staging import recorded, staging
 
 
 def _plan(names: Sequence[str], values: Mapping[str, str]) -> list[tuple[Paper, dict[str, str]]]:
@@ -39,57 +34,25 @@ def build(names: Sequence[str], out: Path, values: Mapping[str, str], progress: 
     """Run these papers, or all, and return the index. Papers that an earlier run left in `out` stay in the site."""
     plan = _plan(names, values)
     from alcsym.reports import pages
-    from alcsym.reports.execute import execute
+    from alcsym.reports.execute import Job, execute
 
-    with staging(out, ["index.html", "README.md", *(f"{paper.name}.html" for paper, _ in plan)]) as stage:
+    own = (f"{paper.name}.{kind}" for paper, _ in plan for kind in ("html", "ipynb"))
+    with staging(out, ["index.html", "README.md", "claims.json", *pages.ASSETS, *own], progress) as stage:
+        if "analysis.ipynb" in recorded(out):
+            raise InputError(f"{out} holds the report on a model. Choose another --out")
+        execute([Job(paper.name, paper.path, overrides) for paper, overrides in plan], stage, progress)
         site = []
-        for paper, overrides in plan:
-            progress(f"running {paper.name}")
-            started = time.monotonic()
-            execute(paper.path, stage / f"{paper.name}.ipynb", stage / "figures" / paper.name, overrides)
-            progress(f"finished {paper.name} in {time.monotonic() - started:.0f} s")
         for name in papers():
             if done := Paper.read(stage / f"{name}.ipynb") or Paper.read(out / f"{name}.ipynb"):
-                if not done.claims:
+                if done.citation and not done.claims:
                     raise AnalysisError(f"{done.path.name} shows no claims. End it with a cell that shows its ledger")
                 site.append(done)
-        texts = {f"{paper.name}.html": pages.paper_page(paper) for paper in site}
+        built = {paper.name for paper in site}
+        links = {paper.path.name: f"{name}.html" for name, paper in papers().items() if name in built}
+        texts = {f"{paper.name}.html": pages.paper_page(paper, links) for paper in site}
         texts["index.html"], texts["README.md"] = pages.index_page(site), pages.summary(site)
         texts["claims.json"] = json.dumps([claim for paper in site for claim in paper.claims], indent=1) + "\n"
         for name, text in texts.items():
             (stage / name).write_text(text, encoding="utf-8")
-        write_assets(stage)
+        pages.write_assets(stage)
     return out / "index.html"
-
-
-def write_assets(stage: Path) -> None:
-    from alcsym.reports import pages
-
-    (stage / "assets").mkdir()
-    (stage / "assets/style.css").write_text(pages.stylesheet(), encoding="utf-8")
-    shutil.copyfile(str(resources.files("mathjax") / "static/mathjax/es5/tex-svg-full.js"), stage / "assets/mathjax.js")
-
-
-@contextmanager
-def staging(out: Path, marked: Sequence[str]) -> Iterator[Path]:
-    """A folder whose files move into `out` if the block succeeds. The `marked` ones may only replace reports."""
-    from alcsym.reports.pages import MARK
-
-    try:
-        for name in marked:
-            if (out / name).exists() and MARK.encode() not in (out / name).read_bytes()[:400]:
-                raise InputError(f"{out / name} is not a report and would be overwritten. Choose another --out")
-        out.mkdir(parents=True, exist_ok=True)
-        temporary = tempfile.TemporaryDirectory(prefix=".building-", dir=out.resolve())
-    except OSError as error:
-        raise InputError(f"cannot write to {out}: {error.strerror}") from None
-    with temporary as folder:
-        yield (stage := Path(folder))
-        files = sorted(
-            (path for path in stage.rglob("*") if path.is_file()), key=lambda path: path.name == "index.html"
-        )
-        targets = [out / path.relative_to(stage) for path in files]
-        for target in targets:
-            target.parent.mkdir(parents=True, exist_ok=True)
-        for path, target in zip(files, targets, strict=True):
-            os.replace(path, target)

@@ -6,6 +6,7 @@ import sympy as sp
 import alcsym
 from alcsym.cli import main
 from alcsym.notebook import Steps, default_range, horizon
+from alcsym.reports.staging import MARK
 from alcsym.steps import MIME
 
 MODEL = """name = '<script>alert(1)</script> $x$ {{ 7*7 }}'
@@ -47,6 +48,7 @@ def test_a_report_has_every_step_and_keeps_text_as_text(tmp_path):
 
 def test_a_rate_that_is_not_rational_is_named_and_an_edited_notebook_is_kept(tmp_path):
     (tmp_path / "out").mkdir()
+    (tmp_path / "out/index.html").write_text(MARK)
     mine = json.dumps({"cells": [{"source": "my work", "metadata": {}}]})
     (tmp_path / "out/analysis.ipynb").write_text(mine)
     steps, page = report(tmp_path, MODEL.replace("beta*S*I", "beta*S*I*exp(-I)"))

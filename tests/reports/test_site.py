@@ -72,14 +72,16 @@ def test_a_site_is_built_extended_and_left_whole_by_a_failure(source, tmp_path, 
     capsys.readouterr()
     assert main(["report", "--out", str(out), "--set", "beta=2"]) == 1
     message = capsys.readouterr().err
-    assert "first.ipynb failed in cell In [5]" in message and "AssertionError: too fast" in message
+    assert re.search(r"(first|second).ipynb failed in cell In \[5]", message) and "AssertionError: too fast" in message
     assert contents(out) == before
 
 
 def test_a_foreign_file_is_not_overwritten(source, tmp_path, capsys):
     (tmp_path / "README.md").write_text("mine")
     assert main(["report", "--out", str(tmp_path)]) == 2
-    assert "README.md is not a report" in capsys.readouterr().err and (tmp_path / "README.md").read_text() == "mine"
+    assert (
+        "README.md is not a report's file" in capsys.readouterr().err and (tmp_path / "README.md").read_text() == "mine"
+    )
 
 
 @pytest.mark.parametrize(("name", "status"), [("beta", 0), ("bta", 1)])
