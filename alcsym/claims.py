@@ -71,7 +71,7 @@ def _brief(formula: sp.Expr) -> str:
     if length(formula) > _INLINE:
         return "a long formula"
     text = _RICH.math(formula)
-    return r"$\displaystyle " + text[1:] if r"\frac" in text else text
+    return re.sub(r"\$([^$]+)\$", r"$\\displaystyle \1$", text) if r"\frac" in text else text
 
 
 def _truth(value: Any) -> bool:

@@ -10,15 +10,15 @@ import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 
-from alcsym.display.figures import PALETTE, colour, panels
+from alcsym.display.figures import PALETTE, colour, panels, with_legend
 from alcsym.errors import InputError
 from alcsym.fitting.estimates import Fit
-from alcsym.markup import latex
 from alcsym.model.core import Model, quantity
 from alcsym.model.expressions import expression, unknown
 from alcsym.simulation.ensembles import Ensemble
 from alcsym.simulation.sweeps import Sweep
 from alcsym.simulation.trajectory import Trajectory
+from alcsym.typeset import latex
 
 
 def words(text: str) -> str:
@@ -30,12 +30,18 @@ def _label(model: Model, formula: sp.Expr) -> str:
     return f"{words(model.labels.get(formula, ''))} ${latex(formula)}$".strip()
 
 
+@with_legend
 def series(
     result: Trajectory | Sweep | Ensemble, show: Iterable[Any] | None = None, ax: Axes | None = None, **line: Any
 ) -> Axes:
     """Draw states against time: one run, every run of a sweep, or an ensemble's mean with one deviation either side.
 
     Except for an ensemble, `show` may hold formulas too, which are dashed. `line` goes to matplotlib.
+
+    >>> import alcsym
+    >>> run = alcsym.simulate(Model.from_flows([("S", "D", "S")], initial={"S": 1}), until=5)
+    >>> [line.get_label() for line in series(run, ["D", "S + D"]).lines]
+    ['$D$', '$D + S$']
     """
     model, ax = result.model, ax or panels()[1][0]
     if isinstance(result, Trajectory) and result.jumps:  # pass through both ends of each jump, so that it is upright
@@ -69,6 +75,7 @@ def series(
     return ax
 
 
+@with_legend
 def fitted(fit: Fit, ax: Axes | None, show: Iterable[Any] | None, until: float | None) -> Axes:
     model, data, ax = fit.model, fit.data, ax or panels()[1][0]
     observed = data.clock.origin + data.clock.scale * data.times

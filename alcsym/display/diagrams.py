@@ -16,10 +16,10 @@ from scipy.optimize import linear_sum_assignment
 from alcsym.analysis.bifurcations import Bifurcations
 from alcsym.analysis.regions import Region, Regions
 from alcsym.display.charts import words
-from alcsym.display.figures import PALETTE, colour, panels
-from alcsym.markup import latex
+from alcsym.display.figures import PALETTE, colour, panels, with_legend
 from alcsym.model.core import Model
 from alcsym.simulation.portraits import Portrait
+from alcsym.typeset import latex
 
 _PIXELS = 150
 _MARKS = {
@@ -52,6 +52,7 @@ def _centre(region: Region, corner: Any, size: Any) -> tuple[Any, float]:
     return np.array([across[i], up[j]]), depth.max() / _PIXELS
 
 
+@with_legend
 def phases(found: Regions, ax: Axes | None = None, label: Callable[[Region], str] | None = None) -> Axes:
     """Draw the regions. Each is labelled "equilibria / stable", or by `label`; a thin one gets a pointer."""
     ax = ax or panels()[1][0]
@@ -85,6 +86,7 @@ def phases(found: Regions, ax: Axes | None = None, label: Callable[[Region], str
     return ax
 
 
+@with_legend
 def bifurcation(found: Bifurcations, show: Any = None, ax: Axes | None = None) -> Axes:
     """Draw the equilibria against the parameter, solid where stable and dashed where not.
 
@@ -127,6 +129,7 @@ def bifurcation(found: Bifurcations, show: Any = None, ax: Axes | None = None) -
     return ax
 
 
+@with_legend
 def plane(portrait: Portrait, ax: Axes | None = None) -> Axes:
     """Draw a phase portrait: basins, streamlines, nullclines, separatrices, and the equilibria by kind."""
     model, ax = portrait.model, ax or panels()[1][0]

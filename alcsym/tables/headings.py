@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from alcsym.errors import InputError
-from alcsym.markup import spelled
 from alcsym.model.core import Model, quantity
 from alcsym.model.expressions import canonical
+from alcsym.typeset import spelled
 
 _ERROR = r"(?:s\.?e\.?|sem|sd|sigma|err|error|std|std\.?[ _]?err(?:or)?|standard[ _]error)"
 _OF_ERRORS = [

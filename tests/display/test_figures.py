@@ -1,8 +1,11 @@
+from itertools import combinations
+
 import matplotlib
 import pytest
 
 import alcsym
 from alcsym import Model, plot
+from alcsym.display.figures import add_legend
 
 matplotlib.use("agg")
 
@@ -32,3 +35,24 @@ def test_a_name_stays_text():
 def test_a_name_stays_text_in_latex():
     source = Model.from_equations({"x": "-x"}, name=r"\input{a} 5% & $_#").latex()
     assert r"\input" not in source and r"5\% \& \$\_\#" in source
+
+
+def test_a_legend_fits_its_figure_and_rates_do_not_overlap():
+    figure, (ax,) = plot.panels()
+    for k in range(5):
+        ax.plot([0, 1], label=f"WIDE LABEL {k}")
+    add_legend(figure)
+    assert len(figure.legends) == 1 and figure.legends[0].get_window_extent().width <= figure.bbox.width
+
+    ax = plot.diagram(Model.from_flows([(a, b, f"k_{a}{b}*{a}") for a, b in combinations("ABCDEF", 2)]))
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts if "k_" in text.get_text()]
+    assert len(boxes) == 15 and not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_a_chart_on_its_own_has_a_legend_that_follows_later_lines():
+    ax = plot.series(alcsym.simulate(alcsym.load("drinking_phases"), 10), ["s"])
+    assert [text.get_text() for text in ax.figure.legends[0].texts] == ["non-drinkers $s$"]
+    ax.plot([0], [0], label="survey")
+    add_legend(ax.figure)
+    assert [len(legend.texts) for legend in ax.figure.legends] == [2]

@@ -1,0 +1,173 @@
+"""Formulas as LaTeX, broken into lines that fit a page."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+
+LINE = 84  # widths are in letters
+_PHRASE = 36  # a longer sum in running text may break between its terms, so that it fits a phone
+
+Piece = tuple[str, float]
+
+
+class _Ranked(sp.Symbol):
+    """A symbol whose name starts with its rank in print, so that products read "β S D" and not "D S β"."""
+
+
+def _ranked(symbol: sp.Symbol) -> _Ranked:
+    word = re.split(r"[\d_]", symbol.name)[0]
+    return _Ranked(f"{0 if word == 'lambda' else 1 if word in _GREEK.split() else 2}{symbol.name}")
+
+
+class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, total: sp.Add, order: str | None = None) -> list[sp.Expr]:
+        """Start a sum with a positive term where it has one."""
+        terms = list(super()._as_ordered_terms(total, order))
+        first = next((i for i, term in enumerate(terms) if term.as_coeff_Mul()[0] > 0), 0)
+        return [terms.pop(first), *terms]
+
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        # sympy reads endings such as "bar" and "dot" as accents, and stray underscores break TeX.
+        name = symbol.name[1:] if isinstance(symbol, _Ranked) else symbol.name
+        match = re.fullmatch(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)", name)
+        if not match:
+            return r"\mathrm{" + re.sub(r"[^\w]", "", name).replace("_", r"\_") + "}"
+        head, digits, rest = match.groups()
+        index = ",".join(map(_word, filter(None, [digits, *rest.split("_")])))
+        return f"{_word(head)}_{{{index}}}" if index else _word(head)
+
+    def _print_Derivative(self, rate: sp.Derivative) -> str:
+        return rf"\frac{{d{self._print(rate.expr)}}}{{dt}}"
+
+    def _print_ComplexRootOf(self, root: sp.CRootOf) -> str:
+        return rf"{root.evalf(8)}\ldots"
+
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega varepsilon vartheta varphi Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+
+
+def spelled(name: str) -> str:
+    """A name with its Greek letters written out."""
+
+    def letter(found: re.Match[str]) -> str:
+        *kind, word = (
+            unicodedata.name(unicodedata.normalize("NFKC", found[0])[0], "_").replace("LAMDA", "LAMBDA").split()
+        )
+        return word.capitalize() if "CAPITAL" in kind else word.lower()
+
+    return re.sub("[\u00b5\u0391-\u03c9\u03d1\u03d5\u03f5]", letter, name)
+
+
+def _word(word: str) -> str:
+    word = spelled(word) if len(word) == 1 else word
+    if word in _GREEK.split():
+        return "\\" + word
+    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
+
+
+def latex(value: Any) -> str:
+    value = value.xreplace({symbol: _ranked(symbol) for symbol in value.atoms(sp.Symbol)})
+    text = str(_Printer({"mat_delim": "(", "mat_str": "array"}).doprint(value))
+    word = r"\\mathrm\{[^{}]*\}(?:_\{(?:[^{}]|\{[^{}]*\})*\})?"  # names of several letters must not run together
+    text = re.sub(rf"({word}) (?=\w|\\(?!left|right))|(?<=[\w}}]) (?=\\mathrm)", r"\1\\, ", text)
+    return text.replace(r"\frac", r"\dfrac").replace(r"\\", r"\\[6pt]") if value.is_Matrix else text
+
+
+def width(value: Any) -> float:
+    """Roughly how wide a formula prints."""
+    if value.is_Matrix:
+        return sum(max(map(width, column), default=0) + 2 for column in value.T.tolist()) + 2
+    if value.is_Symbol:
+        head, *index = (1 if word in _GREEK.split() else len(word) for word in re.split(r"_|(?=\d)", value.name))
+        return 0.3 + 0.92 * head + 0.7 * sum(index)
+    if value.is_Rational:
+        return 0.28 * max(abs(value.p), value.q).bit_length() + 0.6
+    if value.is_Add:
+        return sum(width(term) + 2.3 for term in value.args) - 2.3
+    if isinstance(value, sp.Derivative):
+        return width(value.expr) + 2
+    if value.is_Mul or value.is_Pow:
+        top, bottom = sp.fraction(value)
+        if bottom != 1:
+            return max(width(top), width(bottom)) + 1
+        bases = (part.as_base_exp() for part in sp.Mul.make_args(value) if part != -1)
+        return sum(width(base) + 2 * base.is_Add + 0.7 * (power != 1) * width(power) for base, power in bases)
+    return 12 if isinstance(value, sp.CRootOf) else 4 + sum(map(width, value.args))
+
+
+def _round(parts: list[Piece], before: str, after: str = "") -> list[Piece]:
+    parts = [(before + parts[0][0], parts[0][1] + 2 * bool(before)), *parts[1:]]
+    return [*parts[:-1], (parts[-1][0] + after, parts[-1][1] + bool(after))]
+
+
+def _terms(total: Any, room: float) -> list[Piece]:
+    found: list[Piece] = []
+    for term in _Printer()._as_ordered_terms(total):
+        minus = term.as_coeff_Mul()[0].is_negative
+        found += _round(_factor(-term if minus else term, room), "- " if minus else "+ " if found else "")
+    return found
+
+
+def _factor(part: Any, room: float) -> list[Piece]:
+    """One factor of a product, in brackets if it needs them."""
+    base, power = part.as_base_exp()
+    if part.is_Add and width(part) <= room:
+        return [(rf"\left({latex(part)}\right)", width(part) + 2)]
+    if base.is_Add and width(part) > room and power.is_positive:
+        return _round(_terms(base, room), r"\bigl(", r"\bigr)" + f"^{{{latex(power)}}}" * (power != 1))
+    return _split(part, room)
+
+
+def _split(value: Any, room: float) -> list[Piece]:
+    """Pieces that read as the formula when they are set side by side, each within `room` where that can be done."""
+    if width(value) <= room or not (value.is_Add or value.is_Mul or value.is_Pow):
+        return [(latex(value), width(value))]
+    if value.is_Add:
+        return _terms(value, room)
+    if value.as_coeff_Mul()[0].is_negative:
+        return _round(_factor(-value, room), "- ")
+    top, bottom = sp.fraction(value)
+    if bottom != 1 and (bottom.is_Number or width(bottom) < room / 3 < width(top)):
+        return [
+            (latex(1 / bottom if bottom.is_Number else sp.Pow(bottom, -1, evaluate=False)), width(bottom)),
+            *_factor(top, room),
+        ]
+    if bottom != 1:
+        below = _factor(bottom, room) if bottom.is_Add else _round(_split(bottom, room), r"\bigl[", r"\bigr]")
+        return [*_factor(top, room), *_round(below, r"\big/ ")]
+    if value.is_Pow:
+        return _factor(value, room) if value.base.is_Add and value.exp.is_positive else [(latex(value), width(value))]
+    plain = sp.Mul(*(part for part in value.args if not part.as_base_exp()[0].is_Add))
+    sums = sorted((part for part in value.args if part.as_base_exp()[0].is_Add), key=width)
+    return [(latex(plain), width(plain))] * (plain != 1) + [piece for part in sums for piece in _factor(part, room)]
+
+
+def _filled(parts: list[Piece], room: float) -> list[str]:
+    rows: list[Piece] = []
+    for text, size in parts:
+        if rows and rows[-1][1] + size <= room:
+            rows[-1] = (f"{rows[-1][0]} {text}", rows[-1][1] + size)
+        else:
+            joined = text.startswith(("+", "-", r"\big/"))
+            rows.append((text if not rows else "{}" + text if joined else r"{}\times " + text, size + 2))
+    return [text for text, _ in rows]
+
+
+def lines(value: Any, room: float) -> str:
+    """The right side of an aligned equation."""
+    return " \\\\\n&\\quad ".join(_filled(_split(value, room - 4), room) if width(value) > room else [latex(value)])
+
+
+def pieces(value: Any) -> list[str]:
+    """A formula for running text, in parts between which a line may break."""
+    if not isinstance(value, sp.Expr) or value.is_Matrix or width(value) <= _PHRASE:
+        return [latex(value)]
+    return _filled(_terms(value, LINE - 10) if value.is_Add else _split(value, LINE - 10), _PHRASE)
