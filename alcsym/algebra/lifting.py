@@ -8,7 +8,16 @@ from functools import reduce
 from itertools import count
 
 from alcsym.algebra.elimination import Chain, Step
-from alcsym.algebra.ring import Poly, Ratio, coefficients, degree, irreducibles, pseudo_remainder, substitute
+from alcsym.algebra.ring import (
+    Poly,
+    Ratio,
+    coefficients,
+    degree,
+    irreducibles,
+    pseudo_remainder,
+    solve_linear,
+    substitute,
+)
 
 _SMALL = 200  # terms; reducing modulo a longer polynomial costs much and does not shorten anything
 
@@ -32,6 +41,11 @@ class Solution:
             polynomial = substitute(polynomial, x, value)
         return polynomial
 
+    def value(self, formula: Ratio) -> Ratio:
+        for x, value in self.values.items():
+            formula = formula.at(x, value)
+        return formula
+
     def annuls(self, polynomial: Poly) -> bool:
         top = self.numerator(polynomial)
         return bool((top if self.polynomial is None else top % self.polynomial).is_zero())
@@ -46,24 +60,19 @@ def lift(chain: Chain, t: int) -> list[Solution]:
     return solutions
 
 
-def _solve_linear(polynomial: Poly, x: int) -> Ratio:
-    constant, lead = coefficients(polynomial, x)
-    return Ratio.of(-constant, lead)
-
-
 def _extend(known: Solution, step: Step) -> Iterator[Solution]:
     x, t, polynomial = step.variable, known.t, known.numerator(step.polynomial)
     root = Ratio(polynomial.context().gen(t), polynomial.context().constant(1))
     if known.polynomial is None:
         for factor in irreducibles(polynomial):
             if degree(factor, x) == 1:
-                yield Solution(t, known.values | {x: _solve_linear(factor, x)}, None, {})
+                yield Solution(t, known.values | {x: solve_linear(factor, x)}, None, {})
             elif degree(factor, x) > 1:
                 yield Solution(t, known.values | {x: root}, substitute(factor, x, root), {x: 1})
     elif degree(polynomial, x) == 1:
-        value = _solve_linear(polynomial, x)
+        value = solve_linear(polynomial, x)
         if len(known.polynomial) < _SMALL:
-            shorter = _solve_linear(pseudo_remainder(polynomial, known.polynomial, t), x)
+            shorter = solve_linear(pseudo_remainder(polynomial, known.polynomial, t), x)
             value = min(value, shorter, key=Ratio.size)
         yield Solution(t, known.values | {x: value}, known.polynomial, known.weights)
     else:
@@ -85,7 +94,7 @@ def _adjoin(known: Solution, x: int, polynomial: Poly, k: int) -> list[Solution]
         common = _gcd_modulo(known.polynomial, shifted, t, norm, x)
         if degree(common, t) != 1:
             return None
-        old = _solve_linear(common, t)
+        old = solve_linear(common, t)
         old = Ratio(*(substitute(p, x, root) for p in (old.top, old.bottom)))
         values = {u: value.at(t, old) for u, value in known.values.items()}
         values[x] = root - old * Ratio(k * one, one)

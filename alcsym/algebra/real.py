@@ -81,7 +81,7 @@ def _pieces(
             yield from (p for p in _points(chain, spare) if all(p.value(g).sign() >= 0 for g in nonnegative))
             continue
         system, excluded, border = chain.equations(), chain.inequations(), _border(chain, nonnegative)
-        generator = nonnegative[0].context().gen
+        generator = equations[0].context().gen
         for sample in _cells(border, chain.free, signed):
             fixed = [generator(x) - value for x, value in sample.items()]
             point = next(_pieces([*system, *fixed], excluded, nonnegative, unknowns, spare), None)

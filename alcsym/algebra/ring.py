@@ -26,6 +26,17 @@ def to_sympy(number: flint.fmpq) -> sp.Rational:
     return sp.Rational(int(number.p), int(number.q))
 
 
+def exact(formula: Any) -> sp.Expr:
+    """A number or a sympy formula, with each float as the decimal that it prints as."""
+    try:
+        value = formula.as_expr() if isinstance(formula, sp.Poly) else sp.sympify(formula, strict=True)
+    except sp.SympifyError:
+        value = None
+    if not isinstance(value, sp.Expr) or value.is_Matrix:
+        raise InputError(f"expected a number or a sympy formula, not {formula!r}")
+    return value.xreplace({f: sp.Rational(str(f)) for f in value.atoms(sp.Float)})
+
+
 def _is_arithmetic(expression: sp.Expr) -> bool:
     return bool(expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer))
 
@@ -110,6 +121,7 @@ class Ring:
         self.index = {symbol: i for i, symbol in enumerate(self.symbols)}
         self.context = flint.fmpq_mpoly_ctx.get(("x", max(len(self.symbols), 1)), "lex")
         self.one = self.context.constant(1)
+        self.unit = Ratio(self.one, self.one)
 
     def renamed(self, variable: int, symbol: sp.Symbol) -> Ring:
         """The same ring, writing one variable as another symbol."""
@@ -126,6 +138,14 @@ class Ring:
             return evaluate(expression, leaf)
         except ZeroDivisionError:
             raise InputError(f"{expression} divides by zero") from None
+
+    def rows(self, matrix: sp.MatrixBase) -> list[list[Ratio]]:
+        return [list(map(self.ratio, row)) for row in matrix.tolist()]
+
+    def horner(self, terms: Sequence[Ratio], variable: int) -> Ratio:
+        """The polynomial in one variable that has these coefficients, highest power first."""
+        x = Ratio(self.context.gen(variable), self.one)
+        return reduce(lambda total, term: total * x + term, terms)
 
     def expanded(self, polynomial: Poly) -> sp.Expr:
         monomials = [[(i, int(k)) for i, k in enumerate(powers) if k] for powers in polynomial.monoms()]
@@ -191,6 +211,11 @@ def coefficients(polynomial: Poly, variable: int) -> list[Poly]:
         polynomial, rest = divmod(polynomial, x)
         found.append(rest)
     return found
+
+
+def solve_linear(polynomial: Poly, variable: int) -> Ratio:
+    constant, lead = coefficients(polynomial, variable)
+    return Ratio.of(-constant, lead)
 
 
 def substitute(polynomial: Poly, variable: int, value: Ratio) -> Poly:

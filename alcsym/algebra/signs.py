@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import sympy as sp
 
-from alcsym.algebra.ring import Poly, Ratio, Ring, generators, pseudo_remainder, same_signs, to_sympy
+from alcsym.algebra.ring import Poly, Ratio, Ring, exact, generators, pseudo_remainder, same_signs, to_sympy
 
 
 def _is_surd(expression: sp.Expr) -> bool:
@@ -91,13 +91,13 @@ def _sign(ring: Ring, polynomial: Poly, strict: bool = True) -> int | None:
 def sign(expression: sp.Expr, *, strict: bool = True) -> int | None:
     """1, -1 or 0 when that sign is proved for all positive symbols at which the expression is defined, else None.
 
-    Unless `strict`, 1 means "never negative" and -1 "never positive".
+    Unless `strict`, 1 means "never negative" and -1 "never positive". The expression is sympy's; `prove` reads text.
 
     >>> a, b = sp.symbols("a b")
     >>> sign(a / (a + b) - 1), sign(a - b), sign((a - b) ** 2), sign((a - b) ** 2, strict=False)
     (-1, None, None, 1)
     """
-    expression = sp.sympify(expression, strict=True)
+    expression = exact(expression)
     ring, ratio = _normal_form(expression)
     if ratio.bottom.is_zero():
         return None

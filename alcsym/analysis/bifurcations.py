@@ -12,9 +12,9 @@ import sympy as sp
 
 from alcsym.algebra.elimination import Chain, triangulate
 from alcsym.algebra.real import Point, solve_real
-from alcsym.algebra.ring import Ratio, coefficients, degree, to_flint
+from alcsym.algebra.ring import Ratio, degree, solve_linear, to_flint
 from alcsym.analysis.equilibria import equilibria
-from alcsym.analysis.family import ADVICE, Family, Ranges, read_ranges
+from alcsym.analysis.family import ADVICE, DIGITS, Family, Ranges, read_ranges
 from alcsym.analysis.normal_forms import Site
 from alcsym.budget import SECONDS, within
 from alcsym.errors import AnalysisError
@@ -26,9 +26,10 @@ _UNSEARCHED = "Along one branch two eigenvalues always add up to zero; that pair
 
 @dataclass(frozen=True)
 class Bifurcation:
-    """A "fold", "branch" or "hopf" at the exact `value`, or a "degenerate" point that is none of these generically.
+    """The equilibrium `point` bifurcates at the exact `value` of the parameter.
 
-    A branch point has a `direction`. A Hopf point has an angular `frequency`, the first Lyapunov coefficient for an
+    The `kind` is "fold", "branch", "hopf", or "degenerate" for a point that is none of these generically. A branch
+    point has a `direction`. A Hopf point has an angular `frequency`, the first `lyapunov` coefficient for an
     eigenvector of unit length as a float, and the `criticality` that its exact sign gives.
     """
 
@@ -43,7 +44,10 @@ class Bifurcation:
 
 @dataclass(frozen=True, repr=False)
 class Bifurcations(Shown, Sequence[Bifurcation]):
-    """The points as a sequence, by increasing value. `notes` say what is not exact or was not searched."""
+    """The `points` of the `model` inside the `range` of `parameter`, also as a sequence, by increasing value.
+
+    `notes` say what is not exact or was not searched.
+    """
 
     model: Model
     parameter: sp.Symbol
@@ -102,14 +106,13 @@ def bifurcations(
     >>> [(point.kind, point.value, point.direction) for point in found]
     [('fold', -1, None), ('branch', 0, 'backward')]
     """
-    return within(seconds, ADVICE, _bifurcations, model, read_ranges(model, {**(ranges or {}), **named}, 1))
+    return within(seconds, ADVICE, _bifurcations, model, read_ranges(model, ranges, 1, **named))
 
 
 def _linear_steps(chain: Chain, value: Ratio) -> Ratio:
     for step in chain.steps:
         if degree(step.polynomial, step.variable) == 1:
-            constant, lead = coefficients(step.polynomial, step.variable)
-            value = value.at(step.variable, Ratio.of(-constant, lead))
+            value = value.at(step.variable, solve_linear(step.polynomial, step.variable))
     return value
 
 
@@ -128,8 +131,7 @@ def _describe(family: Family, point: Point, zero_eigenvalue: bool) -> Bifurcatio
             details["frequency"] = sp.sqrt(square.exact())
             details["lyapunov"] = float(growth) / (2 * math.sqrt(float(square)))
             details["criticality"] = ("degenerate", "subcritical", "supercritical")[growth.sign()]
-    states = dict(zip(family.everything, (v.exact() for v in site.values(family.everything.values())), strict=True))
-    return Bifurcation(kind, site.centre[-1].exact(), states, **details)
+    return Bifurcation(kind, *site.location(), **details)
 
 
 def _bifurcations(model: Model, ranges: Ranges) -> Bifurcations:
@@ -151,20 +153,14 @@ def _bifurcations(model: Model, ranges: Ranges) -> Bifurcations:
                     if not zero_eigenvalue:
                         notes.append(_UNSEARCHED)
                     elif any(e.degrees()[p] == e.total_degree() and not any(e.degrees()[:p]) for e in piece.equations):
-                        site = Site(family, piece.sample)
-                        states = (v.exact() for v in site.values(family.everything.values()))
-                        points.append(
-                            Bifurcation(
-                                "degenerate", site.centre[-1].exact(), dict(zip(model.states, states, strict=True))
-                            )
-                        )
+                        points.append(Bifurcation("degenerate", *Site(family, piece.sample).location()))
                     else:
                         raise AnalysisError(
                             "an eigenvalue is zero along a whole branch, so bifurcations are not isolated. "
                             "If the equilibria form a continuum, add births or a return flow, or give a total"
                         )
     if family.rounded:
-        notes.append(f"Not exact: {', '.join(map(str, family.rounded))} rounded to 25 digits.")
+        notes.append(f"Not exact: {', '.join(map(str, family.rounded))} rounded to {DIGITS} digits.")
     unique = {(point.kind, point.value, *point.point.values()): point for point in points}.values()
     ordered = sorted(unique, key=lambda point: [v.evalf(30) for v in (point.value, *point.point.values())])
     return Bifurcations(model, parameter, (low, high), tuple(ordered), tuple(dict.fromkeys(notes)))

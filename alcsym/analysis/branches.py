@@ -13,10 +13,10 @@ from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import Solution, lift
 from alcsym.algebra.ring import Ratio, Ring, coefficients, factor, generators
 from alcsym.analysis.conditions import Descartes, descartes, discriminant
-from alcsym.errors import AnalysisError, InputError
+from alcsym.errors import AnalysisError
 from alcsym.markup import Page, Shown, length
 from alcsym.model.conservation import helpful_equations, restrict, with_levels
-from alcsym.model.core import Model, poles, rational
+from alcsym.model.core import Model, check_model, poles, rational, state_named
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,6 +26,9 @@ class Branch(Shown):
     The polynomial is irreducible, and `variable` is the state that it is written in. When no single state tells the
     equilibria apart, `variable` is a new symbol that stands for the combination `meaning`. An equilibrium that is
     rational in the parameters has degree 1, and its `point` holds no states. `free` states may take any value.
+
+    `coefficients` are the polynomial's, highest power first, and `degree`, `discriminant` and `descartes` describe it.
+    `solutions` gives the points in closed form.
     """
 
     point: dict[sp.Symbol, sp.Expr]
@@ -33,6 +36,8 @@ class Branch(Shown):
     meaning: sp.Expr
     coefficients: tuple[sp.Expr, ...]
     free: tuple[sp.Symbol, ...] = ()
+
+    __iter__ = None  # or Python would iterate by indexing with 0, 1, ...
 
     def __getitem__(self, state: Any) -> sp.Expr:
         return self.point[sp.Symbol(str(state))]
@@ -85,7 +90,7 @@ class Branch(Shown):
 
 
 class Branches(Shown, tuple[Branch, ...]):
-    """All the branches of a model, simplest first."""
+    """All the branches of a model as a tuple, simplest first."""
 
     def _describe(self, page: Page) -> None:
         if not self:
@@ -100,7 +105,7 @@ class Branches(Shown, tuple[Branch, ...]):
             page.say(f"Treated as independent parameters: {page.listing(sorted(parts, key=sp.default_sort_key))}.")
 
 
-def branches(model: Model, variable: Any = None) -> Branches:
+def branches(model: Model, *, variable: Any = None) -> Branches:
     """Every solution of f(x) = 0 on the level set of the conservation laws, for generic parameter values.
 
     Signs are not imposed, so a branch may be negative or complex for some parameters, or for all. At special values,
@@ -111,10 +116,9 @@ def branches(model: Model, variable: Any = None) -> Branches:
     >>> [branch.point for branch in branches(sis)]
     [{S: 1, D: 0}, {S: gamma/beta, D: (beta - gamma)/beta}]
     """
+    check_model(model)
     model, laws = with_levels(rational(model))
-    last = (model.infected or (None,))[-1] if variable is None else model.symbols(str(variable))
-    if last is not None and last not in model.states:
-        raise InputError(f"{last} is a parameter, and the variable of a branch is a state")
+    last = (model.infected or (None,))[-1] if variable is None else state_named(model, variable)
     smaller, solved = restrict(model, laws, [x for x in model.states if x != last])
     equations = [*smaller.odes.values(), *helpful_equations(model, solved)]
     return solve(model, smaller.states, equations, poles(smaller), solved, last)
@@ -168,8 +172,7 @@ def _branch(model: Model, ring: Ring, found: Solution, free: Sequence[int], solv
 
 
 def _at(formula: Ratio, found: Solution) -> Ratio:
-    for x, value in found.values.items():
-        formula = formula.at(x, value)
+    formula = found.value(formula)
     if found.polynomial is not None and (formula.top % found.polynomial).is_zero():
         return formula - formula
     return formula

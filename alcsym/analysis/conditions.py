@@ -4,22 +4,26 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise, product
+from typing import Any
 
 import sympy as sp
 
 from alcsym.algebra.linear import hurwitz_minors
-from alcsym.algebra.ring import Ratio, Ring, coefficients, degree
+from alcsym.algebra.ring import Ratio, Ring, coefficients, degree, exact
 from alcsym.algebra.signs import sign
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown
+from alcsym.model.expressions import expression
 
 _SIGNS = {1: "+", -1: "−", 0: "0", None: "?"}
 
 
-def _read(polynomial: sp.Expr, variable: sp.Symbol) -> tuple[Ring, list[Ratio]]:
+def _read(polynomial: Any, variable: Any) -> tuple[Ring, list[Ratio]]:
     """The coefficients, highest power first."""
-    polynomial = sp.sympify(polynomial, strict=True).as_expr()
-    polynomial = polynomial.xreplace({f: sp.Rational(str(f)) for f in polynomial.atoms(sp.Float)})
+    polynomial = expression(polynomial) if isinstance(polynomial, str) else exact(polynomial)
+    if not isinstance(variable, sp.Expr) or variable not in polynomial.free_symbols:
+        named = [s for s in polynomial.free_symbols if s.name == str(variable)]
+        variable = named[0] if len(named) == 1 else expression(variable)
     ring = Ring((variable,), [polynomial])
     ratio = ring.ratio(polynomial)
     if degree(ratio.top, 0) < 1 or degree(ratio.bottom, 0) > 0 or any(g.has(variable) for g in ring.symbols[1:]):
@@ -27,7 +31,7 @@ def _read(polynomial: sp.Expr, variable: sp.Symbol) -> tuple[Ring, list[Ratio]]:
     return ring, [Ratio.of(c, ratio.bottom) for c in reversed(coefficients(ratio.top, 0))]
 
 
-def discriminant(polynomial: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+def discriminant(polynomial: Any, variable: Any) -> sp.Expr:
     """The discriminant, factored. It is zero exactly when two roots coincide.
 
     >>> x, p, q = sp.symbols("x p q")
@@ -35,14 +39,13 @@ def discriminant(polynomial: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     -4*p**3 - 27*q**2
     """
     ring, terms = _read(polynomial, variable)
-    x = Ratio(ring.context.gen(0), ring.one)
-    total = sum((c * x**k for k, c in enumerate(reversed(terms))), x - x)
+    total = ring.horner(terms, 0)
     return ring.factored(Ratio.of(total.top.discriminant(0), total.bottom ** (2 * len(terms) - 4)))
 
 
 @dataclass(frozen=True)
 class SignPattern:
-    """Under `condition` the coefficients have these `signs`, and the number of positive roots is in `positive`."""
+    """Under `condition` the coefficients have these `signs`. `positive` and `negative` list possible root counts."""
 
     signs: tuple[int, ...]
     condition: sp.Basic
@@ -52,7 +55,10 @@ class SignPattern:
 
 @dataclass(frozen=True, repr=False)
 class Descartes(Shown):
-    """The `coefficients`, highest power first, and the `signs` that they have for all positive parameters, or None."""
+    """The `coefficients`, highest power first, and the `signs` that they have for all positive parameters, or None.
+
+    `patterns` applies the rule to each choice of the open signs.
+    """
 
     coefficients: tuple[sp.Expr, ...]
     signs: tuple[int | None, ...]
@@ -87,7 +93,7 @@ def _possible(signs: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(range(changes, -1, -2))
 
 
-def descartes(polynomial: sp.Expr, variable: sp.Symbol) -> Descartes:
+def descartes(polynomial: Any, variable: Any) -> Descartes:
     """Descartes' rule: the positive roots number the sign changes of the coefficients, less an even number.
 
     >>> x, a, b = sp.symbols("x a b")
@@ -128,7 +134,7 @@ def show_conditions(page: Page, conditions: tuple[sp.Expr, ...]) -> None:
             page.say(f"{words} whenever all the symbols are positive: {page.listing(known)}.")
 
 
-def routh_hurwitz(polynomial: sp.Expr, variable: sp.Symbol) -> RouthHurwitz:
+def routh_hurwitz(polynomial: Any, variable: Any) -> RouthHurwitz:
     """The Routh-Hurwitz conditions for a polynomial of any degree.
 
     >>> x, a, b, c = sp.symbols("x a b c")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -15,7 +15,7 @@ from alcsym.analysis.contagion import all_flows, names
 from alcsym.analysis.linearisation import characteristic_factors
 from alcsym.errors import AnalysisError
 from alcsym.model.conservation import Law, restrict, with_levels
-from alcsym.model.core import Model, formulas, poles
+from alcsym.model.core import Model, formulas, poles, slopes
 
 State = dict[sp.Symbol, sp.Expr]
 
@@ -64,7 +64,8 @@ def _check_closed(
     ]
     defined = not any(e.has(sp.nan, sp.zoo) for e in equations)
     resting = branches.solve(model, smaller.states, equations, poles(smaller), solved) if defined else ()
-    later = [y for y in _downstream(model, infected)[::-1] if rate.has(y)]
+    exposed = [f.target for f in all_flows(model) if f.target and f.rate.has(*infected)]
+    later = [y for y in _downstream(model, infected, exposed)[::-1] if rate.has(y)]
     for feeders in (c for size in range(len(later)) for c in combinations(later, size + 1)):
         empty = dict.fromkeys(feeders, sp.S.Zero)
         if is_zero(rate.xreplace(empty)) and any(all(branch[y] == 0 for y in feeders) for branch in resting):
@@ -78,9 +79,9 @@ def _check_closed(
     )
 
 
-def _downstream(model: Model, infected: tuple[sp.Symbol, ...]) -> list[sp.Symbol]:
-    """The uninfected states that people reach by way of the infected ones."""
-    reached, flows = set(infected), all_flows(model)
+def _downstream(model: Model, infected: tuple[sp.Symbol, ...], exposed: Iterable[sp.Symbol] = ()) -> list[sp.Symbol]:
+    """The uninfected states that people reach by way of the infected ones, or of the `exposed` ones."""
+    reached, flows = {*infected, *exposed}, all_flows(model)
     while (
         more := {
             f.target for f in flows if f.target and (f.source in reached or (not f.source and f.rate.has(*reached)))
@@ -111,9 +112,7 @@ def _choose(model: Model, face: Model, found: branches.Branches, system: tuple[M
         candidates = []
     else:
         candidates = [point for branch in found for point in branch.solutions]
-    jacobian = sp.Matrix(
-        len(face.states), len(face.states), lambda i, j: face.odes[face.states[i]].diff(face.states[j])
-    )
+    jacobian = slopes(face)
     needed = {s for e in (*formulas(face), *face.bounds, *system[1].values(), *system[2]) for s in e.free_symbols}
     if needed - set(model.states) <= set(model.values):
         return _choose_at_values(model, jacobian, candidates, equilibria.solve(model, *system))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -18,16 +18,19 @@ from alcsym.algebra.ring import Ring, evaluate, generators, to_sympy
 from alcsym.algebra.signs import sign
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
-from alcsym.model.conservation import conservation_laws, helpful_equations, restrict
-from alcsym.model.core import Model, formulas, numerical, poles, rational
-from alcsym.model.expressions import defined, expression
+from alcsym.model.conservation import helpful_equations, on_level_set
+from alcsym.model.core import Model, at_values, check_model, formulas, numerical, poles, quantity, rational, slopes
+from alcsym.model.expressions import defined
 
 _DIGITS = 50  # to which a transcendental constant is rounded
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Equilibrium(Shown):
-    """One admissible equilibrium. Indexing by a state, or by a formula in states and parameters, is exact."""
+    """One admissible equilibrium. Indexing by a state, or by a formula in states and parameters, is exact.
+
+    `point`, `stability`, `kind` and `sign` are exact too. `values` and `eigenvalues` are floats.
+    """
 
     _model: Model
     _jacobian: sp.Matrix
@@ -35,15 +38,17 @@ class Equilibrium(Shown):
     _rounded: bool
 
     def _value(self, formula: Any) -> Number:
-        formula = expression(formula, [s.name for s in (*self._model.states, *self._model.parameters)])
+        formula = quantity(self._model, formula)
         try:
             return self._number(formula.xreplace(numerical(self._model, [formula])))
         except ZeroDivisionError:
             raise InputError(f"{formula} divides by zero at this equilibrium") from None
 
-    def __getitem__(self, formula: Any) -> sp.Expr:
-        value = self._value(formula)
+    def _shown(self, value: Number) -> sp.Expr:
         return value.approximation(140).evalf(30) if self._rounded else value.exact()
+
+    def __getitem__(self, formula: Any) -> sp.Expr:
+        return self._shown(self._value(formula))
 
     def sign(self, formula: Any) -> int:
         """The exact sign, 1, 0 or -1, of a rational formula in the states and parameters."""
@@ -109,7 +114,10 @@ def _tabulate(page: Page, points: Sequence[Equilibrium]) -> None:
 
 @dataclass(frozen=True)
 class Continuum:
-    """Infinitely many equilibria: the admissible points where all `equations` vanish and no `nonzero` does."""
+    """Infinitely many equilibria: the admissible points where all `equations` vanish and no `nonzero` does.
+
+    The set has this `dimension`, and `sample` is one of its points.
+    """
 
     equations: tuple[sp.Expr, ...]
     nonzero: tuple[sp.Expr, ...]
@@ -119,9 +127,10 @@ class Continuum:
 
 @dataclass(frozen=True, repr=False)
 class Equilibria(Shown, Sequence[Equilibrium]):
-    """The admissible equilibria, as a sequence. Any others lie in `continua`.
+    """The admissible equilibria, as a sequence and as `points`, and the `stable` ones among them.
 
-    `rounded` lists the transcendental constants that were rounded to 50 digits, and is empty when all is exact.
+    Any others lie in `continua`, and `isolated` says that there are none. `rounded` lists the transcendental
+    constants that were rounded to 50 digits, and is empty when all is exact.
     """
 
     points: tuple[Equilibrium, ...]
@@ -169,18 +178,16 @@ def equilibria(model: Model) -> Equilibria:
     >>> [(e["x"], e.stability) for e in found]
     [(0, 'unstable'), (sqrt(2), 'stable')]
     """
+    check_model(model)
     checked = rational(model)
-    smaller, solved = restrict(checked, [law for law in conservation_laws(checked) if law.level is not None])
+    smaller, solved = on_level_set(checked)
     return solve(model, smaller, solved, helpful_equations(checked, solved))
 
 
 def solve(model: Model, smaller: Model, solved: dict[sp.Symbol, sp.Expr], also: Sequence[sp.Expr] = ()) -> Equilibria:
     """The equilibria of `smaller` at which `also` vanish. The other states of `model` are the formulas `solved`."""
     values = numerical(model, [*formulas(smaller), *smaller.bounds, *solved.values(), *also])
-
-    def valued(formula: sp.Expr) -> sp.Expr:
-        return defined(formula.xreplace(values), f"at these values, {formula}")
-
+    valued = partial(at_values, values=values)
     smaller, solved = smaller._mapped(valued), {x: valued(v) for x, v in solved.items()}
     system = _System(model, smaller, solved, [valued(e) for e in also])
     parts = [*formulas(smaller), *smaller.bounds, *solved.values(), *system.also]
@@ -227,7 +234,7 @@ class _System:
             cuts = pairwise(separators([univariate(equations[-1])]))
             low, high = next((low, high) for low, high in cuts if sign(to_sympy(high) - constant) == 1)
             bounds += [x - low, high - x]
-        jacobian = sp.Matrix(len(states), len(states), lambda i, j: odes[states[i]].diff(states[j]))
+        jacobian = slopes(self.smaller)
 
         def equilibrium(point: Point) -> Equilibrium:
             def leaf(node: sp.Expr) -> Number:

@@ -11,28 +11,39 @@ from alcsym.algebra.linear import characteristic, hurwitz_minors
 from alcsym.algebra.ring import Poly, Ratio, Ring, coefficients, generators, irreducibles
 from alcsym.errors import InputError
 from alcsym.model.build import place
-from alcsym.model.conservation import conservation_laws, helpful_equations, restrict
-from alcsym.model.core import TIME, Model, formulas, numerical, poles, rational
-from alcsym.model.expressions import defined, expression
+from alcsym.model.conservation import helpful_equations, on_level_set
+from alcsym.model.core import (
+    TIME,
+    Model,
+    at_values,
+    check_model,
+    formulas,
+    numerical,
+    parameter_named,
+    poles,
+    rational,
+    slopes,
+    unfolded,
+)
+from alcsym.model.expressions import defined, interval, mapping
 
 Ranges = dict[sp.Symbol, tuple[sp.Rational, sp.Rational]]
 ADVICE = (
     "Narrow the ranges, give the other parameters short values such as 1/4, set small rates to 0, or merge states; "
     "or allow more seconds."
 )
-_DIGITS = 25
+DIGITS = 25  # to which an irrational constant is rounded
 
 
-def read_ranges(model: Model, given: Mapping[Any, Any], count: int) -> Ranges:
+def read_ranges(model: Model, given: Mapping[Any, Any] | None, count: int, /, **named: Any) -> Ranges:
+    check_model(model)
     ranges = {}
-    for name, ends in given.items():
-        if (p := model.symbols(str(name))) in model.states:
-            raise InputError(f"{p} is a state, and only a parameter can vary")
+    for name, ends in {**mapping(given, "the ranges"), **named}.items():
+        p = parameter_named(model, name)
         with place(f"the range of {p}"):
-            pair = [expression(end, ()) for end in ends] if isinstance(ends, list | tuple) else []
-            if len(pair) != 2 or not all(end.is_Rational for end in pair) or pair[0] >= pair[1]:
+            ranges[p] = interval(ends)
+            if not all(end.is_Rational for end in ranges[p]):
                 raise InputError(f"expected two increasing rational numbers, not {ends}")
-        ranges[p] = (pair[0], pair[1])
     if len(ranges) != count:
         raise InputError(f"give exactly {('one parameter', 'two parameters')[count - 1]} to vary, not {len(ranges)}")
     return ranges
@@ -42,29 +53,21 @@ class Family:
     """The ring's variables are the independent states, the free parameters, a spare, and the eigenvalue."""
 
     def __init__(self, model: Model, free: list[sp.Symbol]) -> None:
-        for p in model.parameters:  # a parameter that is a formula follows the free ones
-            if p not in free and (value := model.parameters[p]) is not None and not value.is_number:
-                model = model.fix({p: value})
+        model = unfolded(model, free)
         if any(formula.has(TIME) for formula in formulas(model)):
             rational(model)
-        laws = [law for law in conservation_laws(model) if law.level is not None]
-        whole = restrict(model, laws)[0]
-        needed = [*formulas(whole), *whole.bounds]
+        smaller, solved = on_level_set(model)
+        needed = [*formulas(smaller), *smaller.bounds, *solved.values()]
         stand_ins = dict.fromkeys(free, sp.S.One)
         values = {p: v for p, v in numerical(model.at(stand_ins), needed).items() if p not in free}
-        smaller, solved = restrict(model, laws)
-
-        def valued(formula: sp.Expr) -> sp.Expr:
-            return defined(formula.xreplace(values), f"at these values, {formula}")
-
-        parts = {g for e in needed for g in generators(valued(e)) if not g.is_Symbol}
+        parts = {g for e in needed for g in generators(at_values(e, values)) if not g.is_Symbol}
         for term in (g for g in parts if g.has(*free) and not g.has(*model.states)):
             raise InputError(f"the rates must be rational in a parameter that varies, and {term} is not")
         self.rounded = tuple(sorted((g for g in parts if g.is_number), key=sp.default_sort_key))
-        close = {c: sp.Rational(str(defined(c, str(c)).evalf(_DIGITS))) for c in self.rounded}
+        close = {c: sp.Rational(str(defined(c, str(c)).evalf(DIGITS))) for c in self.rounded}
 
         def fixed(formula: sp.Expr) -> sp.Expr:
-            return sp.sympify(valued(formula).xreplace(close))
+            return at_values(formula, values).xreplace(close)
 
         self.model = smaller._mapped(fixed).at(stand_ins)
         for term in (g for g in parts if g.has(*free) and g.has(*model.states)):
@@ -80,7 +83,7 @@ class Family:
         self.nonzero = [ring.ratio(pole).top for pole in poles(self.model)]
         self.bounds = [r.top * r.bottom for r in map(ring.ratio, self.model.bounds)]
         self.signed = [i for i, x in enumerate(self.states) if x in self.model.bounds]
-        self.jacobian = [[f.diff(x) for x in self.states] for f in self.model.odes.values()]
+        self.jacobian = slopes(self.model).tolist()
 
     def at(self, *values: sp.Expr) -> Model:
         return self.model.at(dict(zip(self.free, values, strict=True)))
@@ -88,13 +91,12 @@ class Family:
     def thresholds(self, substitute: Callable[[Ratio], Ratio]) -> tuple[list[Poly], list[Poly]]:
         """After a substitution: what vanishes when an eigenvalue is zero, and when two of them add up to zero."""
         ring, eigenvalue = self.ring, self.spare + 1
-        one, x = Ratio(ring.one, ring.one), Ratio(ring.context.gen(eigenvalue), ring.one)
-        terms = characteristic([[substitute(ring.ratio(entry)) for entry in row] for row in self.jacobian], one)
-        polynomial = sum((c * x**k for k, c in enumerate(reversed(terms))), one - one).top
+        terms = characteristic([[substitute(ring.ratio(entry)) for entry in row] for row in self.jacobian], ring.unit)
+        polynomial = ring.horner(terms, eigenvalue).top
         zeros, pairs = [], []
         for factor in irreducibles(polynomial):
             parts = coefficients(factor, eigenvalue)
             zeros += parts[:1] if len(parts) > 1 else []
             if len(parts) > 2:
-                pairs.append(hurwitz_minors([Ratio(c, ring.one) for c in reversed(parts)], one)[-1].top)
+                pairs.append(hurwitz_minors([Ratio(c, ring.one) for c in reversed(parts)], ring.unit)[-1].top)
         return zeros, pairs

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -15,10 +14,10 @@ from alcsym.analysis.proofs import prove
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown, length
 from alcsym.model.conservation import restrict, with_levels
-from alcsym.model.core import TIME, Model, poles
-from alcsym.model.expressions import expression
+from alcsym.model.core import TIME, Model, check_model, declared, poles
+from alcsym.model.expressions import expression, undefined
 
-_WEIGHTS = 64  # candidates for a Dulac weight
+_WEIGHTS, _POWERS = 64, (0, -1, 1, -2)  # candidates for a Dulac weight, and the powers of a face in one
 
 
 def _charts(model: Model, face: sp.Expr | None = None) -> Iterator[dict[sp.Symbol, sp.Expr]]:
@@ -42,9 +41,18 @@ def _sign_on(formula: sp.Expr, model: Model, face: sp.Expr | None = None) -> int
     return next((s for s in signs if s is not None), None)
 
 
+def _provable(model: Model, *formulas: sp.Expr) -> bool:
+    """Whether `prove` applies: it needs real formulas, and takes every state to be positive."""
+    real = not undefined(*formulas) and not any(formula.has(sp.I) for formula in formulas)
+    return real and all(x in model.bounds for x in model.states)
+
+
 @dataclass(frozen=True)
 class Face:
-    """On the face `bound` = 0 the bound changes at `rate`. `inward` is None when its sign was not decided."""
+    """On the face `bound` = 0 the bound changes at `rate`.
+
+    `inward` says that the rate is never negative, and is None if that was not decided. At a `witness` it is negative.
+    """
 
     bound: sp.Expr
     rate: sp.Expr
@@ -54,6 +62,8 @@ class Face:
 
 @dataclass(frozen=True, repr=False)
 class Invariance(Shown):
+    """The test on each of the `faces` of the admissible set, and whether it `holds` on all of them."""
+
     faces: tuple[Face, ...]
 
     @property
@@ -85,6 +95,7 @@ def invariance(model: Model) -> Invariance:
     >>> invariance(Model.from_equations({"x": "a - b*x"})).holds, invariance(Model.from_equations({"x": "-a"})).holds
     (True, False)
     """
+    check_model(model)
     smaller, solved = restrict(*with_levels(model))
     faces = []
     for bound, edge in zip(model.bounds, smaller.bounds, strict=True):
@@ -92,10 +103,10 @@ def invariance(model: Model) -> Invariance:
         inner = rate.xreplace(solved)
         proved = _sign_on(rate, model, bound) in (0, 1) or _sign_on(inner, smaller, edge) in (0, 1)
         witness = None if proved else _escape(inner, smaller, edge)
-        if not proved and witness is None and all(x in smaller.bounds for x in smaller.states):
-            zero = {edge: sp.S.Zero} if edge in smaller.states else {}
-            others = [g.xreplace(zero) > 0 for g in smaller.bounds if g != edge]
-            proof = prove(inner.xreplace(zero) >= 0, [*others, sp.Eq(edge.xreplace(zero), 0)])
+        zero = {edge: sp.S.Zero} if edge in smaller.states else {}
+        there, others = inner.xreplace(zero), [g.xreplace(zero) for g in smaller.bounds if g != edge]
+        if not proved and witness is None and _provable(smaller, there, *others):
+            proof = prove(there >= 0, [*(g > 0 for g in others), sp.Eq(edge.xreplace(zero), 0)])
             proved, witness = bool(proof), None if proof.witness is None else proof.witness | zero
         inward = True if proved else None if witness is None else False
         x = next((x for x in model.states if bound.diff(x).is_number and bound.diff(x) != 0), None)
@@ -152,17 +163,21 @@ def dulac(model: Model, weight: Any = None) -> Dulac:
     >>> test.divergence, test.excludes_cycles
     (-1/y, True)
     """
+    check_model(model)
     if weight is not None:
         return _test(model, weight, thorough=True)
-    powers = sorted(product((0, -1, 1, -2), repeat=len(model.bounds)), key=lambda p: (sum(map(abs, p)), sum(p)))
-    weights = [sp.Mul(*map(sp.Pow, model.bounds, p)) for p in powers[:_WEIGHTS]]
+    powers: list[tuple[int, ...]] = [()]
+    for _ in model.bounds:
+        longer = ((*p, k) for p in powers for k in _POWERS)
+        powers = sorted(longer, key=lambda p: (sum(map(abs, p)), sum(p), list(map(_POWERS.index, p))))[:_WEIGHTS]
+    weights = [sp.Mul(*map(sp.Pow, model.bounds, p)) for p in powers]
     tests = (_test(model, candidate, thorough) for thorough in (False, True) for candidate in weights)
     return next((test for test in tests if test.excludes_cycles), None) or _test(model, 1, thorough=False)
 
 
 def _test(model: Model, weight: Any, thorough: bool) -> Dulac:
     model, laws = with_levels(model)
-    weight = expression(weight, [s.name for s in (*model.states, *model.parameters)])
+    weight = expression(weight, declared(model))
     smaller, solved = restrict(model, laws)
     if len(smaller.states) != 2:
         raise InputError(f"Dulac's test needs two independent states, and this model has {len(smaller.states)}")
@@ -172,11 +187,12 @@ def _test(model: Model, weight: Any, thorough: bool) -> Dulac:
         parts.append(flux.diff(x) + sp.Add(*(flux.diff(y) * value.diff(x) for y, value in solved.items())))
     divergence = sp.Add(*parts)
     divergence = min(sp.Add(*map(factor, parts)), factor(divergence), key=length)
+    constant = {x: value for x, value in solved.items() if not value.has(*model.states)}  # these may be zero
 
     def inside(formula: sp.Expr) -> int | None:
-        found = _sign_on(formula, model)
+        found = _sign_on(formula.xreplace(constant), model)
         found = _sign_on(formula.xreplace(solved), smaller) if found is None else found
-        if found is None and thorough and all(x in smaller.bounds for x in smaller.states):
+        if found is None and thorough and _provable(smaller, formula.xreplace(solved)):
             interior = [g > 0 for g in smaller.bounds]
             found = next((s for s in (-1, 1) if prove(s * formula.xreplace(solved) > 0, interior)), None)
         return found

@@ -60,6 +60,11 @@ class Site:
     def values(self, formulas: Iterable[sp.Expr]) -> Vector:
         return [series.terms[0] for series in self.along(formulas, (), 0)]
 
+    def location(self) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
+        """The parameter, and all the states of the model."""
+        states = (value.exact() for value in self.values(self.family.everything.values()))
+        return self.centre[-1].exact(), dict(zip(self.family.everything, states, strict=True))
+
     def _residual(self, terms: Sequence[Vector], order: int) -> Vector:
         return [series.terms[order] for series in self.along(self.rates, terms, order)]
 

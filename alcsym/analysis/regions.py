@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
@@ -11,9 +11,9 @@ import sympy as sp
 from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import Solution, lift
 from alcsym.algebra.plane import Cell, Decomposition, Q
-from alcsym.algebra.ring import Poly, Ratio, coefficients, degree, irreducibles, pseudo_remainder, to_flint, to_sympy
+from alcsym.algebra.ring import Poly, coefficients, degree, irreducibles, pseudo_remainder, to_flint, to_sympy
 from alcsym.analysis.equilibria import equilibria
-from alcsym.analysis.family import ADVICE, Family, Ranges, read_ranges
+from alcsym.analysis.family import ADVICE, DIGITS, Family, Ranges, read_ranges
 from alcsym.budget import SECONDS, within
 from alcsym.errors import AnalysisError
 from alcsym.markup import Page, Shown
@@ -33,14 +33,15 @@ class Region:
     sample: dict[sp.Symbol, sp.Rational]
     equilibria: int
     stable: int
-    pieces: tuple[tuple[list[float], list[float], list[float]], ...]
+    pieces: tuple[tuple[list[float], list[float], list[float]], ...] = field(repr=False)
 
 
 @dataclass(frozen=True, repr=False)
 class Regions(Shown, Sequence[Region]):
-    """The regions as a sequence, and the irreducible `boundaries` across some part of which the counts change.
+    """The `regions` within the `ranges` of two parameters, also as a sequence.
 
-    `lines` are those parts, as floats for drawing. `rounded` lists irrational constants that were rounded.
+    The counts change across some part of each of the irreducible `boundaries`, and `lines` are those parts, as floats
+    for drawing. `rounded` lists irrational constants that were rounded.
     """
 
     ranges: Ranges
@@ -55,7 +56,7 @@ class Regions(Shown, Sequence[Region]):
     def __len__(self) -> int:
         return len(self.regions)
 
-    def plot(self, ax: Any = None, label: Callable[[Region], str] | None = None) -> Any:
+    def plot(self, ax: Any = None, *, label: Callable[[Region], str] | None = None) -> Any:
         """Draw the phase diagram. Regions are labelled "equilibria / stable", or by the function `label`."""
         from alcsym.display.diagrams import phases
 
@@ -68,7 +69,7 @@ class Regions(Shown, Sequence[Region]):
             page.say("The regions meet where one of these vanishes:")
             page.equations((sp.Symbol(f"b{k}"), b) for k, b in enumerate(self.boundaries, 1))
         if self.rounded:
-            page.say(f"Not exact: {page.listing(self.rounded)} rounded to 25 digits.")
+            page.say(f"Not exact: {page.listing(self.rounded)} rounded to {DIGITS} digits.")
 
 
 def regions(
@@ -84,18 +85,12 @@ def regions(
     >>> found.boundaries, [(region.equilibria, region.stable) for region in found]
     ((a - b,), [(1, 1), (2, 1)])
     """
-    return within(seconds, ADVICE, _regions, model, read_ranges(model, {**(ranges or {}), **named}, 2))
+    return within(seconds, ADVICE, _regions, model, read_ranges(model, ranges, 2, **named))
 
 
 def _border(family: Family, branch: Solution) -> Iterator[Poly]:
     t, polynomial = branch.t, branch.polynomial
-
-    def on_branch(value: Ratio) -> Ratio:
-        for x, formula in branch.values.items():
-            value = value.at(x, formula)
-        return value
-
-    zeros, pairs = family.thresholds(on_branch)
+    zeros, pairs = family.thresholds(branch.value)
     watched = [*(v.bottom for v in branch.values.values()), *map(branch.numerator, family.bounds + family.nonzero)]
     for factor in (f for p in (*watched, *zeros, *pairs) for f in irreducibles(p)):
         if polynomial is None or degree(factor, t) == 0:

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from alcsym.algebra.linear import determinant, echelon
-from alcsym.algebra.ring import Ratio, Ring, factor
+from alcsym.algebra.ring import Ring, factor
 from alcsym.algebra.signs import is_zero, sign, sign_at
 from alcsym.analysis.conditions import descartes, discriminant
 from alcsym.analysis.contagion import infer_infected, names, new_infections
@@ -18,7 +18,7 @@ from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.linearisation import characteristic_factors
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
-from alcsym.model.core import Model, rational
+from alcsym.model.core import Model, check_model, rational, states_named
 
 _ALWAYS, _HERE = "for all positive parameters", "at the given values"
 largest_root = sp.Function("largest_root")
@@ -28,8 +28,8 @@ largest_root = sp.Function("largest_root")
 class Reproduction(Shown):
     """R0 = ρ(F V⁻¹) at the drinking-free `state`, as an `expression` and as its exact `value`, if there are values.
 
-    `assumptions` says how far each hypothesis of the method was established. An R0 without a closed form is written
-    ``largest_root(polynomial, x)``.
+    The matrices `F` and `V` are in the order of the `infected` states. `assumptions` says how far each hypothesis of
+    the method was established. An R0 without a closed form is written ``largest_root(polynomial, x)``.
     """
 
     expression: sp.Expr
@@ -48,7 +48,7 @@ class Reproduction(Shown):
         page.table(["assumption", "holds"], self.assumptions.items())
 
 
-def r0(model: Model, infected: Iterable[Any] | None = None) -> Reproduction:
+def r0(model: Model, *, infected: Any = None) -> Reproduction:
     """R0 = ρ(F V⁻¹), where F linearises the new infections and V all other changes of the infected states.
 
     `infected` overrides the model's list. Raises `AnalysisError`, with the reason, when the model has no single
@@ -59,20 +59,25 @@ def r0(model: Model, infected: Iterable[Any] | None = None) -> Reproduction:
     >>> r0(sis).expression, r0(sis.at(beta=0.3, gamma=0.2, N=100)).value
     (beta/gamma, 3/2)
     """
+    check_model(model)
     if infected is not None:
-        chosen = [model.symbols(str(x)) for x in (infected.split() if isinstance(infected, str) else infected)]
-        if not chosen or set(chosen) - set(model.states):
+        if not (chosen := states_named(model, infected)):
             raise InputError(f"the infected must be some of the states {names(model.states)}")
-        model = replace(model, infected=tuple(dict.fromkeys(chosen)))
+        model = replace(model, infected=chosen)
+    return threshold_of(model)[1]
+
+
+def threshold_of(model: Model) -> tuple[Model, Reproduction]:
+    """R0, after the model that it holds for: the one given, or that without its parameters of value zero."""
     model = rational(model)
     try:
-        return _derive(model)
+        return model, _derive(model)
     except AnalysisError:
         absent = {p: v for p, v in model.values.items() if v == 0}
         if not absent:
             raise
-    result = _derive(model.fix(absent))
-    return replace(result, assumptions=result.assumptions | {f"{names(absent)} = 0": _HERE})
+    result = _derive(model := model.fix(absent))
+    return model, replace(result, assumptions=result.assumptions | {f"{names(absent)} = 0": _HERE})
 
 
 def _derive(model: Model) -> Reproduction:
@@ -99,7 +104,7 @@ def _derive(model: Model) -> Reproduction:
         "the state is stable in the absence of infection": rest.stability.replace("neutral", "only neutrally"),
     }
     generation, x = (F * inverse).applyfunc(factor), sp.Dummy("x")
-    expression = _spectral_radius(generation, x)
+    expression = _spectral_radius(generation, x, [p for p, v in values.items() if v.is_negative])
     at_values = generation.xreplace(values)
     value = None if at_values.free_symbols else _value(expression, values, at_values, x)
     jacobian = linearised([model.odes[x] for x in infected])
@@ -110,7 +115,7 @@ def _derive(model: Model) -> Reproduction:
 
 def _inverse(matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
     ring, size = Ring((), matrix), matrix.rows
-    rows = echelon([list(map(ring.ratio, row)) for row in matrix.row_join(sp.eye(size)).tolist()], range(size))
+    rows = echelon(ring.rows(matrix.row_join(sp.eye(size))), range(size))
     if len(rows) < size:
         raise AnalysisError("V is singular: some of the infected never leave, so R0 is not finite")
     return sp.ImmutableMatrix([list(map(ring.factored, rows[i][size:])) for i in range(size)])
@@ -131,12 +136,15 @@ def _require(entries: Iterable[sp.Expr], values: dict[sp.Symbol, sp.Expr], failu
     return status
 
 
-def _spectral_radius(matrix: sp.MatrixBase, x: sp.Symbol) -> sp.Expr:
-    """The largest real eigenvalue, which for a non-negative matrix is the spectral radius."""
+def _spectral_radius(matrix: sp.MatrixBase, x: sp.Symbol, negative: list[sp.Symbol]) -> sp.Expr:
+    """The largest real eigenvalue, which for a non-negative matrix is the spectral radius.
+
+    A candidate is dropped when another is larger for all positive symbols, unless that rests on a `negative` one.
+    """
     candidates = []
     for block in matrix.strongly_connected_components():
         rules = {f: descartes(f, x) for f in characteristic_factors(matrix.extract(block, block), x) if f != x}
-        factors = [f for f, rule in rules.items() if not set(rule.signs) <= {0, 1}] or list(rules)
+        factors = [f for f, rule in rules.items() if f.has(*negative) or not set(rule.signs) <= {0, 1}] or list(rules)
         if len(factors) > 1 and any(len(rules[f].coefficients) > 2 for f in factors):
             candidates.append(largest_root(sp.Mul(*factors), x))
             continue
@@ -149,7 +157,8 @@ def _spectral_radius(matrix: sp.MatrixBase, x: sp.Symbol) -> sp.Expr:
             else:
                 candidates.append(largest_root(f, x))
     candidates = list(dict.fromkeys(candidates))
-    largest = [c for c in candidates if c.has(largest_root) or not any(sign(d - c) == 1 for d in candidates)]
+    comparable = [c for c in candidates if not c.has(largest_root, *negative)]
+    largest = [c for c in candidates if c not in comparable or not any(sign(d - c) == 1 for d in comparable)]
     return sp.Max(*largest, evaluate=False) if len(largest) > 1 else sp.Add(*largest)
 
 
@@ -183,6 +192,4 @@ def _threshold(
 
 def _determinant(matrix: sp.MatrixBase) -> sp.Expr:
     ring = Ring((), matrix)
-    return ring.factored(
-        determinant([list(map(ring.ratio, row)) for row in matrix.tolist()], Ratio(ring.one, ring.one))
-    )
+    return ring.factored(determinant(ring.rows(matrix), ring.unit))

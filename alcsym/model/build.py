@@ -9,13 +9,14 @@ from dataclasses import replace
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.conservation import conservation_laws
-from alcsym.model.core import TIME, Flow, Model, Phase, parts_of, systems
-from alcsym.model.expressions import NAME, canonical, expression, unknown
+from alcsym.model.core import TIME, Flow, Model, Phase, parts_of, systems, unfolded
+from alcsym.model.expressions import NAME, canonical, expression, several, unknown
 
 _MAX_STATES, _MAX_ITEMS = 500, 5000
 _KEYS = "name states infected total time_unit parameters initial flows equations phases labels colours"
@@ -79,9 +80,10 @@ class _Reader:
 
     def formula(self, value: Any, moving: bool) -> sp.Expr:
         """A formula in the parameters, or if it is `moving`, also in the states and the time t."""
-        if not moving:
-            return expression(value, self.parameters)
-        return expression(value, [*self.names, *map(str, self.time)]).xreplace(self.time)
+        formula = expression(value, [*self.names, *map(str, self.time)] if moving else self.parameters)
+        for term in formula.atoms(AppliedUndef, sp.Derivative, sp.Integral):
+            raise InputError(f"{term} cannot be evaluated. Write it out")
+        return formula.xreplace(self.time) if moving else formula
 
     def state(self, name: Any) -> sp.Symbol:
         if (name := canonical(str(name))) not in self.states:
@@ -125,7 +127,7 @@ class _Reader:
                 name = _typed(_required(phase, "name"), str, "text for 'name'")
                 if name in (earlier.name for earlier in phases):
                     raise InputError(f"the name '{name}' is used twice")
-                duration = expression(_required(phase, "duration"), self.parameters)
+                duration = self.formula(_required(phase, "duration"), False)
                 equations, jump = (self.formulas(phase, key, True) for key in ("equations", "jump"))
                 if any(value.has(TIME) for value in jump.values()):
                     raise InputError("a jump cannot depend on the time")
@@ -151,9 +153,9 @@ def build(description: Mapping[str, Any]) -> Model:
     parameters = {}
     for name, value in given.items():
         with place(f"parameters.{name}"):
-            parameters[sp.Symbol(name)] = None if value is None else expression(value, read.parameters)
+            parameters[sp.Symbol(name)] = None if value is None else read.formula(value, False)
     with place("total"):
-        total = expression(spec["total"], read.parameters) if "total" in spec else None
+        total = read.formula(spec["total"], False) if "total" in spec else None
     with place("infected"):
         infected = tuple(map(read.state, _names(spec.get("infected", [])))) or None
     symbols, initial = tuple(map(sp.Symbol, states)), read.formulas(spec, "initial", False)
@@ -174,10 +176,7 @@ def build(description: Mapping[str, Any]) -> Model:
     ).at()
     _check_definitions(model)
     # Through a definition such as Lambda = "mu*N" a model may conserve more than its symbols show.
-    written_out = model
-    for p in parameters:
-        if (value := written_out.parameters[p]) is not None and not value.is_number:
-            written_out = written_out.fix({p: value})
+    written_out = unfolded(model)
     if written_out is not model and _conserved(written_out) > _conserved(model):
         model = written_out
     return model if total is None else _with_population(model)
@@ -227,8 +226,8 @@ def _with_population(model: Model) -> Model:
 
 def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> Model:
     """Build a model whose states and parameters may be left to be inferred."""
-    spec = {"flows": [], **keys}
-    for flow in flows:
+    spec: dict[str, Any] = {key: value for key, value in keys.items() if value is not None} | {"flows": []}
+    for flow in flows if several(flows) else [flows]:
         if not isinstance(flow, list | tuple) or len(flow) not in (3, 4):
             raise InputError(f"a flow is (source, target, rate), not {flow!r}")
         spec["flows"].append(dict(zip(("from", "to", "rate", "infection"), flow, strict=False)))

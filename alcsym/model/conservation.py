@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import count
@@ -11,16 +11,16 @@ from typing import Any
 import sympy as sp
 
 from alcsym.algebra.linear import echelon
-from alcsym.algebra.ring import Ratio, Ring
+from alcsym.algebra.ring import Poly, Ratio, Ring
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown
-from alcsym.model.core import TIME, Flow, Model
+from alcsym.model.core import TIME, Model, check_model, reaction, states_named
 
 
 @dataclass(frozen=True, repr=False)
 class Law(Shown):
-    """`quantity` stays at `level`. The level is None when the model gives neither a total nor an initial state."""
+    """`quantity` stays at `level`, which is None when the model gives neither a total nor an initial state."""
 
     quantity: sp.Expr
     level: sp.Expr | None
@@ -31,7 +31,7 @@ class Law(Shown):
 
 
 class Laws(Shown, tuple[Law, ...]):
-    """Independent conservation laws."""
+    """Independent conservation laws, as a tuple. Each has a `quantity` and a `level`."""
 
     def _describe(self, page: Page) -> None:
         page.say("Conserved: " + ("; ".join(law._render(page.rich) for law in self) or "no linear combination") + ".")
@@ -43,6 +43,7 @@ def conservation_laws(model: Model) -> Laws:
     >>> conservation_laws(Model.from_flows([("S", "D", "beta*S*D")], initial={"S": 99, "D": 1}))
     Conserved: D + S = 100.
     """
+    check_model(model)
     quantities = _first_integrals(model)
     laws = [Law(q, None if model.initial is None else sp.sympify(q.xreplace(model.initial))) for q in quantities]
     if model.total is None:
@@ -60,11 +61,15 @@ def conservation_laws(model: Model) -> Laws:
     return kept
 
 
+def _denominator(ratios: Iterable[Ratio], ring: Ring) -> Poly:
+    return reduce(lambda a, b: a * b / a.gcd(b), (ratio.bottom for ratio in ratios), ring.one)
+
+
 def _first_integrals(model: Model) -> list[sp.Expr]:
     ring = Ring(model.states, model.odes.values())
     moving = [i for i, g in enumerate(ring.symbols) if g.has(*model.states, TIME)]
     rates = [ring.ratio(rate) for rate in model.odes.values()]
-    common = reduce(lambda a, b: a * b / a.gcd(b), (rate.bottom for rate in rates))
+    common = _denominator(rates, ring)
     size, zero = len(rates), Ratio(0 * ring.one, ring.one)
     rows: dict[tuple[int, ...], list[Ratio]] = {}  # for each monomial in the states, its coefficient in each equation
     for j, rate in enumerate(rates):
@@ -75,8 +80,8 @@ def _first_integrals(model: Model) -> list[sp.Expr]:
     pivots = echelon(list(rows.values()), range(size))
     found = []
     for j in (j for j in range(size) if j not in pivots):
-        weights = {i: -row[j] for i, row in pivots.items()} | {j: Ratio(ring.one, ring.one)}
-        scale = Ratio(reduce(lambda a, b: a * b / a.gcd(b), (w.bottom for w in weights.values())), ring.one)
+        weights = {i: -row[j] for i, row in pivots.items()} | {j: ring.unit}
+        scale = Ratio(_denominator(weights.values(), ring), ring.one)
         found.append(sp.Add(*(ring.factored(w * scale) * model.states[i] for i, w in weights.items())))
     return found
 
@@ -107,7 +112,7 @@ def restrict(model: Model, laws: Sequence[Law], first: Sequence[sp.Symbol] = ())
         solved[model.states[j]] = ring.factored(level) - sp.Add(*others)
     smaller = model._mapped(lambda e: e.xreplace(solved))
     kept = tuple(x for x in model.states if x not in solved)
-    flows = (Flow.of({x: f.change(x) for x in kept if f.change(x) != 0}, f.rate, f.infection) for f in smaller.flows)
+    flows = (reaction({x: f.change(x) for x in kept if f.change(x) != 0}, f.rate, f.infection) for f in smaller.flows)
     return replace(
         smaller,
         states=kept,
@@ -120,12 +125,17 @@ def restrict(model: Model, laws: Sequence[Law], first: Sequence[sp.Symbol] = ())
     ), solved
 
 
+def on_level_set(model: Model) -> tuple[Model, dict[sp.Symbol, Any]]:
+    """`restrict` to the laws whose level the model gives."""
+    return restrict(model, [law for law in conservation_laws(model) if law.level is not None])
+
+
 def helpful_equations(model: Model, solved: dict[sp.Symbol, Any]) -> list[sp.Expr]:
     """The equations of eliminated states are redundant, but one that has its own state as a factor splits the work."""
     return [model.odes[x].xreplace(solved) for x in solved if model.odes[x].xreplace({x: sp.S.Zero}) == 0]
 
 
-def reduced(model: Model, eliminate: Any = None) -> Model:
+def reduced(model: Model, *, eliminate: Any = None) -> Model:
     """The system on the level set of the conservation laws, with one state fewer for each law.
 
     `eliminate` names the states to remove, by default the first ones that are not infected. They still bound the
@@ -134,8 +144,8 @@ def reduced(model: Model, eliminate: Any = None) -> Model:
     >>> reduced(Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1)).odes
     {D: D*beta*(1 - D) - D*gamma}
     """
-    names = eliminate if isinstance(eliminate, list | tuple) else str(eliminate or "").split()
-    first = [model.symbols(str(name)) for name in names]
+    check_model(model)
+    first = () if eliminate is None else states_named(model, eliminate)
     smaller, solved = restrict(*with_levels(model), first)
     if kept := [x for x in first if x not in solved]:
         raise InputError(f"no conservation law is left to eliminate {kept[0]} with")

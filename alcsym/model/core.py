@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import keyword
+import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ from alcsym.algebra.ring import generators
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown, spelled
-from alcsym.model.expressions import NAME, defined, expression, substituted, unknown
+from alcsym.model.expressions import NAME, defined, derivative, expression, mapping, several, substituted, unknown
 
 TIME = sp.Symbol("t", real=True)  # unlike any state or parameter, even one that is called t
 
@@ -25,7 +26,7 @@ class Flow:
     """People move from `source` to `target` at `rate`. None stands for the outside.
 
     `infection` overrides the rule that decides whether R0 counts this flow as a new infection. A reaction that
-    does more than move one individual lists all that it does in `changes`.
+    does more than move one individual lists all that it does in `changes`, and `change` reads either kind.
     """
 
     source: sp.Symbol | None
@@ -34,13 +35,6 @@ class Flow:
     infection: bool | None = None
     changes: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
 
-    @staticmethod
-    def of(changes: Mapping[sp.Symbol, sp.Expr], rate: sp.Expr, infection: bool | None = None) -> Flow | None:
-        source = next((x for x, n in changes.items() if n.could_extract_minus_sign()), None)
-        target = next((x for x, n in changes.items() if not n.could_extract_minus_sign()), None)
-        plain = all((x, n) in ((source, -1), (target, 1)) for x, n in changes.items())
-        return Flow(source, target, rate, infection, () if plain else tuple(changes.items())) if changes else None
-
     def change(self, state: sp.Symbol) -> sp.Expr:
         """By how much one event changes a state."""
         return sp.S(
@@ -48,9 +42,20 @@ class Flow:
         )
 
 
+def reaction(changes: Mapping[sp.Symbol, sp.Expr], rate: sp.Expr, infection: bool | None = None) -> Flow | None:
+    """The flow whose events make these changes, or None if there are none."""
+    source = next((x for x, n in changes.items() if n.could_extract_minus_sign()), None)
+    target = next((x for x, n in changes.items() if not n.could_extract_minus_sign()), None)
+    plain = all((x, n) in ((source, -1), (target, 1)) for x, n in changes.items())
+    return Flow(source, target, rate, infection, () if plain else tuple(changes.items())) if changes else None
+
+
 @dataclass(frozen=True)
 class Phase:
-    """One part of a repeating schedule. Its `jump` resets states, all at once, when the phase ends."""
+    """One part of a repeating schedule, with its `name` and `duration`.
+
+    Its `flows` and `equations` are added to the model's own. Its `jump` resets states, all at once, when it ends.
+    """
 
     name: str
     duration: sp.Expr
@@ -65,6 +70,15 @@ class Model(Shown):
 
     Make one with `alcsym.load`, `Model.from_flows` or `Model.from_equations`. Parameters stay symbols in every
     symbolic result; their values are used by `equilibria`, `simulate` and the value of R0.
+
+    The attributes `name`, `states`, `parameters`, `flows`, `equations`, `initial`, `total`, `infected`, `phases`,
+    `labels`, `colours` and `time_unit` hold the keys of a model file, in sympy, and `odes` and `values` follow from
+    them. `population` lists the states that sum to the total. A point is admissible when none of the `bounds` is
+    negative. `outputs` names what an SBML file derives: concentrations, rates, and what its rules assign.
+
+    >>> sis = Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1)
+    >>> sis.states, sis.at(beta=0.5).parameters
+    ((S, D), {beta: 1/2, gamma: None})
     """
 
     name: str
@@ -74,14 +88,14 @@ class Model(Shown):
     equations: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     initial: Mapping[sp.Symbol, sp.Expr] | None = None
     total: sp.Expr | None = None
-    population: tuple[sp.Symbol, ...] = ()  # the states that sum to the total
+    population: tuple[sp.Symbol, ...] = ()
     infected: tuple[sp.Symbol, ...] | None = None
-    bounds: tuple[sp.Expr, ...] = ()  # a point is admissible when none of these is negative
+    bounds: tuple[sp.Expr, ...] = ()
     phases: tuple[Phase, ...] = ()
     labels: Mapping[sp.Symbol, str] = field(default_factory=dict)
     colours: Mapping[sp.Symbol, str] = field(default_factory=dict)
     time_unit: str | None = None
-    outputs: Mapping[str, sp.Expr] = field(default_factory=dict)  # from SBML: concentrations, and what rules assign
+    outputs: Mapping[str, sp.Expr] = field(default_factory=dict)
 
     @staticmethod
     def from_flows(flows: Iterable[Sequence[Any]], **keys: Any) -> Model:
@@ -107,14 +121,22 @@ class Model(Shown):
         return Model.from_flows((), equations=equations, **keys)
 
     def symbols(self, names: str) -> Any:
-        """The states or parameters with these space-separated names: one symbol, or a tuple as in sympy."""
+        """The states or parameters with these names, between spaces or commas: one symbol, or a tuple as in sympy.
+
+        >>> Model.from_equations({"x": "r*x"}).symbols("x r")
+        (x, r)
+        """
         valid = (*self.states, *self.parameters)
-        found = tuple(_find(name, valid, "state or parameter") for name in names.split() or [names])
+        found = tuple(_find(name, valid, "state or parameter") for name in _split(names) or [""])
         return found[0] if len(found) == 1 else found
 
     @cached_property
     def odes(self) -> dict[sp.Symbol, sp.Expr]:
-        """The time derivative of each state."""
+        """The time derivative of each state.
+
+        >>> Model.from_flows([("D", "R", "g*D")]).odes
+        {D: -D*g, R: D*g}
+        """
         if self.phases:
             names = ", ".join(repr(phase.name) for phase in self.phases)
             raise InputError(f"the model follows a schedule, so it has no single system. Take one phase of: {names}")
@@ -125,7 +147,11 @@ class Model(Shown):
 
     @cached_property
     def values(self) -> dict[sp.Symbol, sp.Expr]:
-        """The exact value of each parameter that has one."""
+        """The exact value of each parameter that has one.
+
+        >>> Model.from_equations({"x": "a - b*x"}, parameters={"a": "2*b", "b": 0.1}).values
+        {a: 1/5, b: 1/10}
+        """
         given = {p: v for p, v in self.parameters.items() if v is not None}
         try:
             order = list(TopologicalSorter({p: v.free_symbols for p, v in given.items()}).static_order())
@@ -159,28 +185,37 @@ class Model(Shown):
         if any(v.has(*fixed) for v in fixed.values()):
             raise InputError("a fixed parameter cannot be a formula in itself or in another fixed parameter")
         shown = ", ".join(f"{p} = {v}" for p, v in fixed.items())
-        model = self._mapped(lambda e: defined(e.xreplace(fixed), f"{e} at {shown}"))
+        model = self._mapped(lambda e: defined(substituted(e, fixed), f"{e} at {shown}"))
         return replace(model, parameters={p: v for p, v in model.parameters.items() if p not in fixed})
 
     def starting(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
-        """The same model from another initial state. A state that is left out starts at 0."""
+        """The same model from another initial state. A state that is left out starts at 0.
+
+        >>> Model.from_flows([("D", "R", "D/N")]).starting(D="N/2").initial
+        {D: N/2, R: 0}
+        """
         given = self._read(values, named, self.states)
         return replace(self, initial={x: given.get(x, sp.S.Zero) for x in self.states})
 
     def phase(self, name: str) -> Model:
-        """The system that holds during one phase of the schedule."""
+        """The system that holds during one phase of the schedule.
+
+        >>> week = [{"name": "work", "duration": 5}, {"name": "rest", "duration": 2, "equations": {"x": "-x"}}]
+        >>> Model.from_equations({}, states=["x"], phases=week).phase("rest").odes
+        {x: -x}
+        """
         for phase in self.phases:
             if phase.name == name:
                 equations = {**self.equations, **phase.equations}
                 flows, title = self.flows + phase.flows, f"{self.name}: {name}"
                 return replace(self, name=title, flows=flows, equations=equations, phases=())
-        raise unknown("phase", name, (phase.name for phase in self.phases))
+        raise unknown("phase", str(name), (phase.name for phase in self.phases))
 
     def _read(
         self, values: Mapping[Any, Any] | None, named: Mapping[str, Any], valid: Iterable[sp.Symbol]
     ) -> dict[sp.Symbol, sp.Expr]:
         kind, read = "state" if valid is self.states else "parameter", {}
-        for name, value in {**(values or {}), **named}.items():
+        for name, value in {**mapping(values, "the values"), **named}.items():
             symbol = _find(str(name), valid, kind)
             try:
                 read[symbol] = expression(value, [p.name for p in self.parameters])
@@ -238,6 +273,10 @@ def _show_odes(page: Page, model: Model) -> None:
     page.equations((sp.Derivative(x, TIME) if page.rich else f"{x}'", rate) for x, rate in model.odes.items())
 
 
+def _split(names: Any) -> list[str]:
+    return list(map(str, names)) if several(names) else str(names).replace(",", " ").split()
+
+
 def _find(name: str, valid: Iterable[sp.Symbol], kind: str) -> sp.Symbol:
     symbols = {s.name: s for s in valid}
     plain = name[:-1] if name not in symbols and name.endswith("_") and keyword.iskeyword(name[:-1]) else name
@@ -246,6 +285,41 @@ def _find(name: str, valid: Iterable[sp.Symbol], kind: str) -> sp.Symbol:
     if plain not in symbols:
         raise unknown(kind, name, symbols)
     return symbols[plain]
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"expected a model, as from alcsym.load(...), not {type(model).__name__}")
+
+
+def state_named(model: Model, name: Any) -> sp.Symbol:
+    return _find(str(name), model.states, "state")
+
+
+def states_named(model: Model, names: Any) -> tuple[sp.Symbol, ...]:
+    """The distinct states in a list of names or symbols, or in a text."""
+    return tuple(dict.fromkeys(state_named(model, name) for name in _split(names)))
+
+
+def parameter_named(model: Model, name: Any) -> sp.Symbol:
+    if str(name) in map(str, model.states):
+        raise InputError(f"{name} is a state, and only a parameter can vary")
+    return _find(str(name), model.parameters, "parameter")
+
+
+def declared(model: Model) -> list[str]:
+    return [s.name for s in (*model.states, *model.parameters)]
+
+
+def unfolded(model: Model, varying: Sequence[sp.Symbol] = ()) -> Model:
+    """Write out the parameters that are formulas: those that follow the `varying` ones, or without any, all."""
+    while True:
+        for p, value in model.parameters.items():
+            if value is not None and p not in varying and value.has(*(varying or model.parameters)):
+                model = model.fix({p: value})
+                break
+        else:
+            return model
 
 
 def parts_of(model: Model) -> tuple[Model | Phase, ...]:
@@ -260,6 +334,17 @@ def systems(model: Model) -> list[Model]:
 def formulas(model: Model | Phase) -> list[sp.Expr]:
     """Every rate and equation, before any of them cancel."""
     return [*(flow.rate for flow in model.flows), *model.equations.values()]
+
+
+def stoichiometry(model: Model) -> list[list[sp.Expr]]:
+    """For each state, the factor with which each of the `formulas` enters its derivative."""
+    return [[*(f.change(x) for f in model.flows), *(sp.S(int(x == y)) for y in model.equations)] for x in model.states]
+
+
+def slopes(model: Model) -> sp.Matrix:
+    """The Jacobian, without any simplifying."""
+    rates, states = list(model.odes.values()), model.states
+    return sp.Matrix(len(states), len(states), lambda i, j: derivative(rates[i], states[j]))
 
 
 def numerical(model: Model, needed: Iterable[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
@@ -293,33 +378,45 @@ def poles(model: Model) -> list[sp.Expr]:
 
 def quantity(model: Model, formula: Any) -> sp.Expr:
     """An output of the model by name, or a formula in its states and parameters."""
+    if isinstance(formula, numbers.Integral) and not isinstance(formula, sp.Expr):
+        raise InputError(f"give the name of a state, or a formula, not the position {formula}")
     if isinstance(formula, str):
         if formula in model.outputs:
             return model.outputs[formula]
         name = formula[1:-1] if formula[:1] + formula[-1:] == "[]" else formula
         if NAME.fullmatch(name):
-            return _find(name, (*model.states, *model.parameters, *map(sp.Symbol, model.outputs)), "state or parameter")
-    return expression(formula, [s.name for s in (*model.states, *model.parameters)])
+            valid = (*model.states, *model.parameters, *map(sp.Symbol, model.outputs))
+            found = _find(name, valid, "state or parameter")
+            return model.outputs.get(found.name, found)
+    return expression(formula, declared(model))
 
 
 def valued(model: Model, formula: sp.Expr, written: sp.Expr | None = None) -> sp.Expr:
-    value = formula.xreplace(numerical(model, [formula]))
+    return at_values(formula, numerical(model, [formula]), written)
+
+
+def at_values(formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], written: sp.Expr | None = None) -> sp.Expr:
+    """A formula with some values put in, checked to be defined. An error shows it as it was `written`."""
+    value = formula.xreplace(values)
     return value if value.is_Rational or value == formula else defined(value, f"at these values, {written or formula}")
+
+
+def initial_formulas(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
+    if model.initial is None:
+        raise InputError("the model has no initial state. Add [initial] to its file, or use model.starting(...)")
+    return model.initial
 
 
 def initial_state(model: Model) -> list[sp.Expr]:
     """The exact initial values, checked to be admissible and to add up to the total."""
-    if model.initial is None:
-        raise InputError("the model has no initial state. Add [initial] to its file, or use model.starting(...)")
-    start = {x: valued(model, value) for x, value in model.initial.items()}
+    start = {x: valued(model, value) for x, value in initial_formulas(model).items()}
     for bound in model.bounds:
         if (value := valued(model, bound).xreplace(start)) < 0:
             raise InputError(f"the initial state is not admissible: {bound} = {value}, and it cannot be negative")
     if model.total is not None:
         found, total = sp.Add(*(start[x] for x in model.population)), valued(model, model.total)
-        if (
-            not is_zero(found - total) and abs(found - total) > abs(total) * 1e-12
-        ):  # floats may be off in the last place
+        # Floats may be off in the last place.
+        if not is_zero(found - total) and abs(found - total) > abs(total) * 1e-12:
             raise InputError(
                 f"the initial state sums to {found}, not to the total {total}. A state that is left out starts at 0"
             )

@@ -13,6 +13,7 @@ from typing import Any
 
 import sympy as sp
 
+from alcsym.algebra.ring import exact
 from alcsym.errors import InputError
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
@@ -73,6 +74,18 @@ def substituted(formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Exp
     return result
 
 
+def derivative(formula: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The derivative away from kinks and steps. sympy would take the symbols inside `abs` and `floor` to be complex.
+
+    >>> derivative(expression("abs(1 - x^2) + floor(x)"), sp.Symbol("x"))
+    2*x*sign(x**2 - 1)
+    """
+    held = {f: sp.Dummy() for f in formula.atoms(sp.Abs, sp.floor, sp.ceiling)}
+    outer = formula.xreplace(held)
+    inner = (outer.diff(held[f]) * sp.sign(f.args[0]) * derivative(f.args[0], x) for f in formula.atoms(sp.Abs))
+    return sp.Add(outer.diff(x), *inner).xreplace({name: f for f, name in held.items()})
+
+
 def _terms(formula: sp.Expr) -> int:
     """A bound on the number of terms once it is multiplied out."""
     if formula.is_Add or formula.is_Mul:
@@ -90,6 +103,28 @@ def unknown(kind: str, name: str, valid: Iterable[Any]) -> InputError:
     return InputError(f"unknown {kind} '{name}'{hint} Valid names: {', '.join(names) or 'none'}")
 
 
+def mapping(value: Any, what: str) -> Mapping[Any, Any]:
+    """An argument that maps names to something. None is an empty one."""
+    if value is not None and not isinstance(value, Mapping):
+        raise InputError(f"{what} must be a mapping from names, not {value!r}")
+    return value or {}
+
+
+def interval(ends: Any) -> tuple[sp.Expr, sp.Expr]:
+    """Two increasing numbers."""
+    pair = [expression(end, ()) for end in ends] if several(ends) else []
+    if len(pair) != 2 or pair[0] >= pair[1]:
+        raise InputError(f"expected two increasing numbers, not {ends!r}")
+    if max(map(abs, pair)) > 10**300:
+        raise InputError("an end is out of range: the limit is 1e300")
+    return pair[0], pair[1]
+
+
+def several(value: Any) -> bool:
+    """Whether this is a collection of items. Text is one item."""
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) > 0
+
+
 def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     """Text, a number or a sympy expression, as an exact expression in plain symbols.
 
@@ -102,7 +137,7 @@ def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
         result = _Parser(value, names).parse()
     elif isinstance(value, sp.Expr) and not value.is_Matrix:
         plain = {s: sp.Symbol(s.name) for s in value.free_symbols}
-        result = value.xreplace(plain | {f: sp.Rational(str(f)) for f in value.atoms(sp.Float)})
+        result = exact(value).xreplace(plain)
         for name in sorted(s.name for s in plain):
             if names is not None and name not in names:
                 raise unknown("name", name, names)
@@ -141,8 +176,12 @@ def condition(value: Any, names: Collection[str] | None) -> sp.logic.boolalg.Boo
     return sp.Rel(expression(pieces[0].strip(), names), expression(pieces[2].strip(), names), pieces[1])
 
 
+def undefined(*formulas: sp.Expr) -> bool:
+    return any(formula.has(sp.zoo, sp.nan, sp.oo, -sp.oo) for formula in formulas)
+
+
 def defined(value: sp.Expr, what: str) -> sp.Expr:
-    if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+    if undefined(value):
         raise InputError(f"{what} is undefined: it divides by zero or is infinite")
     if value.has(sp.I) or (value.is_number and value.is_real is False):
         raise InputError(f"{what} is not real")

@@ -12,13 +12,14 @@ from typing import Any
 
 from alcsym.errors import InputError
 from alcsym.model.build import build, place
-from alcsym.model.core import Model, initial_state
+from alcsym.model.core import Model, check_model, initial_state
 from alcsym.model.expressions import unknown
 
 _BUILT_IN = Path(__file__).parent.parent / "models"
 _MAX_BYTES = 10_000_000
 _TYPESET = str.maketrans("−–“”„‘’", '--"""\'\'')
-_GREEK_KEY = re.compile(r"(^[ \t]*|[{,][ \t]*)((?=\w*[^\x00-\x7f])\w+)([ \t]*=)", re.MULTILINE)
+_TEXT = r"""#.*|"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'"""
+_GREEK_KEY = re.compile(rf"{_TEXT}|(^[ \t]*|[{{,][ \t]*)((?=\w*[^\x00-\x7f])\w+)(?=[ \t]*=)", re.MULTILINE)
 
 
 def built_in() -> dict[str, Path]:
@@ -26,6 +27,8 @@ def built_in() -> dict[str, Path]:
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
+    if not isinstance(source, str | os.PathLike) or "\0" in str(source):
+        raise InputError(f"expected the name of a built-in model, or a path, not {source!r:.60}")
     known = built_in()
     path = known[source] if isinstance(source, str) and source in known else Path(source)
     if not path.suffix and path.name == str(source) and not os.path.exists(path):
@@ -66,11 +69,13 @@ def to_sbml(model: Model) -> str:
     """
     from alcsym.model.sbml.writer import write
 
+    check_model(model)
     return write(model)
 
 
 def _toml(text: str) -> dict[str, Any]:
-    text = _GREEK_KEY.sub(r'\1"\2"\3', text)  # TOML wants quotes round a key such as β
+    # TOML wants quotes round a key such as β. Strings and comments are left as they are.
+    text = _GREEK_KEY.sub(lambda found: f'{found[1]}"{found[2]}"' if found[2] else found[0], text)
     try:
         return tomllib.loads(text, parse_float=Decimal)
     except RecursionError:

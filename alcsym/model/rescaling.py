@@ -13,13 +13,14 @@ from alcsym.algebra.ring import Ring, coefficients, degree, factor
 from alcsym.algebra.signs import sign
 from alcsym.errors import InputError
 from alcsym.model.build import place
-from alcsym.model.core import TIME, Model
-from alcsym.model.expressions import NAME, expression
+from alcsym.model.core import TIME, Model, check_model, declared
+from alcsym.model.expressions import NAME, expression, mapping
 
 
 def rescale(
     model: Model,
     states: Mapping[Any, Any] | None = None,
+    *,
     time: Any = 1,
     parameters: Mapping[Any, Any] | None = None,
 ) -> Model:
@@ -33,10 +34,10 @@ def rescale(
     >>> rescale(logistic, {"x": "X/K"}, time="r", parameters={"c": "h/r"}).odes
     {x: x*(-c - x + 1)}
     """
+    check_model(model)
     if any(rate.has(TIME) for rate in model.odes.values()):
         raise InputError("the rates depend on time, and such a model cannot be rescaled")
-    constants = [p.name for p in model.parameters]
-    names = [x.name for x in model.states] + constants
+    names, constants = declared(model), [p.name for p in model.parameters]
     given, groups = _definitions(states, names, "states"), _definitions(parameters, constants, "parameters")
     with place("time"):
         speed = expression(time, names)
@@ -66,8 +67,8 @@ def rescale(
         used |= {s for value in start.values() for s in value.free_symbols}
     values = {d: sp.sympify(g.xreplace(model.values)) for d, g in groups.items()}
     values |= {p: model.values.get(p, p) for p in model.parameters if p in used}
-    declared = [s.name for s in (*new, *values)]
-    if twice := [name for name in declared if declared.count(name) > 1]:
+    taken = [s.name for s in (*new, *values)]
+    if twice := [name for name in taken if taken.count(name) > 1]:
         raise InputError(f"the name {twice[0]} would stand for two things")
     origin = {plain[y]: old[0] for y, g in new.items() if len(old := [x for x in model.states if g.has(x)]) == 1}
     infected = tuple(y for y, x in origin.items() if x in (model.infected or ()))
@@ -89,7 +90,7 @@ def rescale(
 
 def _definitions(table: Mapping[Any, Any] | None, names: list[str], kind: str) -> dict[sp.Dummy, sp.Expr]:
     read = {}
-    for name, value in (table or {}).items():
+    for name, value in mapping(table, kind).items():
         with place(f"{kind}.{name}"):
             if not NAME.fullmatch(str(name)):
                 raise InputError("this is not a valid name")
@@ -106,6 +107,8 @@ def _invert(new: dict[sp.Dummy, sp.Expr], model: Model) -> dict[sp.Symbol, sp.Ex
     if len(new) != size:
         raise InputError(f"{size} old states need {size} new ones, not {len(new)}. Define each that you keep, too")
     ring = Ring((*model.states, sp.Dummy()), [y - g for y, g in new.items()])
+    for term in (g for g in ring.symbols[size:] if g.has(*model.states)):
+        raise InputError(f"the new states must be rational in the old ones, and {term} is not")
     ratios = [ring.ratio(y - g) for y, g in new.items()]
     chains = list(triangulate([r.top for r in ratios], [r.bottom for r in ratios], range(size)))
     solutions = [s for chain in chains if not chain.free for s in lift(chain, size)]

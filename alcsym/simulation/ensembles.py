@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,8 +13,8 @@ import numpy as np
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, formulas, initial_state, quantity
-from alcsym.model.expressions import condition, expression
+from alcsym.model.core import TIME, Model, check_model, declared, formulas, initial_state, quantity
+from alcsym.model.expressions import condition, derivative, expression, mapping, several
 from alcsym.simulation import kernels
 from alcsym.simulation.trajectory import (
     MAX_VALUES,
@@ -49,10 +49,10 @@ class Outcome:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ensemble(Shown):
-    """The `mean` and standard deviation `sd` of the runs, indexed by state, and the `paths` that were kept.
+    """The `mean` and standard deviation `sd`, by state, of this many `runs` of a `model` at the `times`.
 
-    `outcomes` has an entry for each stop condition, and `unstopped` for the other runs. A stopped run holds its state
-    to the end. `step` is the length of a Poisson step, or None for the exact chain.
+    `paths` are the runs that were kept. `outcomes` has an entry for each stop condition, and `unstopped` for the other
+    runs. A stopped run holds its state to the end. `step` is the length of a Poisson step, or None for the exact chain.
     """
 
     model: Model
@@ -140,7 +140,7 @@ def _forecast(model: Model, start: Array, until: float, conditions: list[Any]) -
     from scipy.integrate import LSODA
 
     rates, stops = formulas(model), evaluator(model, conditions)
-    flows, slopes = evaluator(model, rates), evaluator(model, [r.diff(x) for r in rates for x in model.states])
+    flows, slopes = evaluator(model, rates), evaluator(model, [derivative(r, x) for r in rates for x in model.states])
     change = np.vstack([_changes(model).T, np.ones(len(rates))])
 
     def finite(function: Any, y: Array) -> Array:
@@ -200,7 +200,7 @@ def ensemble(
     method: str = "ssa",
     step: Any = None,
     stop: Mapping[str, Any] | None = None,
-    watch: Sequence[Any] = (),
+    watch: Any = (),
     keep: int = 0,
     workers: Any = None,
     progress: bool = True,
@@ -218,6 +218,7 @@ def ensemble(
     >>> ensemble(decay, until=1000, runs=50, stop={"gone": "D == 0"}).outcomes["gone"].share
     1.0
     """
+    check_model(model)
     if method not in METHODS:
         raise InputError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
     if method == "ssa" and step is not None:
@@ -226,8 +227,8 @@ def ensemble(
     runs = whole(runs, "runs", 1, _MAX_RUNS)
     keep = whole(keep, "keep", 0, min(runs, MAX_VALUES // (points * len(start))))
     key = int(np.random.SeedSequence(whole(seed, "seed", 0, 2**64 - 1)).generate_state(1, np.uint64)[0])
-    names, conditions = [s.name for s in (*model.states, *model.parameters)], {}
-    for name, rule in (stop or {}).items():
+    names, conditions = declared(model), {}
+    for name, rule in mapping(stop, "stop").items():
         with place(f"stop condition '{name}'"):
             conditions[str(name)] = condition(rule, names)
     events, fastest = _forecast(model, start, times[-1], list(conditions.values())) if step is None else (0, 0)
@@ -239,7 +240,9 @@ def ensemble(
             f"this needs at least {work:.0e} draws, which is too many. Use fewer or shorter runs, or {advice}"
         )
 
-    if any(quantity(model, formula).has(TIME) for formula in watch):
+    watch = list(watch) if several(watch) else [watch]
+    watched = [quantity(model, formula) for formula in watch]
+    if any(formula.has(TIME) for formula in watched):
         raise InputError("a random run cannot report a quantity that depends on time")
     writer, changes = kernels.Writer(model), _changes(model)
     source = writer.source(
@@ -248,7 +251,7 @@ def ensemble(
         conditions=writer.block("stop", list(conditions.values())),
         flows=changes.tolist(),
         sources=[int(row.argmin()) if np.minimum(row, 0).sum() == -1 else -1 for row in changes],
-        watched=writer.block("q", [quantity(model, formula) for formula in watch]),
+        watched=writer.block("q", watched),
         extras=range(len(watch)),
         outcomes=len(conditions),
         method=method,

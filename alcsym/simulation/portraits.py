@@ -11,18 +11,21 @@ import sympy as sp
 
 from alcsym.analysis.equilibria import Equilibria, equilibria
 from alcsym.errors import InputError
-from alcsym.model.conservation import conservation_laws, restrict
-from alcsym.model.core import Model
-from alcsym.model.expressions import expression, unknown
+from alcsym.markup import Page, Shown
+from alcsym.model.build import place
+from alcsym.model.conservation import on_level_set
+from alcsym.model.core import Model, check_model, slopes
+from alcsym.model.expressions import interval, mapping, unknown
 from alcsym.simulation.trajectory import Array, evaluator
 
 _FIELD, _BASINS = 201, 70  # points along each side of the two grids
 
 
-@dataclass(frozen=True, eq=False)
-class Portrait:
-    """`rates` on the grid `axes`, nan where it is not admissible, and the `separatrices` into and out of each saddle.
+@dataclass(frozen=True, repr=False, eq=False)
+class Portrait(Shown):
+    """The phase plane of `model`, which has only the two independent states, with its `equilibria`.
 
+    `rates` are on the grid `axes`, and nan where it is not admissible. `separatrices` lead into and out of each saddle.
     `basins` gives, on a coarser grid, the number of the stable equilibrium that each point was followed to, or -1.
     """
 
@@ -39,6 +42,9 @@ class Portrait:
 
         return plane(self, ax)
 
+    def _describe(self, page: Page) -> None:
+        self.equilibria._describe(page)
+
     def _ipython_display_(self) -> None:
         self.plot().legend(loc="upper left", bbox_to_anchor=(1, 1))
 
@@ -48,9 +54,8 @@ def _window(states: tuple[sp.Symbol, ...], found: Equilibria, given: Mapping[Any
     for name, ends in given.items():
         if str(name) not in window:
             raise unknown("independent state", str(name), window)
-        window[str(name)] = tuple(float(expression(end, ())) for end in ends)  # type: ignore[assignment]
-    if any(len(ends) != 2 or ends[0] >= ends[1] for ends in window.values()):
-        raise InputError("each range needs two increasing numbers")
+        with place(f"the range of {name}"):
+            window[str(name)] = interval(ends)
     return np.array(list(window.values()), dtype=float)
 
 
@@ -63,23 +68,23 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
     """
     from scipy.integrate import LSODA, solve_ivp
 
-    planar = restrict(model, [law for law in conservation_laws(model) if law.level is not None])[0]
+    check_model(model)
+    planar = on_level_set(model)[0]
     if len(planar.states) != 2:
         raise InputError(f"a phase portrait needs two independent states, and this model has {len(planar.states)}")
     found = equilibria(model)
-    window = _window(planar.states, found, {**(ranges or {}), **named})
+    window = _window(planar.states, found, {**mapping(ranges, "the ranges"), **named})
     low, span = window[:, :1], window[:, 1:] - window[:, :1]
     places = np.array([[e.values[x] for x in planar.states] for e in found]).reshape(-1, 2, 1)
-    odes = sp.Matrix(list(planar.odes.values()))
-    field, bounds = evaluator(planar, list(odes)), evaluator(planar, planar.bounds)
-    jacobian = evaluator(planar, list(odes.jacobian(planar.states)))
+    field, bounds = evaluator(planar, list(planar.odes.values())), evaluator(planar, planar.bounds or [sp.S.One])
+    jacobian = evaluator(planar, list(slopes(planar)))
 
     def velocity(z: Array) -> Array:
         return np.array(np.broadcast_arrays(*field(*z), z[0])[:2], dtype=float)
 
     def grid(size: int) -> tuple[Array, Any]:
         z = np.array(np.meshgrid(*(np.linspace(a, b, size) for a, b in window))).reshape(2, -1)
-        return z, np.all(np.broadcast_arrays(*(g >= -1e-12 * span.max() for g in bounds(*z))), axis=0)
+        return z, np.all([np.broadcast_to(g, z[0].shape) >= -1e-12 * span.max() for g in bounds(*z)], axis=0)
 
     def confined(_: float, flat: Array) -> Array:
         """All the points as one banded system. They come to rest far outside the window, and do not blow up."""
@@ -95,11 +100,11 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
     outside.terminal = True  # type: ignore[attr-defined]
     separatrices, basins = [], np.full(_BASINS**2, -1)
     with np.errstate(all="ignore"):
-        for place in (place[:, 0] for e, place in zip(found, places, strict=True) if e.kind == "saddle"):
-            speeds, directions = np.linalg.eig(np.reshape(jacobian(*place), (2, 2)))
+        for saddle in (point[:, 0] for e, point in zip(found, places, strict=True) if e.kind == "saddle"):
+            speeds, directions = np.linalg.eig(np.reshape(jacobian(*saddle), (2, 2)))
             for speed, heading in zip(speeds, directions.T, strict=True):
                 for step in (1e-6, -1e-6):
-                    start = place + step * heading / np.abs(heading / span[:, 0]).max()
+                    start = saddle + step * heading / np.abs(heading / span[:, 0]).max()
                     run = solve_ivp(
                         confined,
                         (0, 60 / speed),

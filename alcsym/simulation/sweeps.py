@@ -15,8 +15,18 @@ import sympy as sp
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown
 from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, formulas, parts_of, quantity, systems
-from alcsym.model.expressions import expression
+from alcsym.model.core import (
+    TIME,
+    Model,
+    check_model,
+    formulas,
+    initial_formulas,
+    parts_of,
+    quantity,
+    stoichiometry,
+    systems,
+)
+from alcsym.model.expressions import expression, interval, mapping, several
 from alcsym.simulation import kernels
 from alcsym.simulation.trajectory import (
     FLOOR,
@@ -38,7 +48,10 @@ _BUDGET, _BUDGET_PER_STRETCH = 50_000, 200  # steps, after which a run is taken 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Shown):
-    """Arrays with one axis for each entry of `grid`. Indexing by a state or formula adds a last axis, of `times`.
+    """Runs of a `model`, in arrays with one axis for each entry of `grid`.
+
+    Indexing by a state or formula adds a last axis, of `times`, and `values` has one more, of states. `final` holds
+    each state at the end.
 
     `lowest` and `highest` hold each state's extremes over the window, if one was given. `fallback` marks the runs
     that were done on SciPy. `failures` gives the reason for each run that failed there too; its values are nan.
@@ -83,8 +96,7 @@ def _source(writer: kernels.Writer, model: Model) -> str:
         for k, flow in enumerate(system.flows):
             if flow.source is not None and not flow.rate.is_polynomial(*model.states):
                 lines.append(f"r{k} = r{k} if (r{k} - r{k} == 0) | (y{model.states.index(flow.source)} > 0) else 0.0")
-        for i, x in enumerate(model.states):
-            counts = [*(flow.change(x) for flow in system.flows), *(int(x == y) for y in system.equations)]
+        for i, counts in enumerate(stoichiometry(system)):
             terms = (f"{float(count)!r} * r{k}" for k, count in enumerate(counts) if count)
             lines.append(f"f{i} = {' + '.join(terms) or '0.0'}")
         blocks.append(lines)
@@ -143,9 +155,9 @@ def _chunk(
 
 
 def _axes(model: Model, vary: Mapping[Any, Any], points: int) -> dict[sp.Symbol, Array]:
-    grid, given = {}, {model.symbols(str(name)): values for name, values in vary.items()}
+    grid, given = {}, {model.symbols(str(name)): values for name, values in mapping(vary, "vary").items()}
     for name, values in given.items():
-        if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+        if not several(values) or not hasattr(values, "__len__") or not len(values):
             raise InputError(f"give {name} a list of values, not {values!r}")
     if (size := math.prod(map(len, given.values()))) * points * len(model.states) > MAX_VALUES:
         raise InputError(
@@ -153,7 +165,8 @@ def _axes(model: Model, vary: Mapping[Any, Any], points: int) -> dict[sp.Symbol,
         )
     for name, values in given.items():
         with place(f"the values of {name}"):
-            plain = np.asarray(values).dtype.kind in "fiu"
+            plain = isinstance(values, np.ndarray) and values.dtype.kind in "fiu"
+            plain = plain or all(isinstance(value, float) for value in values)
             grid[name] = np.array(values if plain else [float(expression(v, ())) for v in values], dtype=float)
             if grid[name].ndim != 1 or not np.isfinite(grid[name]).all():
                 raise InputError("expected a flat list of finite numbers")
@@ -162,9 +175,8 @@ def _axes(model: Model, vary: Mapping[Any, Any], points: int) -> dict[sp.Symbol,
 
 def _starts(model: Model, cases: dict[sp.Symbol, Array], size: int) -> Array:
     """The initial states, checked to be admissible and to add up to the total."""
-    if model.initial is None:
-        raise InputError("the model has no initial state. Add [initial] to its file, or use model.starting(...)")
-    starts = kernels.columns(model, [x if x in cases else model.initial[x] for x in model.states], cases, size)
+    initial = initial_formulas(model)
+    starts = kernels.columns(model, [x if x in cases else initial[x] for x in model.states], cases, size)
     known = cases | dict(zip(model.states, starts.T, strict=True))
     gaps = [] if model.total is None else [sp.Add(*model.population) - model.total]
     checks = kernels.columns(model, [*model.bounds, *gaps, *(-gap for gap in gaps)], known, size)
@@ -197,12 +209,18 @@ def sweep(
     >>> sweep(decay, until=1, vary={"k": [0, 1, 2]})["D"][:, -1].round(6).tolist()
     [1.0, 0.367879, 0.135335]
     """
+    check_model(model)
     times, end = sample_times(model, until, points), fraction(until)
-    span = () if window is None else tuple(map(fraction, window))
-    if window is not None and not (len(span) == 2 and 0 <= span[0] < span[1] <= end):
+    with place("window"):
+        span = () if window is None else tuple(map(fraction, interval(window)))
+    if span and not 0 <= span[0] < span[1] <= end:
         raise InputError(f"the window must be two increasing times from 0 to {until}, not {window}")
+    with place("tolerance"):
+        tolerance = float(expression(tolerance, ()))
     if not 1e-13 <= tolerance <= 1e-3:
         raise InputError(f"the tolerance must be from 1e-13 to 1e-3, not {tolerance}")
+    if not model.states:
+        raise InputError("a sweep needs a model that has states")
     grid = _axes(model, vary, points)
     shape = tuple(map(len, grid.values()))
     size = math.prod(shape)
@@ -230,7 +248,7 @@ def sweep(
     for group in groups:
         values_there = case(group[0]).values if model.phases else {}
         durations = [fraction(phase.duration.xreplace(values_there)) for phase in model.phases]
-        plans.append((*_plan(durations, end, points, span), longest, float(tolerance)))
+        plans.append((*_plan(durations, end, points, span), longest, tolerance))
     chunks = ((len(rows), (source, starts[rows], constants[rows], points, plans[g])) for g, rows in pieces)
     values, (lowest, highest) = np.empty((size, points, len(model.states))), np.empty((2, *starts.shape))
     fallback, failures = np.zeros(size, bool), {}

@@ -17,7 +17,18 @@ from sympy.printing.numpy import SciPyPrinter
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, formulas, initial_state, parts_of, quantity, systems, valued
+from alcsym.model.core import (
+    TIME,
+    Model,
+    check_model,
+    formulas,
+    initial_state,
+    parts_of,
+    quantity,
+    stoichiometry,
+    systems,
+    valued,
+)
 from alcsym.model.expressions import expression
 
 Array = NDArray[np.float64]
@@ -30,15 +41,22 @@ _MAX_POINTS, _MAX_PHASES, _MAX_CALLS = 1_000_001, 100_000, 2_000_000
 class ByName(dict[sp.Symbol, Any]):
     """A dictionary of symbols that also takes their names."""
 
-    def __missing__(self, key: Any) -> Any:
-        if isinstance(key, str):
-            return self[sp.Symbol(key)]
-        raise KeyError(key)
+    def _key(self, key: Any) -> Any:
+        return sp.Symbol(key) if isinstance(key, str) and not super().__contains__(key) else key
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(self._key(key))
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(self._key(key))
+
+    def get(self, key: Any, default: Any = None, /) -> Any:
+        return super().get(self._key(key), default)
 
 
 @dataclass(frozen=True)
 class Jump:
-    """The states just before and just after `phase` ends."""
+    """The states just `before` and just `after` the `time` at which `phase` ends."""
 
     time: float
     phase: str
@@ -48,7 +66,11 @@ class Jump:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Trajectory(Shown):
-    """`values[i, j]` is state j at `times[i]`. At a switching time it is the value before the jump."""
+    """One run of a `model`. Indexing by a state, or by a formula in states and parameters, gives it at all `times`.
+
+    `values` has a row for each time and a column for each state, and `final` is the last row by state. At a switching
+    time they are the values before the jump, and `jumps` has both sides.
+    """
 
     model: Model
     times: Array
@@ -91,7 +113,9 @@ def evaluator(
     parts = written_out(model, parts, stand_ins)
     final = {x: sp.Symbol(f"y{x.name[1:]}") for x in stand_ins.values()}
     body = [valued(model, part.xreplace(stand_ins), part).xreplace(final) for part in parts]
-    body = [b.xreplace({r: r.evalf(20) for r in b.atoms(sp.CRootOf)}) for b in body]
+    # NumPy has no algebraic numbers, and its functions refuse an integer of more than 64 bits.
+    awkward = {n for b in body for n in b.atoms(sp.CRootOf, sp.Rational) if not n.is_Rational or abs(n.p) >= n.q << 63}
+    body = [b.xreplace({n: n.evalf(20) for n in awkward}) for b in body]
     modules = [{"numpy": np, "scipy": scipy, "functools": functools}]  # naming them would import all their submodules
     return sp.lambdify(list(final.values()), body, modules, printer=SciPyPrinter, docstring_limit=0, cse=shared)
 
@@ -99,7 +123,7 @@ def evaluator(
 def _field(model: Model) -> Callable[[float, Array], Array]:
     states, parts = model.states, formulas(model)
     ends = [f.source for f in model.flows] + [None] * len(model.equations)
-    counts = [[*(f.change(x) for f in model.flows), *(sp.S(int(x == y)) for y in model.equations)] for x in states]
+    counts = stoichiometry(model)
     varying = [(i, k) for i, row in enumerate(counts) for k, count in enumerate(row) if not count.is_number]
     rates = evaluator(model, [*parts, *(counts[i][k] for i, k in varying)], [*states, TIME])
     change = np.array([[count if count.is_number else 0 for count in row] for row in counts], dtype=float)
@@ -167,11 +191,17 @@ def simulate(model: Model, until: Any, points: int = 501) -> Trajectory:
     >>> simulate(decay, until=2, points=3)["D"].round(6).tolist()
     [1.0, 0.606531, 0.367879]
     """
+    check_model(model)
     return integrate(model, until, points, (), 1e-10)[0]
 
 
 def horizon(model: Model) -> float:
-    """A length of run that shows what the model does: until it has settled, or has oscillated a few times."""
+    """A length of run that shows what the model does: until it has settled, or has oscillated a few times.
+
+    >>> horizon(Model.from_flows([("D", None, "D")], initial={"D": 1}))
+    10.0
+    """
+    check_model(model)
     if model.phases:
         return 12 * sum(float(valued(model, phase.duration)) for phase in model.phases)
     last = None
@@ -182,13 +212,13 @@ def horizon(model: Model) -> float:
             if last is None:
                 raise
             return last
-        whole, late = np.ptp(values, axis=0), np.ptp(values[300:], axis=0)
-        moving = whole > 1e-4 * np.abs(values).max(axis=0)
+        spread, late = np.ptp(values, axis=0), np.ptp(values[300:], axis=0)
+        moving = spread > 1e-4 * np.abs(values).max(axis=0)
         if not values.size or (last and np.abs(values).max() > 1e9 * (np.abs(values[0]).max() or 1)):
             return last or 10.0
         steps = np.diff(values[:, moving], axis=0)
-        turns = ((steps[1:] * steps[:-1] < 0) & (np.abs(np.diff(steps, axis=0)) > 1e-4 * whole[moving])).sum(axis=0)
-        if moving.any() and ((late <= 0.02 * whole)[moving].all() or turns.max() > 8):
+        turns = ((steps[1:] * steps[:-1] < 0) & (np.abs(np.diff(steps, axis=0)) > 1e-4 * spread[moving])).sum(axis=0)
+        if moving.any() and ((late <= 0.02 * spread)[moving].all() or turns.max() > 8):
             return until
         last = until
     return 100.0
@@ -199,6 +229,8 @@ def integrate(
 ) -> tuple[Trajectory, Array, Array]:
     """The trajectory, and the least and greatest value of each state in the window."""
     times, y = sample_times(model, until, points), np.array(initial_state(model), dtype=float)
+    if not np.isfinite(y).all():
+        raise InputError("the initial state is too large for floating point")
     if not model.states:  # an SBML model may have only rules
         return Trajectory(model, times, np.empty((points, 0))), y, y
     fields = [_field(system) for system in systems(model)]

@@ -71,8 +71,8 @@ def test_float_coefficients_keep_the_endemic_state():
 def test_an_exponential_is_one_more_positive_parameter():
     model = relapse("beta*exp(-mu*tau)", tau=2)
     beta, mu, tau = model.symbols("beta mu tau")
-    plain = alcsym.branches(relapse("beta"), "d")[-1].polynomial.subs(beta, beta * sp.exp(-mu * tau))
-    assert sp.simplify(alcsym.branches(model, "d")[-1].polynomial / plain) in (1, -1)
+    plain = alcsym.branches(relapse("beta"), variable="d")[-1].polynomial.subs(beta, beta * sp.exp(-mu * tau))
+    assert sp.simplify(alcsym.branches(model, variable="d")[-1].polynomial / plain) in (1, -1)
     found = alcsym.equilibria(model)
     assert [float(e["d"]) for e in found] == pytest.approx([0, endemic_share(0.37 * float(sp.exp(-0.026)))], abs=1e-11)
     assert found.rounded and "Not exact" in repr(found)

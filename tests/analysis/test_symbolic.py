@@ -29,7 +29,7 @@ def test_a_family_names_its_free_states():
 
 def test_the_variable_can_be_chosen_and_radicals_stop_at_degree_two():
     model = Model.from_equations({"x": "a - x*y", "y": "x - y - b"})
-    assert [alcsym.branches(model, v)[0].variable for v in "xy"] == [x, y]
+    assert [alcsym.branches(model, variable=v)[0].variable for v in "xy"] == [x, y]
     assert all(sp.expand(p[x] * p[y]) == a for p in alcsym.branches(model)[0].solutions)
     with pytest.raises(alcsym.AnalysisError, match="radicals"):
         _ = alcsym.branches(Model.from_equations({"x": "x^3 + x - a"}))[0].solutions

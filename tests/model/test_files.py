@@ -29,15 +29,6 @@ rate = "mu*D"
 """
 
 
-@pytest.fixture
-def load(tmp_path):
-    def written(text, encoding="utf-8"):
-        (tmp_path / "model.toml").write_bytes(text.encode(encoding))
-        return alcsym.load(tmp_path / "model.toml")
-
-    return written
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_files_read_alike_however_they_are_saved(load, encoding, end):

@@ -30,21 +30,16 @@ rate = "mu*I"
 """
 
 
-def load(tmp_path, text, encoding="utf-8"):
-    (tmp_path / "m.toml").write_bytes(text.encode(encoding))
-    return alcsym.load(tmp_path / "m.toml")
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-def test_pasted_signs_in_any_encoding(tmp_path, encoding):
+def test_pasted_signs_in_any_encoding(load, encoding):
     pasted = CLEAN.replace("beta*S*I*(2 - I^2)", "beta×S·I\u00a0×(2 – I²)").replace("\n", "\r\n")
-    found, clean = load(tmp_path, pasted, encoding), load(tmp_path, CLEAN)
+    found, clean = load(pasted, encoding), load(CLEAN)
     assert (found.name, found.odes, found.values) == (clean.name, clean.odes, clean.values)
 
 
-def test_greek_names(tmp_path):
+def test_greek_names(load):
     text = CLEAN.replace("beta", "β").replace("mu =", "\N{MICRO SIGN} =").replace("mu*", "μ*").replace(" - ", " − ")
-    assert alcsym.r0(load(tmp_path, text)).value == 8
+    assert alcsym.r0(load(text)).value == 8
 
 
 @pytest.mark.parametrize(
@@ -102,3 +97,9 @@ def test_the_parser_gives_a_formula_or_an_input_error():
         read += 1
         assert isinstance(found, sp.Expr) and not found.has(sp.nan, sp.zoo, sp.Float)
     assert 300 < read < 1400
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""'])
+def test_text_that_looks_like_a_greek_key_is_left_alone(load, quote):
+    text = CLEAN.replace('"Café"', f"{quote}Relapse, β = 2{quote}  # Ann's").replace("beta", "β")
+    assert load(text).name == "Relapse, β = 2"

@@ -10,9 +10,9 @@ def test_two_closed_groups_have_two_laws():
     model = Model.from_flows(flows, initial={"S": 2, "V": 3})
     S, I, V, W = model.states
     assert [(law.quantity, law.level) for law in alcsym.conservation_laws(model)] == [(S + I, 2), (V + W, 3)]
-    assert alcsym.reduced(model, "I V").states == (S, W)
+    assert alcsym.reduced(model, eliminate="I V").states == (S, W)
     with pytest.raises(InputError, match="no conservation law is left to eliminate I"):
-        alcsym.reduced(model, "S I")
+        alcsym.reduced(model, eliminate="S I")
     with pytest.raises(InputError, match="sums to 5, not to the total 6"):
         alcsym.equilibria(Model.from_flows(flows, initial={"S": 2, "V": 3}, total=6))
 
@@ -32,7 +32,7 @@ def test_a_state_with_its_own_equation_is_outside_the_total():
 def test_rescaling_keeps_the_trajectory():
     model = alcsym.load("university_drinking").starting(S=40000, D=7500)
     groups = {"R0": "beta/(mu + phi)", "e": "mu/(mu + phi)", "q": "rho/(mu + phi)"}
-    scaled = alcsym.rescale(model, {"s": "S/N", "d": "D/N", "r": "R/N"}, "mu + phi", groups)
+    scaled = alcsym.rescale(model, {"s": "S/N", "d": "D/N", "r": "R/N"}, time="mu + phi", parameters=groups)
     assert {p.name for p in scaled.parameters} == {"R0", "e", "q", "gamma"} and scaled.total == 1
     speed = sp.Rational(1, 312) + sp.Rational(17, 100)
     assert 47500 * alcsym.simulate(scaled, 100 * speed)["d"] == pytest.approx(
@@ -46,7 +46,9 @@ def test_a_shift_keeps_the_admissible_set():
 
 
 def test_too_few_groups_leave_a_parameter_in_sight():
-    scaled = alcsym.rescale(Model.from_equations({"X": "r*X*(1 - X/K) - h"}), {"x": "X/K"}, "r", {"c": "h/r"})
+    scaled = alcsym.rescale(
+        Model.from_equations({"X": "r*X*(1 - X/K) - h"}), {"x": "X/K"}, time="r", parameters={"c": "h/r"}
+    )
     assert sp.Symbol("K") in scaled.odes[sp.Symbol("x")].free_symbols
 
 

@@ -162,3 +162,12 @@ def test_growth_beyond_counting_is_reported():
 def test_refusals(model, options, cause):
     with pytest.raises(InputError, match=cause):
         alcsym.ensemble(model, **{"until": 1} | options)
+
+
+def test_a_rate_with_abs_and_floor():
+    """On whole numbers the rate is D, so the number left is binomial."""
+    model = Model.from_flows([("D", None, "abs(D - 50) + 2*floor(D) - 50")], initial={"D": 50})
+    found = alcsym.ensemble(model, 1, 2, runs=4000, watch="2*D")
+    left = np.exp(-1)
+    assert abs(found.mean["D"][-1] - 50 * left) < 4 * np.sqrt(50 * left * (1 - left) / 4000)
+    assert found.mean["2*D"] == pytest.approx(2 * found.mean["D"])

@@ -1,4 +1,5 @@
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -64,3 +65,9 @@ def test_a_rate_that_depends_on_time():
         alcsym.ensemble(model, until=1, runs=10)
     with pytest.raises(InputError, match=r"cos\(t\)"):
         alcsym.equilibria(model)
+
+
+@pytest.mark.parametrize(("function", "size"), [("log", "6e23"), ("sqrt", "1234567890123/98765432101")])
+def test_a_function_of_a_long_number(function, size):
+    model = Model.from_equations({"x": f"{function}(k)"}, parameters={"k": size}, initial={"x": 0})
+    assert alcsym.simulate(model, 1).final["x"] == pytest.approx(getattr(np, function)(float(Fraction(size))))

@@ -11,7 +11,7 @@ import sympy as sp
 
 from alcsym.errors import InputError
 from alcsym.model.build import check_size, place
-from alcsym.model.core import TIME, Flow, Model
+from alcsym.model.core import TIME, Flow, Model, reaction
 from alcsym.model.expressions import defined, expression
 from alcsym.model.sbml import mathml
 
@@ -139,12 +139,12 @@ class _Reader:
                 raise InputError(f"'{key}' is used, but never declared")
         return self.known[key]
 
-    def rate(self, reaction: Any) -> sp.Expr:
-        law, own = reaction.getKineticLaw(), {}
+    def rate(self, element: Any) -> sp.Expr:
+        law, own = element.getKineticLaw(), {}
         if law is None or not law.isSetMath():
-            raise InputError(f"reaction {reaction.getId()} has no kinetic law")
+            raise InputError(f"reaction {element.getId()} has no kinetic law")
         for parameter in map(law.getParameter, range(law.getNumParameters())):
-            name = f"{reaction.getId()}_{parameter.getId()}"
+            name = f"{element.getId()}_{parameter.getId()}"
             while name in self.species or name in self.declared or sp.Symbol(name) in self.local:
                 name += "_"
             own[parameter.getId()] = sp.Symbol(name)
@@ -170,9 +170,9 @@ class _Reader:
             raise InputError(f"{key} has no initial value")
         return value
 
-    def flow(self, reaction: Any) -> Flow | None:
+    def flow(self, element: Any) -> Flow | None:
         changes: dict[sp.Symbol, sp.Expr] = {}
-        for side, ends in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
+        for side, ends in ((-1, element.getListOfReactants()), (1, element.getListOfProducts())):
             for end in (end for end in ends if end.getSpecies() in self.reacting):
                 if end.isSetStoichiometryMath():
                     count = self.formula(end.getStoichiometryMath().getMath())
@@ -184,15 +184,15 @@ class _Reader:
                     count *= self.meaning(factor)
                 x = sp.Symbol(end.getSpecies())
                 changes[x] = changes.get(x, sp.S.Zero) + side * count
-        return Flow.of(
-            {x: n for x, n in changes.items() if n != 0}, defined(self.meaning(reaction.getId()), "its rate")
+        return reaction(
+            {x: n for x, n in changes.items() if n != 0}, defined(self.meaning(element.getId()), "its rate")
         )
 
     def model(self, name: str) -> Model:
         flows, equations = [], {}
-        for key, reaction in self.reactions.items():
+        for key, element in self.reactions.items():
             with place(f"reaction {key}"):
-                flows.append(self.flow(reaction))
+                flows.append(self.flow(element))
         for key, node in self.rated.items():
             with place(f"the rate rule for {key}"):
                 equations[sp.Symbol(key)] = defined(self.formula(node), "it") * self.unit(key)
