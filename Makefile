@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: reports lab test lint notebooks bench constraints
+.PHONY: reports lab test lint wheel notebooks bench constraints
 
 reports: $(READY)
 	$(BIN)/alcsym report
@@ -19,15 +19,18 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Build the wheel, and try it in a new environment outside the checkout.
+wheel: $(READY)
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	PYTHON=$(PYTHON) bash .ci/try-install dist/alcsym-$$($(BIN)/alcsym --version | cut -d' ' -f2)-py3-none-any.whl
+
 # Store fresh outputs in the committed notebooks.
 notebooks: $(READY)
 	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt --editable '.[bench]'
-	$(BIN)/python benchmarks/branches.py
-	$(BIN)/python benchmarks/diagrams.py
-	$(BIN)/python benchmarks/simulation.py
+	$(BIN)/python benchmarks/run.py
 
 # Pin the versions that are installed now.
 constraints: $(READY)

@@ -32,6 +32,11 @@ def explore(model: Model, ranges: Mapping[Any, Any] | None = None, /, *, until: 
 
     Given ranges, as in ``explore(model, beta=(0, 1))``, only those parameters get sliders. Otherwise each one that is
     a number does, from 0 to three times its value.
+
+    >>> decay = Model.from_flows([("D", None, "k*D")], parameters={"k": 1}, initial={"D": 1})
+    >>> sliders, results = explore(decay, k=(0, 2)).children
+    >>> [(slider.description, slider.max) for slider in sliders.children]
+    [('k', 2.0)]
     """
     import ipywidgets as widgets
     from IPython.display import Markdown

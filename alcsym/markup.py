@@ -8,9 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from alcsym.typeset import LINE, latex, lines, pieces, spelled, width
+from alcsym.typeset import LINE, latex, lines, pieces, width
 
-__all__ = ["Page", "Shown", "decimal", "escape", "latex", "length", "spelled"]
 _RELATIONS = {"≥": r"\ge", "≠": r"\ne"}
 _LONGEST = 260  # symbols and numbers in an expression that is still worth printing
 

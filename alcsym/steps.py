@@ -38,7 +38,15 @@ def _work(function: Callable[..., Any], arguments: tuple[Any, ...], options: dic
 
 
 class Steps(Shown):
-    """Runs each step for at most `seconds`, and keeps a record of how each ended."""
+    """Runs each step for at most `seconds`, and keeps a record of how each ended. The model template uses it.
+
+    >>> steps = Steps(seconds=60)
+    >>> steps.run("A root", sp.sqrt, 4)  # doctest: +ELLIPSIS
+    <IPython...
+    2
+    >>> steps.record
+    {'A root': 'done'}
+    """
 
     def __init__(self, seconds: float = 15) -> None:
         self.seconds = seconds
@@ -48,7 +56,7 @@ class Steps(Shown):
         """Show ``function(*arguments)`` with its LaTeX, and return it. Otherwise show the reason, and return None."""
         from IPython.display import HTML, Markdown, display
 
-        limit = {"seconds": None} if "seconds" in (function.__kwdefaults__ or ()) else {}
+        limit = {"seconds": None} if "seconds" in (getattr(function, "__kwdefaults__", None) or ()) else {}
         advice = "Allow more seconds, or simplify the model."
         try:
             text, source, stored = within(self.seconds, advice, _work, function, arguments, options | limit)
@@ -86,7 +94,11 @@ class Steps(Shown):
 
 
 def default_range(model: Model, threshold: Reproduction | None) -> dict[str, tuple[sp.Expr, sp.Expr]]:
-    """A parameter worth varying, and a range round its value: a rate of transmission, past R0 = 1, if there is one."""
+    """A parameter worth varying, and a range round its value: a rate of transmission, past R0 = 1, if there is one.
+
+    >>> default_range(Model.from_equations({"x": "-k*x"}, parameters={"k": 3}), None)
+    {'k': (0, 6)}
+    """
     used = {
         s
         for formula in (*formulas(model), *(model.odes.values() if not model.phases else ()))

@@ -1,10 +1,11 @@
-"""Time exact phase diagrams beside a grid of numerical counts, and print a Markdown table."""
+"""Exact phase diagrams, beside a grid of numerical counts."""
 
 import itertools
 import time
 
 import numpy as np
 import sympy as sp
+from measuring import heading, row
 from scipy.optimize import fsolve
 
 import alcsym
@@ -39,17 +40,12 @@ def on_a_grid(model, ranges, side=40, starts=12):
 
 
 def main():
-    print("\n| plane | regions | alcsym | a 40 x 40 grid | kinds of region that the grid misses | that it invents |")
-    print("|:--|--:|--:|--:|--:|--:|")
+    heading("Phase diagrams")
     for name, (model, ranges) in CASES.items():
         start = time.perf_counter()
         found = alcsym.regions(model, ranges, seconds=None)
         ours, exact = time.perf_counter() - start, {(region.equilibria, region.stable) for region in found}
         seen = on_a_grid(model, ranges)
         theirs = time.perf_counter() - start - ours
-        timing = f"{ours:.2f} s | {theirs:.1f} s ({theirs / ours:.2g}x)"
-        print(f"| {name} | {len(found)} | {timing} | {len(exact - seen)} | {len(seen - exact)} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        errors = f"the grid misses {len(exact - seen)} kinds and invents {len(seen - exact)}"
+        row(name, ours, "40 × 40 grid", theirs, f"{len(found)} regions; {errors}")

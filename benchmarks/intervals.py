@@ -1,8 +1,10 @@
 """How often the 95% intervals of a fit hold the true values, over seeded synthetic surveys."""
 
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+from measuring import heading, row
 
 import alcsym
 
@@ -48,15 +50,19 @@ def trial(case, seed):
     }
     found, end = alcsym.fit(model.at(wrong), table, free, starts=3), table["time"][-1]
     covered = {
-        name: (e.low is None or e.low <= truth[name]) and (e.high is None or truth[name] <= e.high)
+        name + "(0)" * (name not in wrong): (e.low is None or e.low <= truth[name])
+        and (e.high is None or truth[name] <= e.high)
         for name, e in found.estimates.items()
     }
     x, (low, high) = found.data.formulas[0], found.band([end])
     return covered | {"band": low[x][0] <= alcsym.simulate(model, end, 2).final[x] <= high[x][0]}
 
 
-if __name__ == "__main__":
+def main():
+    heading(f"Coverage of 95% intervals, in {REPEATS} seeded fits each")
     with ProcessPoolExecutor() as pool:
         for case in (epidemic, campus, survey):
+            start = time.perf_counter()
             trials = list(pool.map(trial, [case] * REPEATS, range(REPEATS)))
-            print(case.__name__, {name: np.mean([t[name] for t in trials]).round(3) for name in trials[0]}, flush=True)
+            shares = ", ".join(f"{name} {np.mean([found[name] for found in trials]):.1%}" for name in trials[0])
+            row(case.__doc__.rstrip("."), time.perf_counter() - start, check=shares)

@@ -1,4 +1,4 @@
-"""Time the compiled engines on the university model beside other tools, and print Markdown tables."""
+"""The compiled engines on the university model, beside other tools."""
 
 import os
 import resource
@@ -8,6 +8,7 @@ import tempfile
 import time
 
 import numpy as np
+from measuring import best, heading, row
 
 import alcsym
 
@@ -17,24 +18,9 @@ START, BETAS = [42200.0, 5300.0, 0.0], np.linspace(0.01, 1, 2000)
 QUIET = {"progress": False}
 
 
-def best(work, repeats=5):
-    """The shortest time of a few, after one call that compiles, and the result."""
-    result, times = work(), []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    row(":--", *["--:"] * (len(cells) - 1))
+def agreement(found, finals):
+    error = finals.std() / len(finals) ** 0.5
+    return f"mean final D {found.mean['D'][-1]:.0f} and {finals.mean():.0f}, each ± {error:.2g}"
 
 
 def rates(S, D, R, beta):
@@ -91,11 +77,9 @@ def gillespie(runs=512, until=100):
         return np.array(finals)
 
     ours, found = best(lambda: alcsym.ensemble(MODEL, until, 11, runs=runs, workers=1, **QUIET))
-    heading(f"Gillespie, {runs} runs of {until} weeks", "time", "relative", "final D, mean ± standard error")
-    row("alcsym", f"{ours:.3f} s", "1x", f"{found.mean['D'][-1]:.0f} ± {found.sd['D'][-1] / runs**0.5:.0f}")
     for name, work in (("rebop", with_rebop), ("libRoadRunner", with_roadrunner)):
         seconds, finals = best(work, 2)
-        row(name, f"{seconds:.3f} s", f"{seconds / ours:.1f}x", f"{finals.mean():.0f} ± {finals.std() / runs**0.5:.0f}")
+        row(f"{runs} Gillespie runs of {until} weeks", ours, name, seconds, agreement(found, finals))
 
 
 def sweeps(points, until=1000):
@@ -137,16 +121,11 @@ def sweeps(points, until=1000):
     def with_alcsym():
         return alcsym.sweep(MODEL, until, points, vary={"beta": BETAS}, workers=1, **QUIET).values
 
-    exact, ours = taylor(1e-16)(), None
-    heading(f"2,000 ODE runs at 1e-8, {points} samples", "time", "relative", "error / N, median", "largest")
-    for name, work in (
-        ("alcsym", with_alcsym),
-        ("libRoadRunner", with_roadrunner),
-        ("heyoka, batch mode", taylor(1e-8)),
-    ):
-        seconds, found = best(work, 2 if work is with_roadrunner else 15)
-        errors, ours = np.abs(found - exact).max(axis=(1, 2)) / VALUES["N"], ours or seconds
-        row(name, f"{seconds:.4f} s", f"{seconds / ours:.2f}x", f"{np.median(errors):.0e}", f"{errors.max():.0e}")
+    exact, (ours, mine) = taylor(1e-16)(), best(with_alcsym, 15)
+    for name, work, repeats in (("libRoadRunner", with_roadrunner, 2), ("heyoka", taylor(1e-8), 15)):
+        seconds, found = best(work, repeats)
+        errors = " and ".join(f"{np.abs(values - exact).max() / VALUES['N']:.0e}" for values in (mine, found))
+        row(f"2,000 ODE runs at 1e-8, {points} samples", ours, name, seconds, f"largest error / N {errors}")
 
 
 def poisson_steps(step, runs=10_000, steps=500):
@@ -160,14 +139,7 @@ def poisson_steps(step, runs=10_000, steps=500):
     options = {"runs": runs, "method": "floored", "step": step, "workers": 1}
     ours, found = best(lambda: alcsym.ensemble(MODEL, step * steps, 2, **options, **QUIET))
     seconds, finals = best(with_numpy, 2)
-    heading(f"{runs:,} runs of {steps} Poisson steps of {step}", "time", "relative", "final D, mean ± standard error")
-    row("alcsym", f"{ours:.3f} s", "1x", f"{found.mean['D'][-1]:.0f} ± {found.sd['D'][-1] / runs**0.5:.0f}")
-    row(
-        "NumPy, vectorised",
-        f"{seconds:.3f} s",
-        f"{seconds / ours:.1f}x",
-        f"{finals.mean():.0f} ± {finals.std() / runs**0.5:.0f}",
-    )
+    row(f"{runs:,} runs of {steps} Poisson steps of {step}", ours, "NumPy", seconds, agreement(found, finals))
 
 
 def weekly_grid(side, **options):
@@ -193,12 +165,11 @@ def in_new_process(engine, size, cache):
 
 def cores_and_sizes():
     with tempfile.TemporaryDirectory() as cache:
-        heading("engine", "first call, compiling", "first call of a later process", "two cores over one")
+        heading("Simulation on two cores")
         for (name, work), size in zip(ENGINES.items(), (2048, 2048, 67), strict=True):
             (cold, _), (warm, _) = (in_new_process(name, 1, cache) for _ in range(2))
             one, two = (best(lambda: work(size, workers=n), 3)[0] for n in (1, 2))  # noqa: B023
-            row(name, f"{cold:.1f} s", f"{warm:.1f} s", f"{one / two:.2f}x")
-        heading("on all cores, in a new process", "time", "peak memory")
+            row(name, two, "one core", one, f"first call {cold:.1f} s, and {warm:.1f} s in a later process")
         for label, name, size in (
             ("25,000 runs of 10,000 Poisson steps, as in the paper", "Poisson steps", 25_000),
             ("250,000 such runs", "Poisson steps", 250_000),
@@ -208,15 +179,11 @@ def cores_and_sizes():
             ("5 × 67 × 67 such runs", "weekly sweep", 67),
         ):
             seconds, memory = in_new_process(name, size, cache)
-            row(label, f"{seconds:.1f} s", f"{memory:.0f} MB")
+            row(label, seconds, check=f"peak memory {memory:.0f} MB")
 
 
 def main():
-    if len(sys.argv) == 3:
-        start = time.perf_counter()
-        ENGINES[sys.argv[1]](int(sys.argv[2]))
-        print(time.perf_counter() - start, peak_memory())
-        return
+    heading("Simulation on one core")
     gillespie()
     sweeps(2)
     sweeps(101)
@@ -232,5 +199,7 @@ def peak_memory():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-if __name__ == "__main__":
-    main()
+if __name__ == "__main__":  # one call, for `in_new_process`
+    began = time.perf_counter()
+    ENGINES[sys.argv[1]](int(sys.argv[2]))
+    print(time.perf_counter() - began, peak_memory())

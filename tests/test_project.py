@@ -1,5 +1,7 @@
 import ast
 import re
+import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -9,7 +11,11 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import alcsym
+import alcsym.notebook
+import alcsym.plot
+from alcsym.cli import main
 from alcsym.model.files import built_in
+from alcsym.reports.papers import papers
 
 ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -18,6 +24,7 @@ SOURCES = sorted((ROOT / "alcsym").rglob("*.py"))
 LAYERS = [
     "errors",
     "budget",
+    "typeset",
     "markup",
     "algebra",
     "model",
@@ -81,3 +88,44 @@ def test_the_model_files_in_the_docs_load(tmp_path):
     for block in blocks:
         (tmp_path / "model.toml").write_text(block, encoding="utf-8")
         assert alcsym.simulate(alcsym.load(tmp_path / "model.toml"), 10).values.min() >= 0
+
+
+@pytest.mark.parametrize("module", [alcsym, alcsym.plot, alcsym.notebook], ids=lambda module: module.__name__)
+def test_every_public_name_has_an_example_and_is_in_the_manual(module):
+    manual = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert [name for name in module.__all__ if ">>>" not in (getattr(module, name).__doc__ or "")] == []
+    assert [name for name in module.__all__ if not re.search(rf"[.`]{name}\b", manual)] == []
+
+
+def commands():
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+        for block in re.findall(r"```sh\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
+            yield from re.findall(r"^alcsym (.*)", block.replace("\\\n", ""), re.MULTILINE)
+
+
+@pytest.mark.parametrize("command", list(commands()))
+def test_the_commands_in_the_docs_run(command, tmp_path, monkeypatch, capsys):
+    (tmp_path / "model.toml").write_text(
+        re.findall(r"```toml\n(.*?)```", (ROOT / "docs/model-files.md").read_text(), re.DOTALL)[0]
+    )
+    shutil.copytree(ROOT / "alcsym/data", tmp_path / "alcsym/data")
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(command, comments=True)) == 0 and capsys.readouterr().out
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            assert (path := page.parent / target if target else page).exists(), (page, target)
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], (
+                page,
+                anchor,
+            )
+
+
+def test_the_citation_file_credits_every_paper():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    titles = [work["title"] for work in citation["references"]]
+    assert citation["version"] == alcsym.__version__
+    assert all(any(title in paper.citation for title in titles) for paper in papers().values() if paper.citation)

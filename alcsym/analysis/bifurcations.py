@@ -61,7 +61,7 @@ class Bifurcations(Shown, Sequence[Bifurcation]):
     def __len__(self) -> int:
         return len(self.points)
 
-    def samples(self, count: int = 90) -> Iterator[tuple[float, list[tuple[dict[sp.Symbol, float], bool]]]]:
+    def _samples(self, count: int = 90) -> Iterator[tuple[float, list[tuple[dict[sp.Symbol, float], bool]]]]:
         """For drawing: values that crowd near the bifurcations, with their equilibria and which are stable."""
         low, high = map(float, self.range)
         for a, b in pairwise(sorted({low, high, *(float(point.value) for point in self)})):

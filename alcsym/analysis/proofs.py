@@ -46,7 +46,8 @@ def prove(claim: Any, given: Any = (), *, seconds: float | None = SECONDS) -> Pr
     if prover.evident(statement):
         return Proof("proved", "by the signs of its coefficients")
     if (point := prover.simple_counterexample(statement, conditions)) is not None:
-        return Proof("refuted", "it fails", point)
+        relaxed = statement.replace(sp.Gt, sp.Ge).replace(sp.Lt, sp.Le)  # a clear miss convinces more than a tie
+        return Proof("refuted", "it fails", prover.simple_counterexample(relaxed, conditions) or point)
     try:
         holds, point = within(seconds, "", prover.search, statement, conditions)
         if holds and within(seconds, "", prover.search, sp.false, conditions)[0]:

@@ -25,29 +25,27 @@ _NOT_ISOLATED = "the equilibria are not isolated, so they cannot be counted. A c
 
 @dataclass(frozen=True)
 class Region:
-    """A connected open set with this many admissible `equilibria`, of which `stable` are, and a `sample` in it.
-
-    `pieces` are floats for drawing it: places along the first parameter, and its lower and upper edge there.
-    """
+    """A connected open set with this many admissible `equilibria`, of which `stable` are, and a `sample` in it."""
 
     sample: dict[sp.Symbol, sp.Rational]
     equilibria: int
     stable: int
-    pieces: tuple[tuple[list[float], list[float], list[float]], ...] = field(repr=False)
+    # For drawing: places along the first parameter, and the lower and upper edge there.
+    _pieces: tuple[tuple[list[float], list[float], list[float]], ...] = field(repr=False)
 
 
 @dataclass(frozen=True, repr=False)
 class Regions(Shown, Sequence[Region]):
     """The `regions` within the `ranges` of two parameters, also as a sequence.
 
-    The counts change across some part of each of the irreducible `boundaries`, and `lines` are those parts, as floats
-    for drawing. `rounded` lists irrational constants that were rounded.
+    The counts change across some part of each of the irreducible `boundaries`.
+    `rounded` lists irrational constants that were rounded.
     """
 
     ranges: Ranges
     regions: tuple[Region, ...]
     boundaries: tuple[sp.Expr, ...]
-    lines: tuple[Line, ...]
+    _lines: tuple[Line, ...]  # those parts, for drawing
     rounded: tuple[sp.Expr, ...]
 
     def __getitem__(self, index: Any) -> Any:

@@ -26,7 +26,7 @@ def words(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _label(model: Model, formula: sp.Expr) -> str:
+def described(model: Model, formula: sp.Expr) -> str:
     return f"{words(model.labels.get(formula, ''))} ${latex(formula)}$".strip()
 
 
@@ -53,7 +53,7 @@ def series(
         formula = expression(item, [s.name for s in (*model.states, *model.parameters)])
         states = [x for x in model.states if formula.has(x)]
         look: dict[str, Any] = {
-            "label": _label(model, formula),
+            "label": described(model, formula),
             "color": colour(model, states[0]) if len(states) == 1 else None,
             "linestyle": "-" if isinstance(formula, sp.Symbol) else "--",
         } | line
@@ -88,7 +88,7 @@ def fitted(fit: Fit, ax: Axes | None, show: Iterable[Any] | None, until: float |
         shade = colour(model, formula) if formula in model.states else PALETTE[-1 - j % len(PALETTE)]
         if band:
             ax.fill_between(times, band[0][formula], band[1][formula], color=shade, alpha=0.2, linewidth=0)
-        ax.plot(times, best[formula], color=shade, label=_label(model, formula))
+        ax.plot(times, best[formula], color=shade, label=described(model, formula))
         errors = None if data.errors is None else 1.96 * data.errors[:, j]
         ax.errorbar(observed, data.values[:, j], errors, fmt="o", color=shade, markersize=3.5, elinewidth=0.8)
     ax.set(xlabel=words(data.clock.label), ylabel="value")

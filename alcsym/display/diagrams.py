@@ -7,7 +7,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgb
 from scipy.ndimage import distance_transform_edt
@@ -15,9 +14,8 @@ from scipy.optimize import linear_sum_assignment
 
 from alcsym.analysis.bifurcations import Bifurcations
 from alcsym.analysis.regions import Region, Regions
-from alcsym.display.charts import words
+from alcsym.display.charts import described
 from alcsym.display.figures import PALETTE, colour, panels, with_legend
-from alcsym.model.core import Model
 from alcsym.simulation.portraits import Portrait
 from alcsym.typeset import latex
 
@@ -34,15 +32,11 @@ def _tint(shade: str, strength: float) -> tuple[float, ...]:
     return tuple(1 - strength * (1 - part) for part in to_rgb(shade))
 
 
-def _name(model: Model, x: sp.Symbol) -> str:
-    return f"{words(model.labels.get(x, ''))} ${latex(x)}$".strip()
-
-
 def _centre(region: Region, corner: Any, size: Any) -> tuple[Any, float]:
     """The point of a region that is furthest from its edge, and that distance as a share of the axes."""
     across, up = corner[:, None] + size[:, None] * (np.arange(_PIXELS) + 0.5) / _PIXELS
     inside = np.zeros((_PIXELS, _PIXELS), bool)
-    for places, *edges in region.pieces:
+    for places, *edges in region._pieces:
         lower, upper = (np.interp(across, places, edge, left=np.nan, right=np.nan)[:, None] for edge in edges)
         inside |= (lower <= up) & (up <= upper)
     depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
@@ -66,7 +60,7 @@ def phases(found: Regions, ax: Axes | None = None, label: Callable[[Region], str
             shade = _tint(PALETTE[list(dict.fromkeys(map(label, found))).index(label(region)) % len(PALETTE)], 0.25)
         key = f"{region.equilibria} / {region.stable}"
         meaning = f"{region.equilibria} equilibri{'um' if region.equilibria == 1 else 'a'}, {region.stable} stable"
-        for piece in region.pieces:
+        for piece in region._pieces:
             ax.fill_between(*piece, color=shade, linewidth=0.4, label=None if label else meaning)
         pointer: dict[str, Any] = {}
         if room < 0.035:
@@ -80,7 +74,7 @@ def phases(found: Regions, ax: Axes | None = None, label: Callable[[Region], str
                 "arrowprops": {"arrowstyle": "-", "linewidth": 0.7, "shrinkB": 0},
             }
         ax.annotate(label(region) if label else key, centre, ha="center", va="center", **pointer)
-    for line in found.lines:
+    for line in found._lines:
         ax.plot(*line, color="k", linewidth=1.2)
     ax.set(xlim=across, ylim=up, xlabel=f"${latex(first)}$", ylabel=f"${latex(second)}$")
     return ax
@@ -96,7 +90,7 @@ def bifurcation(found: Bifurcations, show: Any = None, ax: Axes | None = None) -
     show = (model.infected or model.states)[-1] if show is None else show
     shown = [model.symbols(str(x)) for x in (show if isinstance(show, list | tuple) else [show])]
     samples = [
-        (value, [(np.array(list(v.values())), stable) for v, stable in states]) for value, states in found.samples()
+        (value, [(np.array(list(v.values())), stable) for v, stable in states]) for value, states in found._samples()
     ]
     scale = np.max([np.zeros(len(model.states)), *(z for _, states in samples for z, _ in states)], axis=0) + 1e-300
     curves: list[tuple[bool, list[Any]]] = []
@@ -113,7 +107,7 @@ def bifurcation(found: Bifurcations, show: Any = None, ax: Axes | None = None) -
         current = following
     for x in shown:
         for stable, rows in sorted(curves, key=lambda curve: curve[0]):
-            name = ("stable" if stable else "unstable") if len(shown) == 1 else _name(model, x) if stable else "_"
+            name = ("stable" if stable else "unstable") if len(shown) == 1 else described(model, x) if stable else "_"
             table = np.array(rows)
             look: dict[str, Any] = {
                 "linestyle": "-" if stable else "--",
@@ -125,7 +119,7 @@ def bifurcation(found: Bifurcations, show: Any = None, ax: Axes | None = None) -
             mark, name = _MARKS[point.kind]
             ax.plot(float(point.value), float(point.point[x]), "k" + mark, markersize=5, label=name, zorder=4)
     ax.set(xlim=tuple(map(float, found.range)), xlabel=f"${latex(found.parameter)}$")
-    ax.set_ylabel(_name(model, shown[0]) if len(shown) == 1 else "equilibrium")
+    ax.set_ylabel(described(model, shown[0]) if len(shown) == 1 else "equilibrium")
     return ax
 
 
@@ -161,5 +155,10 @@ def plane(portrait: Portrait, ax: Axes | None = None) -> Axes:
         place = [e.values[x] for x in model.states]
         if extent[0] <= place[0] <= extent[1] and extent[2] <= place[1] <= extent[3]:
             ax.plot(*place, "k" + mark, markerfacecolor=face, markersize=7, label=e.kind, clip_on=False, zorder=5)
-    ax.set(xlim=extent[:2], ylim=extent[2:], xlabel=_name(model, model.states[0]), ylabel=_name(model, model.states[1]))
+    ax.set(
+        xlim=extent[:2],
+        ylim=extent[2:],
+        xlabel=described(model, model.states[0]),
+        ylabel=described(model, model.states[1]),
+    )
     return ax

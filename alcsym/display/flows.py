@@ -50,7 +50,8 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
     long = [rate for rate in rates if _width(_rate(rate), 10.5) > _ROOM]
     texts = {rate: f"$({long.index(rate) + 1})$" if rate in long else _rate(rate) for rate in rates}
     notes = [_note(f"{texts[rate]}  ", rate) for rate in long]
-    notes += dict.fromkeys(_note(f"${latex(x)}'$ = ", rate) for part in parts for x, rate in part.equations.items())
+    for when, equations in [("", model.equations), *((f"{words(p.name)}:  ", p.equations) for p in model.phases)]:
+        notes += [_note(f"{when}${latex(x)}'$ = ", rate) for x, rate in equations.items()]
     if ax is None:
         open_system = any(None in (f.source, f.target) for part in parts for f in part.flows)
         height = 1.5 + 0.65 * len(boxes) + (1.4 if open_system else 0) + 0.4 * len(long)
@@ -141,8 +142,9 @@ def _untangled(ring: list[sp.Symbol], links: list[tuple[Any, Any]]) -> list[sp.S
 
 def _write_rates(ax: Axes, rated: list[tuple[str, list[tuple[complex, complex]]]], centres: list[complex]) -> None:
     """Put each rate at the first of its spots that covers least: other rates above all, then states, then arrows."""
-    ax.figure.draw_without_rendering()
-    scale = abs(np.diff(ax.transData.transform([(0, 0), (1, 0)])[:, 0]).item()) * 72 / ax.figure.dpi
+    figure: Any = ax.figure
+    figure.draw_without_rendering()
+    scale = abs(np.diff(ax.transData.transform([(0, 0), (1, 0)])[:, 0]).item()) * 72 / figure.dpi
     ends = np.array([line.get_xydata() for line in ax.lines]) @ [1, 1j]
     lines = np.linspace(ends[:, 0], ends[:, 1], 120).ravel()
     discs = np.add.outer(centres, _RADIUS * np.outer([0.5, 1], np.exp(1j * np.arange(63) / 10)).ravel()).ravel()

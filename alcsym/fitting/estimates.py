@@ -28,7 +28,10 @@ from alcsym.tables.observations import Data, read_data
 
 @dataclass(frozen=True)
 class Estimate:
-    """The best value and its 95% interval. An end is None when the data allow all that was searched beyond it."""
+    """The best value and its 95% interval. An end is None when the data allow all that was searched beyond it.
+
+    `determined` is false when an end is open, or when the unknown acts only together with others.
+    """
 
     value: float
     low: float | None

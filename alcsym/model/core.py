@@ -15,8 +15,9 @@ import sympy as sp
 from alcsym.algebra.ring import generators
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
-from alcsym.markup import Page, Shown, spelled
+from alcsym.markup import Page, Shown
 from alcsym.model.expressions import NAME, defined, derivative, expression, mapping, several, substituted, unknown
+from alcsym.typeset import spelled
 
 TIME = sp.Symbol("t", real=True)  # unlike any state or parameter, even one that is called t
 

@@ -9,6 +9,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -74,6 +75,7 @@ def substituted(formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Exp
     return result
 
 
+@lru_cache(maxsize=4096)
 def derivative(formula: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """The derivative away from kinks and steps. sympy would take the symbols inside `abs` and `floor` to be complex.
 

@@ -46,7 +46,7 @@ class Portrait(Shown):
         self.equilibria._describe(page)
 
     def _ipython_display_(self) -> None:
-        self.plot().legend(loc="upper left", bbox_to_anchor=(1, 1))
+        self.plot()
 
 
 def _window(states: tuple[sp.Symbol, ...], found: Equilibria, given: Mapping[Any, Any]) -> Array:

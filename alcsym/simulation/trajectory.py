@@ -79,7 +79,9 @@ class Trajectory(Shown):
 
     def __getitem__(self, formula: Any) -> Array:
         """A state, or a formula in the states and parameters, at each time."""
-        found = evaluator(self.model, [quantity(self.model, formula)], [*self.model.states, TIME])
+        if (formula := quantity(self.model, formula)) in self.model.states:
+            return self.values[:, self.model.states.index(formula)].copy()
+        found = evaluator(self.model, [formula], [*self.model.states, TIME])
         with np.errstate(all="ignore"):
             return np.broadcast_to(found(*self.values.T, self.times)[0], self.times.shape).astype(float)
 

@@ -45,3 +45,8 @@ def test_a_dulac_weight_is_found_where_one_exists():
     competition = alcsym.dulac(Model.from_equations({"x": "x*(r - x - a*y)", "y": "y*(s - y - b*x)"}))
     assert competition.excludes_cycles and competition.weight == 1 / sp.prod(competition.states)
     assert not alcsym.dulac(Model.from_equations({"x": "1 - 4*x + x^2*y", "y": "3*x - x^2*y"})).excludes_cycles
+
+
+def test_a_witness_misses_clearly_where_it_can():
+    a, b = alcsym.prove("a > b").witness.values()
+    assert a < b and alcsym.prove("(a - b)^2 > 0").verdict == "refuted"

@@ -86,7 +86,7 @@ def test_a_label_is_the_direct_count_at_random_points_of_its_region(model, range
     for region in found:
         direct = alcsym.equilibria(model.at(region.sample))
         assert (len(direct), len(direct.stable)) == (region.equilibria, region.stable)
-        for places, lower, upper in rng.sample(region.pieces, min(6, len(region.pieces))):
+        for places, lower, upper in rng.sample(region._pieces, min(6, len(region._pieces))):
             k = rng.randrange(len(places))
             if upper[k] - lower[k] > 1e-3 and places[-1] - places[0] > 1e-6:  # the outline is only as fine as a drawing
                 height = lower[k] + rng.uniform(0.1, 0.9) * (upper[k] - lower[k])

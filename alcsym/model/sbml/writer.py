@@ -8,9 +8,9 @@ from typing import Any
 import libsbml
 import sympy as sp
 
-from alcsym.markup import spelled
 from alcsym.model.core import TIME, Flow, Model, formulas, numerical
 from alcsym.model.sbml import mathml
+from alcsym.typeset import spelled
 
 
 class _Writer:
