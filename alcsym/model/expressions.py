@@ -82,6 +82,10 @@ def derivative(formula: sp.Expr, x: sp.Symbol) -> sp.Expr:
     >>> derivative(expression("abs(1 - x^2) + floor(x)"), sp.Symbol("x"))
     2*x*sign(x**2 - 1)
     """
+    if formula.is_Add:  # term by term, so that a change in one parameter leaves most of the cache in use
+        return sp.Add(*(derivative(term, x) for term in formula.args))
+    if (scale := formula.as_coeff_Mul()[0]) != 1 and formula != scale:
+        return scale * derivative(formula / scale, x)
     held = {f: sp.Dummy() for f in formula.atoms(sp.Abs, sp.floor, sp.ceiling)}
     outer = formula.xreplace(held)
     inner = (outer.diff(held[f]) * sp.sign(f.args[0]) * derivative(f.args[0], x) for f in formula.atoms(sp.Abs))
