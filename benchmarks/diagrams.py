@@ -47,5 +47,5 @@ def main():
         ours, exact = time.perf_counter() - start, {(region.equilibria, region.stable) for region in found}
         seen = on_a_grid(model, ranges)
         theirs = time.perf_counter() - start - ours
-        errors = f"the grid misses {len(exact - seen)} kinds and invents {len(seen - exact)}"
+        errors = f"kinds that the grid misses {len(exact - seen)}, invents {len(seen - exact)}"
         row(name, ours, "40 × 40 grid", theirs, f"{len(found)} regions; {errors}")

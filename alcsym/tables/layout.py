@@ -1,0 +1,93 @@
+"""Find the header, the time and the rows of data among the cells of a sheet."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from alcsym.errors import InputError
+from alcsym.model.expressions import unknown
+from alcsym.tables.clock import is_date, names_time
+from alcsym.tables.headings import Headings
+from alcsym.tables.numerals import is_number
+from alcsym.tables.sheets import Cell, Row, Sheet
+
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average)\b|\D*:")
+_COMMENT = re.compile(r"#(?!#*$|[A-Z/0]+[!?]?$)")  # and not a spreadsheet's error, such as #REF!
+
+
+def _header(sheet: Sheet, headings: Headings) -> tuple[int, int]:
+    """How many columns the header names, and its position: the best of the rows above the first numbers."""
+    best = (0, 0)
+    for i, (_, cells) in enumerate(sheet.rows[:200]):
+        if best[0] and any(map(is_number, cells[1:])) and not any(map(headings.meaning, map(as_text, cells))):
+            break
+        if len(cells) > 1:
+            best = max(best, (sum(headings.meaning(as_text(cell)) is not None for cell in cells), i))
+    return best
+
+
+def as_text(value: Any) -> str:
+    return value[:200] if isinstance(value, str) else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def find_table(candidates: Sequence[Sheet], headings: Headings, wanted: str | None) -> tuple[Sheet, int]:
+    if wanted is not None:
+        chosen = [sheet for sheet in candidates if sheet.name.casefold() == wanted.casefold()]
+        if not chosen:
+            raise unknown("sheet", wanted, filter(None, (sheet.name for sheet in candidates)))
+        candidates = chosen
+    if not any(sheet.rows for sheet in candidates):
+        raise InputError("the table is empty")
+    scored = [(*_header(sheet, headings), sheet) for sheet in candidates]
+    found = [(count, i, sheet) for count, i, sheet in scored if count]
+    if not found:
+        rows = (row for sheet in [s for s in candidates if s.rows][:4] for row in sheet.rows[:20])
+        number, cells = max(rows, key=lambda row: (len(row[1]), -row[0]))
+        raise InputError(
+            f"no row is a header with a time and one of: {', '.join(headings.names)}. Row {number} has: "
+            f"{', '.join(map(as_text, cells))[:200]}. Name the columns for states, or match them with --observe"
+        )
+    filled = [(count, i, sheet) for count, i, sheet in found if any(is_number(r[-1]) for _, r in sheet.rows[i + 1 :])]
+    if len(names := [sheet.name for _, _, sheet in filled if sheet.name]) > 1:
+        raise InputError(f"the sheets {', '.join(names)} each hold a table. Choose one with --sheet")
+    _, i, sheet = max(filled or found, key=lambda item: (item[2].delimiter != " ", item[0]))
+    return sheet, i
+
+
+def time_column(header: list[str], headings: Headings, body: list[Row]) -> int:
+    """The first column that is not blank, unless a later one is headed as the time and the first is not."""
+    rows: list[Sequence[Any]] = [header, *(cells for _, cells in body[:1])]
+    first = min(next(j for j, cell in enumerate(cells) if cell != "") for cells in rows)
+    timed = [j for j, text in enumerate(header) if names_time(text) and not headings.meaning(text)]
+    if timed and not names_time(header[first]):
+        return timed[0]
+    if headings.meaning(header[first]) and not names_time(header[first]):
+        raise InputError(f"the first column must be the time, and '{header[first]}' names a state")
+    return first
+
+
+def data_rows(header: list[str], body: list[Row], at: int, observed: list[int], notes: list[str]) -> list[Row]:
+    """The rows of data, without comments, footnotes, totals and repeats of the header."""
+    records = []
+    for number, cells in body:
+        padded, texts = [*cells, *[""] * (len(header) - len(cells))], list(map(as_text, cells))
+        time = Cell(number, header[at], padded[at])
+        if texts == header or _COMMENT.match(texts[0]):
+            continue
+        if not (is_number(time.value) or is_date(time)):
+            if any(padded[j] in header and padded[j] != header[j] for j in observed if padded[j]):
+                raise InputError(f"row {number} starts another table, with other columns. Keep one table in a file")
+            numbers = any(is_number(padded[j]) for j in observed) or re.fullmatch(r"\d[^a-zA-Z]*", texts[0])
+            if numbers and not _SUMMARY.match(as_text(time.value)):
+                raise time.error("is not a number or a date" if time.value else "gives this row no time")
+            notes.append(f"Row {number}, '{' '.join(texts).strip()[:40]}', is left out.")
+            continue
+        if any(map(is_number, cells[len(header) :])):
+            raise InputError(
+                f"row {number} has {len(cells)} cells, and the header has {len(header)}: column '{header[-1]}' is "
+                "the last. If commas are decimal marks here, separate the columns with semicolons"
+            )
+        records.append((number, padded))
+    return records
