@@ -36,7 +36,7 @@ def load_model(arguments: argparse.Namespace) -> Model:
 
 
 def note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(message + "\n", end="", file=sys.stderr, flush=True)  # in one write, since threads report side by side
 
 
 def add_seconds(parser: argparse.ArgumentParser) -> None:
