@@ -11,8 +11,8 @@ from alcsym.analysis.reproduction import r0
 from alcsym.budget import within
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import decimal, escape
-from alcsym.model.core import Model, numerical
-from alcsym.model.expressions import expression
+from alcsym.model.core import Model, check_model, numerical
+from alcsym.model.expressions import expression, mapping
 from alcsym.simulation.trajectory import horizon, simulate
 
 _SECONDS = 3.0
@@ -45,8 +45,9 @@ def explore(model: Model, ranges: Mapping[Any, Any] | None = None, /, *, until: 
     from alcsym.display.charts import series
     from alcsym.display.figures import add_legend
 
+    check_model(model)
     values = numerical(model, model.parameters)
-    chosen = {model.symbols(str(name)): ends for name, ends in {**(ranges or {}), **named}.items()}
+    chosen = {model.symbols(str(name)): ends for name, ends in {**mapping(ranges, "the ranges"), **named}.items()}
     chosen = chosen or {p: sorted((0, 3 * v or 1)) for p, v in values.items() if model.parameters[p] == v}
     sliders = {}
     for p, ends in chosen.items():

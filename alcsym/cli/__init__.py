@@ -50,9 +50,10 @@ def _parser() -> argparse.ArgumentParser:
 def _list(arguments: argparse.Namespace) -> None:
     if arguments.set:
         raise InputError("list has no parameters to set")
+    known = papers()
     for heading, cited in (("Papers", True), ("Further pages", False)):
         print(f"{heading}, for `alcsym report`:")
-        print(*(f"  {name:34}{p.title}\n" for name, p in papers().items() if bool(p.citation) == cited), sep="")
+        print(*(f"  {name:34}{p.title}\n" for name, p in known.items() if bool(p.citation) == cited), sep="")
     print("Models, for the other commands and alcsym.load:")
     for name in built_in():
         model = alcsym.load(name)

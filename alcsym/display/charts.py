@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from alcsym.display.figures import PALETTE, colour, panels, with_legend
 from alcsym.errors import InputError
 from alcsym.fitting.estimates import Fit
-from alcsym.model.core import Model, quantity
+from alcsym.model.core import Model, declared, quantity
 from alcsym.model.expressions import expression, unknown
 from alcsym.simulation.ensembles import Ensemble
 from alcsym.simulation.sweeps import Sweep
@@ -50,7 +50,7 @@ def series(
         order = np.argsort(times.round(12), kind="stable")
         result = replace(result, times=times[order], values=values[order])
     for item in model.states if show is None else show:
-        formula = expression(item, [s.name for s in (*model.states, *model.parameters)])
+        formula = expression(item, declared(model))
         states = [x for x in model.states if formula.has(x)]
         look: dict[str, Any] = {
             "label": described(model, formula),
@@ -80,7 +80,7 @@ def fitted(fit: Fit, ax: Axes | None, show: Iterable[Any] | None, until: float |
     model, data, ax = fit.model, fit.data, ax or panels()[1][0]
     observed = data.clock.origin + data.clock.scale * data.times
     times = np.linspace(observed[0], max(observed[-1], until or observed[-1]), 201)
-    best, band = fit.predict(times), fit.band(times) if fit.freedom > 0 or data.errors is not None else None
+    best, band = fit.predict(times), fit.band(times) if fit._region else None
     for formula in data.formulas if show is None else (quantity(model, item) for item in show):
         if formula not in data.formulas:
             raise unknown("observed quantity", str(formula), data.formulas)

@@ -117,7 +117,7 @@ def noise(problem: Problem, best: Point, rank: int) -> Noise:
         notes.append(f"In {dependent} rows the values add up to the total, so each counts as one observation fewer.")
     count = int(counted.sum()) - dependent
     freedom, least = count - rank, (_ACCURACY * problem.magnitude * problem.weights.min()) ** 2
-    scattered = freedom > 0 and best.cost / freedom > max(least, 0)
+    scattered = freedom > 0 and best.cost / freedom > least
     if problem.data.errors is None:
         misfit, variance = float(np.sum(plain**2)), max(best.cost / freedom, least) if freedom > 0 else math.inf
         allowance = variance * fdtri(1, max(freedom, 1), LEVEL)

@@ -20,8 +20,8 @@ from alcsym.fitting.problem import Point, Problem
 from alcsym.fitting.profiles import Better, Region
 from alcsym.fitting.unknowns import Unknown, freed
 from alcsym.markup import Page, Shown, decimal
-from alcsym.model.core import Model
-from alcsym.model.expressions import expression, unknown
+from alcsym.model.core import Model, check_model
+from alcsym.model.expressions import expression, mapping, unknown
 from alcsym.simulation.trajectory import Array, ByName, whole
 from alcsym.tables.observations import Data, read_data
 
@@ -90,7 +90,7 @@ class Fit(Shown):
         low, high = (ByName(zip(self.data.formulas, e[order].T, strict=True)) for e in self._region.envelope(unique))
         return low, high
 
-    def plot(self, ax: Any = None, show: Any = None, until: float | None = None) -> Any:
+    def plot(self, ax: Any = None, *, show: Any = None, until: float | None = None) -> Any:
         """Draw the data, the best curves and their bands, for the formulas in `show` and on to the time `until`."""
         from alcsym.display.charts import fitted
 
@@ -101,23 +101,20 @@ class Fit(Shown):
             found = self.estimates[u.name]
             name = f"{page.math(u.state)}(0)" if u.state else page.math(u.symbol)
             digits = _digits(found)
-            low, high = (None if end is None else decimal(end, digits) for end in (found.low, found.high))
-            span = (
-                f"{low} to {high}"
-                if low and high
-                else f"at least {low}"
-                if low
-                else f"at most {high}"
-                if high
-                else "any"
-            )
-            return [name, decimal(found.value, digits) if found.determined else "not determined", span]
+            return [name, decimal(found.value, digits) if found.determined else "not determined", _span(found, digits)]
 
         page.table(["", "estimate", "95% interval"], map(row, self._problem.unknowns))
         measure = "Sum of squares" if self.data.errors is None else "Chi-squared"
         page.say(f"{measure} {decimal(self.misfit, 4)}, on {max(self.freedom, 0)} degrees of freedom.")
         for note in self.notes:
             page.say(page.words(note))
+
+
+def _span(found: Estimate, digits: int) -> str:
+    low, high = (None if end is None else decimal(end, digits) for end in (found.low, found.high))
+    if low and high:
+        return f"{low} to {high}"
+    return f"at least {low}" if low else f"at most {high}" if high else "any"
 
 
 def _digits(found: Estimate) -> int:
@@ -185,6 +182,7 @@ def fit(
     <BLANKLINE>
     Sum of squares 3.091, on 3 degrees of freedom.
     """
+    check_model(model)
     if seconds is not None:
         check_seconds(seconds)
     data = data if isinstance(data, Data) else read_data(model, data)
@@ -192,7 +190,7 @@ def fit(
         model.states, model.parameters
     ):
         raise InputError(f"the data were read for another model: this one has no {min(map(str, strange))}")
-    opened, unknowns = freed(model, data, free, bounds or {})
+    opened, unknowns = freed(model, data, free, mapping(bounds, "bounds"))
     problem = Problem(opened, data, unknowns, seconds)
     minima = problem.search(whole(starts, "starts", 1, 10_000), whole(seed, "seed", 0, 2**63 - 1))
     while True:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ import sympy as sp
 
 from alcsym.errors import InputError
 from alcsym.model.build import place
-from alcsym.model.core import Model, initial_state
+from alcsym.model.core import Model, declared, initial_formulas, split_names
 from alcsym.model.expressions import expression
 from alcsym.simulation.trajectory import written_out
 from alcsym.tables.observations import Data
@@ -35,8 +35,7 @@ class Unknown:
 def _symbol(model: Model, name: str) -> sp.Symbol:
     """A parameter, or a state: D, D(0), D0 and D_0 all mean its initial value."""
     stem = re.sub(r"(\(0\)|_?0)$", "", name)
-    declared = {s.name for s in (*model.states, *model.parameters)}
-    return model.symbols(stem if name not in declared and stem in map(str, model.states) else name)
+    return model.symbols(stem if name not in declared(model) and stem in map(str, model.states) else name)
 
 
 def _range(ends: Any, default: tuple[float, float]) -> tuple[float, float]:
@@ -54,9 +53,8 @@ def _range(ends: Any, default: tuple[float, float]) -> tuple[float, float]:
 
 def freed(model: Model, data: Data, free: Any, bounds: Mapping[Any, Any]) -> tuple[Model, list[Unknown]]:
     """The model with a parameter for each free initial value, and the unknowns."""
-    listed = free if isinstance(free, Iterable) and not isinstance(free, str) else str(free).replace(",", " ").split()
     names: dict[sp.Symbol, str] = {}
-    for name in map(str, listed):
+    for name in split_names(free):
         if (symbol := _symbol(model, name)) in names:
             raise InputError(f"{name} is listed twice among the free names")
         names[symbol] = name
@@ -66,7 +64,7 @@ def freed(model: Model, data: Data, free: Any, bounds: Mapping[Any, Any]) -> tup
     if fixed := [str(symbol) for symbol in ranges if symbol not in names]:
         raise InputError(f"{fixed[0]} has bounds, but is not free")
     if model.initial is None and not set(model.states) - set(model.population[:1]) <= set(names):
-        initial_state(model)
+        initial_formulas(model)  # says that there are none
     initial, unknowns = dict(model.initial or dict.fromkeys(model.states, sp.S.Zero)), []
     for symbol, name in names.items():
         state = symbol if symbol in model.states else None

@@ -128,7 +128,7 @@ class Model(Shown):
         (x, r)
         """
         valid = (*self.states, *self.parameters)
-        found = tuple(_find(name, valid, "state or parameter") for name in _split(names) or [""])
+        found = tuple(_find(name, valid, "state or parameter") for name in split_names(names) or [""])
         return found[0] if len(found) == 1 else found
 
     @cached_property
@@ -274,7 +274,7 @@ def _show_odes(page: Page, model: Model) -> None:
     page.equations((sp.Derivative(x, TIME) if page.rich else f"{x}'", rate) for x, rate in model.odes.items())
 
 
-def _split(names: Any) -> list[str]:
+def split_names(names: Any) -> list[str]:
     return list(map(str, names)) if several(names) else str(names).replace(",", " ").split()
 
 
@@ -299,7 +299,7 @@ def state_named(model: Model, name: Any) -> sp.Symbol:
 
 def states_named(model: Model, names: Any) -> tuple[sp.Symbol, ...]:
     """The distinct states in a list of names or symbols, or in a text."""
-    return tuple(dict.fromkeys(state_named(model, name) for name in _split(names)))
+    return tuple(dict.fromkeys(state_named(model, name) for name in split_names(names)))
 
 
 def parameter_named(model: Model, name: Any) -> sp.Symbol:

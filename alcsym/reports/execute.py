@@ -22,6 +22,7 @@ from nbclient.exceptions import DeadKernelError
 
 from alcsym.display.figures import FIGURES
 from alcsym.errors import AnalysisError
+from alcsym.simulation.workers import cores
 
 _AT_ONCE = 4
 
@@ -54,8 +55,7 @@ def execute(jobs: Sequence[Job], stage: Path, progress: Callable[[str], None]) -
             _run(job, stage)
             progress(f"finished {job.name} in {time.monotonic() - started:.0f} s")
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with ThreadPoolExecutor(min(cores, _AT_ONCE)) as pool:
+    with ThreadPoolExecutor(min(cores(), _AT_ONCE)) as pool:
         futures = [pool.submit(work, job) for job in jobs]
         try:
             for future in as_completed(futures):

@@ -20,14 +20,16 @@ def build(source: Path, title: str, out: Path, settings: Mapping[str, Any], prog
 
     name = re.sub(r"[^\w-]", "_", source.stem) + (".xml" if source.suffix.lower() in (".xml", ".sbml") else ".toml")
     with staging(out, ["index.html", "analysis.ipynb", *pages.ASSETS], progress) as stage:
-        if (copy := out / name).exists() and name not in recorded(out) and copy.read_bytes() != source.read_bytes():
+        copy, written = out / name, recorded(out)
+        theirs = copy.exists() and name not in written
+        if theirs and copy.read_bytes() != source.read_bytes():
             raise InputError(f"{copy} is another file and would be overwritten. Choose another --out")
-        if "claims.json" in recorded(out):
+        if "claims.json" in written:
             raise InputError(f"{out} holds the papers' reports. Choose another --out")
         shutil.copyfile(source, stage / name)
         execute([Job("analysis", papers.NOTEBOOKS / "template.ipynb", {"source": name, **settings})], stage, progress)
         (stage / "index.html").write_text(pages.model_page(stage / "analysis.ipynb", title), encoding="utf-8")
         pages.write_assets(stage)
-        if copy.exists() and name not in recorded(out):  # it is the user's own file, and must not become ours
+        if theirs:  # the user's own file must not become ours
             (stage / name).unlink()
     return out / "index.html"

@@ -13,9 +13,10 @@ from alcsym.reports.papers import Paper, papers
 from alcsym.reports.staging import recorded, staging
 
 
-def _plan(names: Sequence[str], values: Mapping[str, str]) -> list[tuple[Paper, dict[str, str]]]:
+def _plan(
+    known: Mapping[str, Paper], names: Sequence[str], values: Mapping[str, str]
+) -> list[tuple[Paper, dict[str, str]]]:
     """The papers to run, each with the values that it has a parameter for."""
-    known = papers()
     for name in names:
         if name not in known:
             raise unknown("paper", name, known)
@@ -32,7 +33,8 @@ def _plan(names: Sequence[str], values: Mapping[str, str]) -> list[tuple[Paper, 
 
 def build(names: Sequence[str], out: Path, values: Mapping[str, str], progress: Callable[[str], None]) -> Path:
     """Run these papers, or all, and return the index. Papers that an earlier run left in `out` stay in the site."""
-    plan = _plan(names, values)
+    known = papers()
+    plan = _plan(known, names, values)
     from alcsym.reports import pages
     from alcsym.reports.execute import Job, execute
 
@@ -42,13 +44,12 @@ def build(names: Sequence[str], out: Path, values: Mapping[str, str], progress: 
             raise InputError(f"{out} holds the report on a model. Choose another --out")
         execute([Job(paper.name, paper.path, overrides) for paper, overrides in plan], stage, progress)
         site = []
-        for name in papers():
+        for name in known:
             if done := Paper.read(stage / f"{name}.ipynb") or Paper.read(out / f"{name}.ipynb"):
                 if done.citation and not done.claims:
                     raise AnalysisError(f"{done.path.name} shows no claims. End it with a cell that shows its ledger")
                 site.append(done)
-        built = {paper.name for paper in site}
-        links = {paper.path.name: f"{name}.html" for name, paper in papers().items() if name in built}
+        links = {known[paper.name].path.name: f"{paper.name}.html" for paper in site if paper.name in known}
         texts = {f"{paper.name}.html": pages.paper_page(paper, links) for paper in site}
         texts["index.html"], texts["README.md"] = pages.index_page(site), pages.summary(site)
         texts["claims.json"] = json.dumps([claim for paper in site for claim in paper.claims], indent=1) + "\n"

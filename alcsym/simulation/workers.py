@@ -17,6 +17,10 @@ from alcsym.simulation.trajectory import whole
 _MAX_THREADS, _IN_FLIGHT = 1024, 64
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def in_order(
     job: Callable[..., Any],
@@ -35,8 +39,7 @@ def in_order(
     executor: Executor
     own = not isinstance(workers, Executor) and not hasattr(workers, "get_executor")
     if own:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        threads = cores if workers is None else whole(workers, "workers", 1, _MAX_THREADS)
+        threads = cores() if workers is None else whole(workers, "workers", 1, _MAX_THREADS)
         if source:
             kernels.load(source)  # here, where Ctrl-C can interrupt the compiler
         executor, ahead = ThreadPoolExecutor(threads), 4 * threads

@@ -47,9 +47,9 @@ def says_percent(heading: str) -> bool:
 class Headings:
     """Reads headings as the model's names, or as `observe` says: it maps each formula to its column."""
 
-    def __init__(self, model: Model, observe: Mapping[str, str] | None) -> None:
+    def __init__(self, model: Model, observe: Mapping[str, str]) -> None:
         self.model, self.chosen = model, bool(observe)
-        self.names = {str(column): quantity(model, formula) for formula, column in (observe or {}).items()}
+        self.names = {str(column): quantity(model, formula) for formula, column in observe.items()}
         if not observe:
             self.names = {label: x for x, label in model.labels.items()} | dict(model.outputs)
             self.names |= {x.name: x for x in model.states}

@@ -43,8 +43,8 @@ def find_table(candidates: Sequence[Sheet], headings: Headings, wanted: str | No
     scored = [(*_header(sheet, headings), sheet) for sheet in candidates]
     found = [(count, i, sheet) for count, i, sheet in scored if count]
     if not found:
-        rows = (row for sheet in [s for s in candidates if s.rows][:4] for row in sheet.rows[:20])
-        number, cells = max(rows, key=lambda row: (len(row[1]), -row[0]))
+        rows = ((sheet.delimiter != " ", len(row[1]), -row[0], row) for sheet in candidates for row in sheet.rows[:20])
+        number, cells = max(rows, key=lambda ranked: ranked[:3])[3]  # spaces split any text, so they come last
         raise InputError(
             f"no row is a header with a time and one of: {', '.join(headings.names)}. Row {number} has: "
             f"{', '.join(map(as_text, cells))[:200]}. Name the columns for states, or match them with --observe"

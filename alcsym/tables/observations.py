@@ -14,8 +14,8 @@ import sympy as sp
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.build import place
-from alcsym.model.core import Model, valued
-from alcsym.model.expressions import unknown
+from alcsym.model.core import Model, check_model, valued
+from alcsym.model.expressions import mapping, unknown
 from alcsym.simulation.trajectory import Array
 from alcsym.tables.clock import Clock, read_times, unit_of
 from alcsym.tables.headings import Headings, Meaning, says_percent
@@ -73,11 +73,12 @@ def read_data(
     >>> read_data(decay, {"Year": [2009, 2011], "d": ["80%", "12,5 %"]}).values.tolist()
     [[0.8], [0.125]]
     """
+    check_model(model)
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark is . or , and not '{decimal}'")
     if time_unit is not None and unit_of(time_unit) is None:
         raise InputError(f"'{time_unit}' is not a unit of time, such as days, weeks or 0.12 years")
-    headings, unit = Headings(model, observe), unit_of(time_unit or model.time_unit)
+    headings, unit = Headings(model, mapping(observe, "observe")), unit_of(time_unit or model.time_unit)
     if isinstance(source, str | os.PathLike):
         with place(str(source)):
             return _read(model, *find_table(sheets(Path(source)), headings, sheet), headings, unit, decimal)
@@ -116,7 +117,8 @@ def _column(model: Model, cells: list[Cell], numbers: list[float], formula: sp.E
         if bare and not says_percent(given[0].column):
             raise bare[0].error("has no percent sign, and others in its column do. Give it to all, or to the heading")
         totals.add(whole := _whole(model, given[0], formula))
-        return np.array([float(f"{number * float(valued(model, whole)) / 100:.15g}") for number in numbers])
+        size = float(valued(model, whole))
+        return np.array([float(f"{number * size / 100:.15g}") for number in numbers])
     total = model.total if formula in model.population and model.total is not None else sp.oo
     for cell, number in zip(cells, numbers, strict=True) if total.is_number else ():
         if number > 1.5 * float(total):

@@ -199,3 +199,16 @@ def test_the_command_prints_json_and_draws(tmp_path, capsys):
     assert [found["beta"]["value"], found["m"]["value"]] == pytest.approx([0.07, 0.01], 1e-3)
     assert found["beta"]["low"] < found["beta"]["high"] and (tmp_path / "a.png").stat().st_size > 10_000
     assert main(command) == 2 and "--observe" in capsys.readouterr().err
+
+
+def test_arguments_of_the_wrong_kind_are_named():
+    table = {"t": [0, 1], "D": [5, 7]}
+    for call, message in (
+        (lambda: alcsym.fit("university_drinking", table, "beta"), "expected a model"),
+        (lambda: alcsym.read_data("university_drinking", table), "expected a model"),
+        (lambda: alcsym.explore("university_drinking"), "expected a model"),
+        (lambda: alcsym.fit(SIR, table, "beta", bounds=(0, 1)), "bounds must be a mapping"),
+        (lambda: alcsym.read_data(SIR, table, observe="D"), "observe must be a mapping"),
+    ):
+        with pytest.raises(InputError, match=message):
+            call()
