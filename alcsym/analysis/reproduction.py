@@ -16,9 +16,9 @@ from alcsym.analysis.contagion import infer_infected, names, new_infections
 from alcsym.analysis.drinking_free import drinking_free
 from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.linearisation import characteristic_factors
-from alcsym.errors import AnalysisError, InputError
+from alcsym.errors import AnalysisError
 from alcsym.markup import Page, Shown, decimal
-from alcsym.model.core import Model, check_model, rational, states_named
+from alcsym.model.core import Model, check_model, rational
 
 _ALWAYS, _HERE = "for all positive parameters", "at the given values"
 largest_root = sp.Function("largest_root")
@@ -60,11 +60,7 @@ def r0(model: Model, *, infected: Any = None) -> Reproduction:
     (beta/gamma, 3/2)
     """
     check_model(model)
-    if infected is not None:
-        if not (chosen := states_named(model, infected)):
-            raise InputError(f"the infected must be some of the states {names(model.states)}")
-        model = replace(model, infected=chosen)
-    return threshold_of(model)[1]
+    return threshold_of(model if infected is None else model.infecting(infected))[1]
 
 
 def threshold_of(model: Model) -> tuple[Model, Reproduction]:

@@ -1,4 +1,4 @@
-"""How thresholds and equilibria respond to parameters: the direction at R0 = 1, cusps and elasticities."""
+"""How thresholds and equilibria respond to parameters: the direction at R0 = 1, and elasticities."""
 
 from __future__ import annotations
 
@@ -11,10 +11,8 @@ import sympy as sp
 from alcsym.algebra.linear import dot, kernel, solution
 from alcsym.algebra.ring import Ring, degree, factor, irreducibles, solve_linear
 from alcsym.algebra.signs import sign
-from alcsym.analysis import branches
 from alcsym.analysis.equilibria import Equilibrium
 from alcsym.analysis.reproduction import largest_root, r0, threshold_of
-from alcsym.budget import SECONDS, within
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.conservation import on_level_set, restrict, with_levels
@@ -98,34 +96,6 @@ def direction(model: Model, parameter: Any) -> Direction:
     if not others.has(largest_root) and others.is_number and others.is_real and sign(others - 1) == 1:
         raise AnalysisError(f"at these values R0 is above 1 whatever {p} is, so it has no threshold")
     return Direction(p, roots[0], a, b, condition, found == 1 if found else None)
-
-
-def cusps(model: Model, first: Any, second: Any, *, seconds: float | None = SECONDS) -> branches.Branches:
-    """The states, and the values of two parameters, at which three equilibria of one branch coincide.
-
-    The other parameters stay symbols; `Model.fix` gives them numbers. As in `branches`, no signs are imposed.
-
-    >>> cusps(Model.from_equations({"x": "a - b*x + 3*c*x^2 - x^3"}), "a", "b")[0].point
-    {x: c, a: c**3, b: 3*c**2}
-    """
-    check_model(model)
-    free = (parameter_named(model, first), parameter_named(model, second))
-    if free[0] == free[1]:
-        raise InputError("a cusp needs two different parameters")
-    advice = "Give the other parameters numbers with Model.fix, or allow more seconds."
-    return within(seconds, advice, _cusps, unfolded(model, free), free)
-
-
-def _cusps(model: Model, free: tuple[sp.Symbol, ...]) -> branches.Branches:
-    found: list[branches.Branch] = []
-    wider = replace(model, states=(*model.states, *free))
-    for branch in (b for b in branches.branches(model) if b.degree > 2 and not b.free):
-        x, polynomial = branch.variable, branch.polynomial
-        nonzero = [branch.coefficients[0], *(sp.denom(value) for value in branch.point.values())]
-        equations = [polynomial.diff(x, k) for k in range(3)]
-        solved = {y: value for y, value in branch.point.items() if y != x}
-        found += branches.solve(wider, (x, *free), equations, nonzero, solved, x)
-    return branches.Branches(found)
 
 
 @dataclass(frozen=True, repr=False)

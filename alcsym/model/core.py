@@ -198,6 +198,16 @@ class Model(Shown):
         given = self._read(values, named, self.states)
         return replace(self, initial={x: given.get(x, sp.S.Zero) for x in self.states})
 
+    def infecting(self, states: Any) -> Model:
+        """The same model with these as its `infected` states, given in a list or between spaces or commas.
+
+        >>> Model.from_flows([("S", "E", "b*S*I"), ("E", "I", "k*E")]).infecting("E, I").infected
+        (E, I)
+        """
+        if not (chosen := states_named(self, states)):
+            raise InputError(f"the infected must be some of the states {', '.join(map(str, self.states))}")
+        return replace(self, infected=chosen)
+
     def phase(self, name: str) -> Model:
         """The system that holds during one phase of the schedule.
 
