@@ -87,9 +87,14 @@ def is_smooth(model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol])
 
 
 class Curves:
-    """`curves(values, times)[i, 0, j]` is output j at time i. If `traced`, `[i, 1 + k, j]` is its slope in input k."""
+    """`curves(values, times)[i, 0, j]` is output j at time i. If `traced`, `[i, 1 + k, j]` is its slope in input k.
 
-    def __init__(self, model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol], traced: bool) -> None:
+    The initial state applies when the model's time t is `start`.
+    """
+
+    def __init__(
+        self, model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol], traced: bool, start: float = 0.0
+    ) -> None:
         def prepared(parts: Sequence[sp.Expr]) -> _Map:
             return _Map(model, parts, inputs, traced)
 
@@ -97,33 +102,37 @@ class Curves:
         if moving := [p.name for p in inputs if any(length.has(p) for length in lengths)]:
             raise InputError(f"{moving[0]} sets the length of a phase, which cannot be fitted")
         assert model.initial is not None
-        self.start, self.observe = prepared([model.initial[x] for x in model.states]), prepared(outputs)
+        self.start = float(start)
+        self.first, self.observe = prepared([model.initial[x] for x in model.states]), prepared(outputs)
         self.bounds = prepared(model.bounds)
         self.fields = [prepared(list(system.odes.values())) for system in systems(model)]
         self.jumps = [prepared([phase.jump.get(x, x) for x in model.states]) for phase in model.phases]
         self.durations = [fraction(valued(model, length)) for length in lengths]
         self.switches = switching_times(model)
-        self.shape = (self.start.rows, len(model.states))
+        self.shape = (self.first.rows, len(model.states))
         self.picked = [model.states.index(x) for x in outputs] if set(outputs) <= set(model.states) else None
 
     def initial(self, values: Array) -> Array:
-        return np.array(self.start(np.ones(self.shape).ravel(), 0, values.tolist()), dtype=float)
+        return np.array(self.first(np.ones(self.shape).ravel(), self.start, values.tolist()), dtype=float)
 
     def margins(self, values: Array) -> Array:
         """The model's bounds at the initial state, and below them their slopes."""
-        return np.array(self.bounds(self.initial(values), 0, values.tolist()), dtype=float).reshape(self.shape[0], -1)
+        return np.array(self.bounds(self.initial(values), self.start, values.tolist()), dtype=float).reshape(
+            self.shape[0], -1
+        )
 
     def __call__(self, values: Array, times: Array, sizes: Array) -> Array:
-        """`times` increase from 0 or later, and `sizes` are the inputs' orders of magnitude."""
+        """`times` increase from `start` or later, and `sizes` are the inputs' orders of magnitude."""
         z, until, given = self.initial(values), Fraction(times[-1]), values.tolist()
         size = np.abs(z[: self.shape[1]]).max() or 1
         accuracy = TOLERANCE * FLOOR**0.5 * size / np.repeat([1, *sizes[: self.shape[0] - 1]], self.shape[1])
         found = np.tile(z, (len(times), 1))
-        for phase, start, stop, completed in cut(stretches(self.durations, until), self.switches or []):
-            near = 1e-11 * times[-1]  # a sample at a switch comes before its jump, however the two were rounded
+        span, parts = times[-1] - self.start, stretches(self.durations, until, fraction(self.start))
+        for phase, start, stop, completed in cut(parts, self.switches or []) if span > 0 else ():
+            near = 1e-11 * span  # a sample at a switch comes before its jump, however the two were rounded
             inside = (times > float(start) + near) & (times <= float(stop) + near)
             knots = np.array([start, *np.minimum(times[inside], float(stop)), stop], dtype=float)
-            run = self._run(self.fields[phase], z, knots, given, accuracy, times[-1])
+            run = self._run(self.fields[phase], z, knots, given, accuracy, span)
             found[inside], z = run[1:-1], run[-1]
             if completed:
                 z = np.array(self.jumps[phase](z, float(stop), given), dtype=float)
@@ -135,7 +144,7 @@ class Curves:
     def _run(self, field: _Map, z: Array, knots: Array, values: list[float], accuracy: Array, span: float) -> Array:
         from scipy.integrate import ODEintWarning, odeint
 
-        calls, first, last = 0, math.nextafter(knots[0], math.inf), math.nextafter(knots[-1], 0)
+        calls, first, last = 0, math.nextafter(knots[0], math.inf), math.nextafter(knots[-1], -math.inf)
 
         def slope(z: Array, time: float) -> Any:
             nonlocal calls

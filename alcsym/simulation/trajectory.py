@@ -169,16 +169,22 @@ def sample_times(model: Model, until: Any, points: int) -> Array:
     )
 
 
-def stretches(durations: Sequence[Fraction], until: Fraction) -> Iterator[Stretch]:
-    """For each stretch of time: its phase, its two ends, and whether the phase is completed."""
-    durations = durations or [2 * until]
+def stretches(durations: Sequence[Fraction], until: Fraction, start: Fraction = Fraction(0)) -> Iterator[Stretch]:
+    """For each stretch of time after `start`: its phase, its two ends, and whether the phase is completed.
+
+    The phases repeat from t = 0, forwards and backwards.
+    """
+    if not durations:
+        yield 0, start, until, False
+        return
     if min(durations) <= 0:
         raise InputError(f"each phase needs a positive duration, and one has {min(durations)}")
-    if until / sum(durations) * len(durations) > _MAX_PHASES:
+    if (until - start) / sum(durations) * len(durations) > _MAX_PHASES:
         raise InputError(f"the run would pass through more than {_MAX_PHASES:,} phases")
-    now = Fraction(0)
+    now = start - start % sum(durations)
     for i, duration in cycle(enumerate(durations)):
-        yield i, now, min(now + duration, until), now + duration <= until
+        if now + duration > start:
+            yield i, max(now, start), min(now + duration, until), now + duration <= until
         now += duration
         if now >= until:
             return
