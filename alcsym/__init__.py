@@ -1,30 +1,8 @@
 """Exact analysis of compartmental models. Figures are in `alcsym.plot`."""
 
-from alcsym.algebra.signs import sign
-from alcsym.analysis.bifurcations import bifurcations
-from alcsym.analysis.branches import branches
-from alcsym.analysis.conditions import descartes, discriminant, routh_hurwitz
-from alcsym.analysis.cusps import cusps
-from alcsym.analysis.equilibria import equilibria
-from alcsym.analysis.geometry import dulac, invariance
-from alcsym.analysis.linearisation import jacobian, linearise
-from alcsym.analysis.proofs import prove
-from alcsym.analysis.regions import regions
-from alcsym.analysis.reproduction import r0
-from alcsym.analysis.sensitivity import direction, elasticities
-from alcsym.claims import Claims
-from alcsym.errors import AnalysisError, InputError
-from alcsym.fitting.estimates import fit
-from alcsym.interactive import explore
-from alcsym.model.conservation import conservation_laws, reduced
-from alcsym.model.core import Model
-from alcsym.model.files import load, to_sbml
-from alcsym.model.rescaling import rescale
-from alcsym.simulation.ensembles import ensemble
-from alcsym.simulation.portraits import portrait
-from alcsym.simulation.sweeps import sweep
-from alcsym.simulation.trajectory import simulate
-from alcsym.tables.observations import read_data
+from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 __all__ = [
@@ -62,3 +40,18 @@ __all__ = [
     "sweep",
     "to_sbml",
 ]
+
+if TYPE_CHECKING:
+    from alcsym.api import *
+else:
+
+    def __getattr__(name: str) -> object:
+        """Load the library on first use, so that `alcsym --help` need not wait for sympy."""
+        if name in __all__:
+            return globals().setdefault(name, getattr(_import_module("alcsym.api"), name))
+        if name.isidentifier() and not name.startswith("_") and _find_spec(f"alcsym.{name}"):
+            return _import_module(f"alcsym.{name}")
+        raise AttributeError(f"module 'alcsym' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__} - {"TYPE_CHECKING"})

@@ -1,17 +1,19 @@
-"""The steps of an automatic analysis. One that does not apply or runs out of time says so, and the rest go on."""
+"""The steps of an automatic analysis. One that does not apply or does not finish says so, and the rest go on."""
 
 from __future__ import annotations
 
 import html
 import pickle
+import warnings
 from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
 import sympy as sp
 
 from alcsym.algebra.signs import sign
 from alcsym.analysis.reproduction import Reproduction
-from alcsym.budget import OutOfTime, within
+from alcsym.budget import OutOfMemory, Unfinished, within
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, escape
 from alcsym.model.core import Model, formulas
@@ -32,7 +34,7 @@ def _work(function: Callable[..., Any], arguments: tuple[Any, ...], options: dic
     shown = _Formula("J" if result.is_Matrix else "f", result) if isinstance(result, sp.Basic) else result
     texts = (shown._repr_markdown_(), shown.latex()) if isinstance(shown, Shown) else ("", "")
     try:
-        return *texts, pickle.dumps(result)
+        return *texts, cloudpickle.dumps(result)
     except (pickle.PicklingError, AttributeError, TypeError):
         return *texts, None
 
@@ -60,15 +62,18 @@ class Steps(Shown):
         advice = "Allow more seconds, or simplify the model."
         try:
             text, source, stored = within(self.seconds, advice, _work, function, arguments, options | limit)
-        except (AnalysisError, InputError) as error:
-            self.skip(title, str(error), "out of time" if isinstance(error, OutOfTime) else "does not apply")
+        except Exception as error:
+            self._stopped(title, error)
             return None
         self.record[title] = "done"
         if text:
             display(Markdown(text))
             display(HTML(f'<details class="code"><summary>LaTeX</summary><pre>{html.escape(source)}</pre></details>'))
+        if stored is not None:
+            return pickle.loads(stored)
         # Exact algebraic numbers cannot leave the helper process, but now they are known to be quick to find.
-        return function(*arguments, **options) if stored is None else pickle.loads(stored)
+        with warnings.catch_warnings(action="ignore"):  # they have been shown
+            return function(*arguments, **options)
 
     def draw(self, title: str, name: str, caption: str, function: Callable[[], Any]) -> None:
         """Show the axes that `function` returns, or the reason why there are none."""
@@ -77,8 +82,19 @@ class Steps(Shown):
         try:
             show(function().figure, name, caption)
             self.record[title] = "done"
-        except (AnalysisError, InputError) as error:
+        except Exception as error:
+            self._stopped(title, error)
+
+    def _stopped(self, title: str, error: Exception) -> None:
+        """Only a refusal says something about the model. Any other end of a step is named for what it is."""
+        if isinstance(error, Unfinished):
+            self.skip(title, str(error), error.status)
+        elif isinstance(error, AnalysisError | InputError):
             self.skip(title, str(error))
+        elif isinstance(error, MemoryError):
+            self.skip(title, "the computation ran out of memory", OutOfMemory.status)
+        else:
+            self.skip(title, f"{type(error).__name__}: {error}", Unfinished.status)
 
     def skip(self, title: str, reason: str, status: str = "does not apply") -> None:
         from IPython.display import Markdown, display

@@ -1,17 +1,23 @@
 import json
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
 
-from alcsym.cli import main
+import alcsym
+from alcsym.cli import analyze, main
+from alcsym.model.files import built_in
 
 
 def test_list_names_papers_and_models(capsys):
     assert main(["list"]) == 0
     printed = capsys.readouterr().out
     assert printed.count("university_drinking") == 2 and "weekend_binge_weekly" in printed
+    listed = [line.split(maxsplit=1) for line in printed.partition("alcsym.load:\n")[2].splitlines()]
+    models = {name: alcsym.load(name) for name in built_in()}
+    assert listed == [[k, m.name + " (a schedule: simulation only)" * bool(m.phases)] for k, m in models.items()]
 
 
 def test_analyze_gives_json(capsys):
@@ -40,6 +46,8 @@ def test_a_missing_r0_comes_with_its_reason(capsys, flags):
         ("analyze drinking_phases --set beta", "NAME=VALUE"),
         ("analyze drinking_phases --set beta=1/0", "divides by zero"),
         ("analyze university_drinking --set N=0", "divides by zero"),
+        ("analyze drinking_phases --infected m,x", "--infected: unknown state 'x'"),
+        ("analyze drinking_phases --infected ,", "the infected must be some of the states s, m, r"),
         ("analyze weekend_binge_weekly", "schedule"),
         ("simulate drinking_phases --until 9 --method ssa", "s starts at 0.99"),
         ("simulate drinking_phases --until 9 --runs 5", "--runs does not apply"),
@@ -58,9 +66,49 @@ def test_bad_input_exits_2(capsys, arguments, cause):
     assert cause in printed.err and not printed.out
 
 
-def test_the_command_line_loads_neither_matplotlib_nor_jupyter():
-    code = "import sys, alcsym.cli; print(*{'matplotlib', 'IPython', 'nbconvert', 'scipy', 'numba'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+@pytest.mark.parametrize(
+    ("command", "unused"),
+    [
+        *((command, "sympy numpy") for command in ("--help", "--version", "list")),
+        *(
+            (f"{command} --help", "matplotlib IPython nbconvert scipy numba")
+            for command in ("analyze", "fit", "report")
+        ),
+    ],
+)
+def test_a_command_loads_only_what_it_needs(command, unused):
+    run = subprocess.run([sys.executable, "-X", "importtime", "-m", "alcsym", *command.split()], capture_output=True)
+    loaded = set(run.stderr.decode().split())
+    assert run.returncode == 0 and run.stdout and "alcsym.cli" in loaded and not loaded & set(unused.split())
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+@pytest.mark.parametrize(
+    ("ending", "cause"),
+    [
+        (lambda _: time.sleep(60), "stopped after 3 s"),
+        (lambda _: bytearray(2**62), "the computation ran out of memory"),
+    ],
+    ids=["time", "memory"],
+)
+@pytest.mark.parametrize(("part", "status"), [("_equilibria", 1), ("_threshold", 0)])
+def test_analyze_delivers_the_part_that_finished(capsys, monkeypatch, flags, ending, cause, part, status):
+    monkeypatch.setattr(analyze, part, ending)
+    assert main(["analyze", "drinking_phases", "--set", "beta=1/5", "--set=gamma=0.1", "--seconds=3", *flags]) == status
+    printed = capsys.readouterr().out
+    assert cause in printed and ("8.6666" in printed, "unstable" in printed) == (status == 1, status == 0)
+    if flags:
+        assert [json.loads(printed)[key] is None for key in ("equilibria", "r0")] == [status == 1, status == 0]
+
+
+def test_analyze_takes_the_infected_states(tmp_path, capsys):
+    """Prey S with an infection I and a predator P, which holds S at 1. So R0 = S/2 is 1/2."""
+    (tmp_path / "m.toml").write_text(
+        'states = ["S", "I", "P"]\ninfected = ["I", "P"]\n'
+        'equations = { S = "S*(1-S/10)-S*I-S*P", I = "S*I-2*I", P = "S*P/2-P/2" }'
+    )
+    assert main(["analyze", str(tmp_path / "m.toml"), "--infected", "I", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["r0"]["value"] == 0.5
 
 
 @pytest.fixture
@@ -83,7 +131,9 @@ def test_simulate_prints_a_run_and_a_grid(simulate, tmp_path):
     header, rows = simulate("--vary", "k=1:2:2", "--vary", "D=10:30:3", "--plot", str(tmp_path / "grid.svg"))
     k, start, time, found = rows.T
     assert header == "k,D(0),time,D" and len(rows) == 18 and found == pytest.approx(start * np.exp(-k * time))
-    assert (tmp_path / "run.png").read_bytes()[1:4] == b"PNG" and "<svg" in (tmp_path / "grid.svg").read_text()
+    assert (tmp_path / "run.png").read_bytes()[1:4] == b"PNG" and "<svg" in (tmp_path / "grid.svg").read_text(
+        encoding="utf-8"
+    )
 
 
 @pytest.mark.parametrize("method", ["ssa", "leap"])
@@ -96,7 +146,11 @@ def test_simulate_prints_an_ensemble(simulate, tmp_path, method):
 
 def test_simulate_writes_the_outcomes(simulate, tmp_path):
     simulate("--method", "ssa", "--runs", "20", "--stop", "half=D <= 50", "--outcomes", str(tmp_path / "shares.csv"))
-    assert (tmp_path / "shares.csv").read_text().startswith("outcome,count,share,low,high,time,time_error\nhalf,20,1,")
+    assert (
+        (tmp_path / "shares.csv")
+        .read_text(encoding="utf-8")
+        .startswith("outcome,count,share,low,high,time,time_error\nhalf,20,1,")
+    )
 
 
 def test_bifurcations_and_regions_give_json_and_figures(capsys, tmp_path):

@@ -4,25 +4,36 @@ from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import alcsym
-from alcsym.analysis.equilibria import Equilibrium
+from alcsym.analysis.equilibria import Equilibrium, equilibria
 from alcsym.analysis.family import read_ranges
-from alcsym.budget import SECONDS, check_seconds, within
+from alcsym.analysis.reproduction import r0
+from alcsym.budget import SECONDS, Unfinished, check_seconds, memory_limit, within
 from alcsym.cli.options import load_model, note, pairs, ranges
 from alcsym.errors import AnalysisError, InputError
-from alcsym.model.core import Model
+from alcsym.model.build import place
+from alcsym.model.conservation import conservation_laws
+from alcsym.model.core import Model, at_values, formulas
 from alcsym.model.files import locate
 from alcsym.reports import own
 from alcsym.simulation.trajectory import sample_times
 
 _ADVICE = "Set small rates to 0 or merge states, or allow more --seconds."
+_Part = tuple[str, dict[str, Any]]  # a result as text, and for JSON
+
+
+class _TooLarge(AnalysisError):
+    pass
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument(
+        "--infected", action="append", metavar="A,B", help="the infected states, in place of the model's"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="write a full report, and the notebook that made it")
     parser.add_argument("--vary", action="append", metavar="NAME=LOW:HIGH", help="for the report's diagrams; up to two")
     parser.add_argument("--until", metavar="T", help="the length of the report's time series")
@@ -40,8 +51,8 @@ def _point(equilibrium: Equilibrium) -> dict[str, Any]:
     }
 
 
-def _equilibria(model: Model) -> tuple[str, dict[str, Any]]:
-    found = alcsym.equilibria(model)
+def _equilibria(model: Model) -> _Part:
+    found = equilibria(model)
     continua = [
         {"equations": list(map(str, c.equations)), "nonzero": list(map(str, c.nonzero)), "dimension": c.dimension}
         for c in found.continua
@@ -50,8 +61,8 @@ def _equilibria(model: Model) -> tuple[str, dict[str, Any]]:
     return repr(found), data | {"rounded": list(map(str, found.rounded))}
 
 
-def _threshold(model: Model) -> tuple[str, dict[str, Any]]:
-    found = alcsym.r0(model)
+def _threshold(model: Model) -> _Part:
+    found = r0(model)
     return repr(found), {
         "expression": str(found.expression),
         "value": None if found.value is None else float(found.value),
@@ -66,38 +77,81 @@ def _report(model: Model, arguments: argparse.Namespace) -> Path:
     if arguments.until:
         sample_times(model, arguments.until, 2)
     if arguments.seconds is not None:
-        check_seconds(arguments.seconds)
         settings["seconds"] = arguments.seconds
+    if arguments.infected:
+        settings["infected"] = [x.name for x in model.infected or ()]
     return own.build(locate(arguments.model), model.name, arguments.out, settings, note)
+
+
+def _derive(part: Callable[[Model], _Part], model: Model, arguments: argparse.Namespace) -> _Part:
+    text, data = within(SECONDS if arguments.seconds is None else arguments.seconds, _ADVICE, part, model)
+    try:
+        json.dumps(data, allow_nan=not arguments.json)
+    except ValueError:
+        raise _TooLarge("a result is too large for a floating-point number; rescale the model") from None
+    return text, data
+
+
+def _analyze(model: Model, arguments: argparse.Namespace) -> None:
+    """Print whichever of R0 and the equilibria there is. Only then raise the error that sets the exit status."""
+    for formula in formulas(model):  # a model that is undefined at its values has neither
+        at_values(formula, model.values)
+    found: dict[str, Any] = dict.fromkeys(("r0", "isolated", "equilibria", "continua", "rounded"))
+    notes = [
+        f"{law.quantity} is conserved, but the model has no total and no [initial] to fix its level"
+        for law in conservation_laws(model)
+        if law.level is None
+    ]
+    failure: BaseException | None = None
+    lead = f"{model}\n\n"  # the model is printed with the first result, so that a refusal prints nothing
+
+    def show(*texts: str) -> None:
+        nonlocal lead
+        if not arguments.json:
+            print(lead + "\n\n".join(texts), flush=True)
+            lead = "\n"
+
+    try:
+        derivation, found["r0"] = _derive(_threshold, model, arguments)
+        show(derivation)
+    except (AnalysisError, InputError) as error:
+        notes.append(f"no R0: {error}")
+        failure = error if isinstance(error, InputError | _TooLarge) else None  # many a model has no R0
+    try:
+        table, data = _derive(_equilibria, model, arguments)
+        show("Admissible equilibria:", table)
+        found |= data
+    except (AnalysisError, InputError, KeyboardInterrupt) as error:
+        if found["r0"] is None:
+            raise
+        notes.append(f"the equilibria were not found: {str(error) or 'interrupted'}")
+        failure = error
+    if arguments.json:
+        for text in notes:
+            if not text.endswith(f": {failure}"):  # that one is said when it is raised
+                note(f"alcsym: {text}")
+        print(json.dumps(found | {"notes": notes}, indent=1), flush=True)
+    elif notes:
+        show(*notes)
+    if failure:
+        raise failure
 
 
 def run(arguments: argparse.Namespace) -> None:
     model = load_model(arguments)
+    if arguments.infected:
+        with place("--infected"):
+            model = model.infecting(",".join(arguments.infected))
+    if arguments.seconds is not None:
+        check_seconds(arguments.seconds)
+    memory_limit()  # a bad one is refused here, and not by every step
+    failed = []
     if arguments.out:
-        page = _report(model, arguments)
-        (note if arguments.json else print)(str(page))
-        if not arguments.json:
-            return
+        (note if arguments.json else print)(str(_report(model, arguments)))
+        failed = [step for step, status in own.outcomes(arguments.out).items() if status == Unfinished.status]
     elif arguments.vary or arguments.until:
         raise InputError("--vary and --until shape a report, so they need --out DIR")
-    seconds = SECONDS if arguments.seconds is None else arguments.seconds
-    table, data = within(seconds, _ADVICE, _equilibria, model)
-    notes = [
-        f"{law.quantity} is conserved, but the model has no total and no [initial] to fix its level"
-        for law in alcsym.conservation_laws(model)
-        if law.level is None
-    ]
-    try:
-        derivation, threshold = within(seconds, _ADVICE, _threshold, model)
-    except AnalysisError as error:
-        derivation, threshold = "", None
-        notes.append(f"no R0: {error}")
-    if not arguments.json:
-        print(*filter(None, (model, derivation, "Admissible equilibria:", table, *notes)), sep="\n\n")
-        return
-    for text in notes:
-        note(f"alcsym: {text}")
-    try:
-        print(json.dumps({"r0": threshold, **data, "notes": notes}, indent=1, allow_nan=False))
-    except ValueError:
-        raise AnalysisError("a result is too large for a floating-point number; rescale the model") from None
+    if arguments.json or not arguments.out:
+        _analyze(model, arguments)
+    if failed:
+        raise AnalysisError(f"the report was written, but these steps failed, as it explains: {', '.join(failed)}")

@@ -5,16 +5,18 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
+import re
 import signal
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed, wait
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
@@ -25,6 +27,8 @@ from alcsym.errors import AnalysisError
 from alcsym.simulation.workers import cores
 
 _AT_ONCE = 4
+# A socket's whole path has about 100 bytes, of which we add 25. Jupyter also expands $ and quotes in a path.
+_FIT_FOR_SOCKETS = re.compile(r"[\w/. +-]{1,70}", re.ASCII)
 
 
 @dataclass
@@ -58,8 +62,11 @@ def execute(jobs: Sequence[Job], stage: Path, progress: Callable[[str], None]) -
     with ThreadPoolExecutor(min(cores(), _AT_ONCE)) as pool:
         futures = [pool.submit(work, job) for job in jobs]
         try:
-            for future in as_completed(futures):
-                future.result()
+            running = set(futures)
+            while running:  # an endless wait would miss an interrupt on Windows
+                done, running = wait(running, timeout=0.2, return_when=FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
         finally:
             stopped.set()
             while not all(future.done() for future in futures):  # a kernel may be just starting
@@ -69,25 +76,32 @@ def execute(jobs: Sequence[Job], stage: Path, progress: Callable[[str], None]) -
                     wait(futures, timeout=0.2)
 
 
+def _socket_folder() -> str | None:
+    """A folder for the sockets of a kernel. Without one it listens on a local port, as is usual in Jupyter."""
+    folders = (tempfile.gettempdir(), "/tmp", "/var/tmp") if os.name == "posix" else ()
+    return next((f for f in folders if _FIT_FOR_SOCKETS.fullmatch(f) and os.access(f, os.W_OK)), None)
+
+
 def _run(job: Job, stage: Path) -> None:
     class Manager(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             # With no folders to search, "python3" can only mean this interpreter.
             super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
             self.connection_file = os.path.join(private.name, "kernel.json")
-            if os.name == "posix":  # sockets in a private folder, where other users cannot reach them
+            if sockets:  # in a private folder, where other users cannot reach them
                 self.transport, self.ip = "ipc", os.path.join(private.name, "kernel")
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(**options | {"cwd": str(stage), "env": os.environ | {FIGURES: str(figures)}})
             job.kernel = getattr(self.provisioner, "pid", None)
 
-    private, figures = tempfile.TemporaryDirectory(prefix="alcsym-"), stage / "figures" / job.name
+    sockets, figures = _socket_folder(), stage / "figures" / job.name
+    private = tempfile.TemporaryDirectory(prefix="alcsym-", dir=sockets)
     figures.mkdir(parents=True)
     try:
-        papermill.execute_notebook(
-            job.source,
-            stage / f"{job.name}.ipynb",
+        notebook = papermill.execute_notebook(  # it gets no paths, since it would read them as templates or addresses
+            nbformat.read(job.source, as_version=4),
+            None,
             parameters=dict(job.values),
             kernel_name="python3",
             progress_bar=False,
@@ -108,3 +122,5 @@ def _run(job: Job, stage: Path) -> None:
             job.kill()
         job.kernel = None
         private.cleanup()
+    notebook.metadata.papermill.update(input_path=job.source.name, output_path=f"{job.name}.ipynb")
+    nbformat.write(notebook, stage / f"{job.name}.ipynb")

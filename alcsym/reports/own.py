@@ -11,6 +11,7 @@ from typing import Any
 from alcsym.errors import InputError
 from alcsym.reports import papers
 from alcsym.reports.staging import recorded, staging
+from alcsym.steps import MIME
 
 
 def build(source: Path, title: str, out: Path, settings: Mapping[str, Any], progress: Callable[[str], None]) -> Path:
@@ -28,8 +29,14 @@ def build(source: Path, title: str, out: Path, settings: Mapping[str, Any], prog
             raise InputError(f"{out} holds the papers' reports. Choose another --out")
         shutil.copyfile(source, stage / name)
         execute([Job("analysis", papers.NOTEBOOKS / "template.ipynb", {"source": name, **settings})], stage, progress)
-        (stage / "index.html").write_text(pages.model_page(stage / "analysis.ipynb", title), encoding="utf-8")
+        page = pages.model_page(stage / "analysis.ipynb", title)  # the title may be a file's name, in any bytes
+        (stage / "index.html").write_text(page, encoding="utf-8", errors="replace")
         pages.write_assets(stage)
         if theirs:  # the user's own file must not become ours
             (stage / name).unlink()
     return out / "index.html"
+
+
+def outcomes(out: Path) -> dict[str, str]:
+    """How each step of the report in this folder ended."""
+    return dict(papers.last_shown(papers.read_notebook(out / "analysis.ipynb"), MIME) or {})

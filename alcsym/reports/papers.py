@@ -7,9 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from alcsym.claims import MIME
-from alcsym.notebook import assigned_names
-
 _PACKAGE = Path(__file__).parent.parent
 NOTEBOOKS = _PACKAGE / "notebooks" if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent / "notebooks"
 
@@ -20,6 +17,12 @@ def read_notebook(path: Path) -> dict[str, Any]:
         return dict(json.loads(path.read_text(encoding="utf-8")))
     except (OSError, ValueError, TypeError):
         return {}
+
+
+def last_shown(notebook: dict[str, Any], kind: str) -> Any:
+    """The last output of this MIME type, or None."""
+    outputs = (output.get("data", {}) for cell in notebook.get("cells", ()) for output in cell.get("outputs", ()))
+    return [None, *(data[kind] for data in outputs if kind in data)][-1]
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ class Paper:
 
     @property
     def parameters(self) -> list[str]:
+        from alcsym.notebook import assigned_names  # not above, since `alcsym list` does without sympy
+
         return assigned_names(self._tagged("parameters"))
 
     @property
@@ -70,10 +75,11 @@ class Paper:
     @property
     def claims(self) -> list[dict[str, str]]:
         """The last ledger that the notebook showed."""
-        outputs = (output.get("data", {}) for cell in self.notebook["cells"] for output in cell.get("outputs", ()))
-        ledgers = [data[MIME]["claims"] for data in outputs if MIME in data]
+        from alcsym.claims import MIME
+
+        ledger = last_shown(self.notebook, MIME)
         fields = ("paper", "where", "statement", "verdict", "evidence")
-        return [{field: claim[field] for field in fields} for claim in ledgers[-1]] if ledgers else []
+        return [{field: claim[field] for field in fields} for claim in ledger["claims"]] if ledger else []
 
 
 def papers() -> dict[str, Paper]:

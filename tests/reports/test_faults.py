@@ -107,8 +107,12 @@ def test_a_second_build_waits_its_turn(build, tmp_path):
     assert "waiting for another build" in second.stderr.readline()
     (tmp_path / "hold.go").touch()
     assert [first.wait(60), second.wait(60)] == [0, 0]
-    index = (tmp_path / "site/index.html").read_text()
-    assert "Page one" in index and "Page two" in index and json.loads((tmp_path / "site/claims.json").read_text()) == []
+    index = (tmp_path / "site/index.html").read_text(encoding="utf-8")
+    assert (
+        "Page one" in index
+        and "Page two" in index
+        and json.loads((tmp_path / "site/claims.json").read_text(encoding="utf-8")) == []
+    )
 
 
 def test_a_killed_build_leaves_no_kernel_and_the_next_one_tidies_up(build, tmp_path):
@@ -147,5 +151,5 @@ def test_other_files_are_never_lost(tmp_path):
     publish(tmp_path, {"index.html": MARK, "a.ipynb": "first", "b.ipynb": "first"})
     (tmp_path / "a.ipynb").write_text("edited")
     publish(tmp_path, {"index.html": MARK, "a.ipynb": "second", "b.ipynb": "second", "claims.json": "[]"})
-    kept = {path.name: path.read_text() for path in tmp_path.glob("*-earlier*")}
+    kept = {path.name: path.read_text(encoding="utf-8") for path in tmp_path.glob("*-earlier*")}
     assert kept == {"a-earlier1.ipynb": "edited", "claims-earlier1.json": "mine"}

@@ -1,11 +1,13 @@
 import json
 
+import nbformat
 import pytest
 import sympy as sp
 
 import alcsym
 from alcsym.cli import main
 from alcsym.notebook import Steps, default_range, horizon
+from alcsym.reports import papers
 from alcsym.reports.staging import MARK
 from alcsym.steps import MIME
 
@@ -34,8 +36,8 @@ rate = "mu*I"
 def report(folder, text, *flags):
     (folder / "my 'model'.toml").write_text(text)
     assert main(["analyze", str(folder / "my 'model'.toml"), "--out", str(folder / "out"), *flags]) == 0
-    cells = json.loads((folder / "out/analysis.ipynb").read_text())["cells"]
-    return cells[-1]["outputs"][0]["data"][MIME], (folder / "out/index.html").read_text()
+    cells = json.loads((folder / "out/analysis.ipynb").read_text(encoding="utf-8"))["cells"]
+    return cells[-1]["outputs"][0]["data"][MIME], (folder / "out/index.html").read_text(encoding="utf-8")
 
 
 def test_a_report_has_every_step_and_keeps_text_as_text(tmp_path):
@@ -54,12 +56,44 @@ def test_a_rate_that_is_not_rational_is_named_and_an_edited_notebook_is_kept(tmp
     steps, page = report(tmp_path, MODEL.replace("beta*S*I", "beta*S*I*exp(-I)"))
     assert (steps["Time series"], steps["Equilibria"]) == ("done", "does not apply")
     assert "exp(-I) is not" in page
-    assert (tmp_path / "out/analysis-earlier1.ipynb").read_text() == mine
+    assert (tmp_path / "out/analysis-earlier1.ipynb").read_text(encoding="utf-8") == mine
 
 
-@pytest.mark.parametrize("flags", [["--vary", "b=0:1"], ["--vary", "beta=1:0"], ["--until", "0"], ["--seconds", "0"]])
+STRAINS = """states = ["S", "A", "B"]
+infected = ["B"]
+total = 1
+parameters = { c = 3, b = 1, g = 2, h = 4 }
+initial = { S = 0.8, A = 0.1, B = 0.1 }
+flows = [
+  { from = "S", to = "A", rate = "c*S*A" }, { from = "A", to = "S", rate = "g*A" },
+  { from = "S", to = "B", rate = "b*S*B" }, { from = "B", to = "S", rate = "h*B" },
+]
+"""
+
+
+def test_the_infected_states_reach_the_steps_of_a_report(tmp_path):
+    steps, _ = report(tmp_path, STRAINS, "--infected", "A")
+    cells = json.loads((tmp_path / "out/analysis.ipynb").read_text(encoding="utf-8"))["cells"]
+    shown = {name: str(c["outputs"]) for c in cells for name in steps if f'run("{name}"' in "".join(c["source"])}
+    assert 'infected = ["A"]\n' in [line for cell in cells for line in cell["source"]]
+    assert {steps[name] for name in ("R0", "Elasticities", "Branches", "Direction at R0 = 1")} == {"done"}
+    assert "frac{c}{g}" in shown["R0"] and "$g$" in shown["Elasticities"] and "$h$" not in shown["Elasticities"]
+    assert "c &= g" in shown["Direction at R0 = 1"]
+
+
+def test_a_report_is_delivered_when_a_step_fails(tmp_path, monkeypatch, capsys):
+    template = nbformat.read(papers.NOTEBOOKS / "template.ipynb", as_version=4)
+    template.cells[5:-1] = [nbformat.v4.new_code_cell("steps.run('Ratio', divmod, 1, 0)")]
+    nbformat.write(template, tmp_path / "template.ipynb")
+    monkeypatch.setattr(papers, "NOTEBOOKS", tmp_path)
+    assert main(["analyze", "university_drinking", "--out", str(tmp_path / "out")]) == 1
+    assert "these steps failed, as it explains: Ratio" in capsys.readouterr().err
+    assert "ZeroDivisionError" in (tmp_path / "out/index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("flags", ["--vary b=0:1", "--vary beta=1:0", "--until 0", "--seconds 0", "--infected X"])
 def test_bad_flags_are_refused_before_any_work(tmp_path, flags):
-    assert main(["analyze", "university_drinking", "--out", str(tmp_path / "out"), *flags]) == 2
+    assert main(["analyze", "university_drinking", "--out", str(tmp_path / "out"), *flags.split()]) == 2
     assert not (tmp_path / "out").exists()
 
 

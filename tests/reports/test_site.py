@@ -49,12 +49,14 @@ def contents(folder):
 def test_a_site_is_built_extended_and_left_whole_by_a_failure(source, tmp_path, capsys):
     out = tmp_path / "site"
     assert main(["report", "first", "--out", str(out), "--set", "beta=1/5", "--set", "lambda=0.10"]) == 0
-    page = (out / "first.html").read_text()
+    page = (out / "first.html").read_text(encoding="utf-8")
     assert (
         "1/5, 'lambda_': 1/10}" in html.unescape(page) and sys.executable in page and "<code>beta = 1/5</code>" in page
     )
-    assert '<details class="code">' in page and "A &amp; B &lt;2020&gt;" in (out / "index.html").read_text()
-    links = re.findall(r'(?:src|href)="([^"#]+)', page + (out / "index.html").read_text())
+    assert '<details class="code">' in page and "A &amp; B &lt;2020&gt;" in (out / "index.html").read_text(
+        encoding="utf-8"
+    )
+    links = re.findall(r'(?:src|href)="([^"#]+)', page + (out / "index.html").read_text(encoding="utf-8"))
     assert "figures/first/fig1.pdf" in links and all(
         link.startswith("data:") or (out / link).exists() for link in links
     )
@@ -62,11 +64,11 @@ def test_a_site_is_built_extended_and_left_whole_by_a_failure(source, tmp_path, 
 
     (out / "notes.txt").write_text("mine")
     assert main(["report", "second", "--out", str(out)]) == 0
-    claims = json.loads((out / "claims.json").read_text())
+    claims = json.loads((out / "claims.json").read_text(encoding="utf-8"))
     assert [(c["paper"], c["where"], c["verdict"]) for c in claims] == [
         (p, "Eq. 1", "corrected") for p in ("first", "second")
     ]
-    assert (out / "notes.txt").read_text() == "mine"
+    assert (out / "notes.txt").read_text(encoding="utf-8") == "mine"
 
     before = contents(out)
     capsys.readouterr()
@@ -80,7 +82,8 @@ def test_a_foreign_file_is_not_overwritten(source, tmp_path, capsys):
     (tmp_path / "README.md").write_text("mine")
     assert main(["report", "--out", str(tmp_path)]) == 2
     assert (
-        "README.md is not a report's file" in capsys.readouterr().err and (tmp_path / "README.md").read_text() == "mine"
+        "README.md is not a report's file" in capsys.readouterr().err
+        and (tmp_path / "README.md").read_text(encoding="utf-8") == "mine"
     )
 
 
@@ -89,4 +92,6 @@ def test_plain_papermill_converts_values_and_refuses_unknown_names(source, tmp_p
     command = [sys.executable, "-m", "papermill", "-k", "python3", source / "first.ipynb", tmp_path / "out.ipynb"]
     run = subprocess.run([*command, "-p", name, "0.10"], capture_output=True, text=True)
     assert run.returncode == status
-    assert ("Valid names: beta, lambda_" if status else "{'beta': 1/10,") in (tmp_path / "out.ipynb").read_text()
+    assert ("Valid names: beta, lambda_" if status else "{'beta': 1/10,") in (tmp_path / "out.ipynb").read_text(
+        encoding="utf-8"
+    )

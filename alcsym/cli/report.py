@@ -1,0 +1,19 @@
+"""alcsym report: the site of the papers."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from alcsym.cli.options import note, pairs
+from alcsym.reports import site
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("papers", nargs="*", metavar="PAPER", help="default: all of them")
+    parser.add_argument("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    print(site.build(arguments.papers, arguments.out, pairs(arguments.set, "--set"), note))
