@@ -1,20 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt --editable
 
 .PHONY: reports lab test lint wheel notebooks bench constraints
 
 reports: $(READY)
 	$(BIN)/alcsym report
 
-lab: $(READY)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[lab]'
+lab: $(READY)-lab
 	$(BIN)/jupyter lab notebooks/00_tour.ipynb
 
-test: $(READY)
+test: $(READY)-test
 	$(BIN)/pytest
 
-lint: $(READY)
+lint: $(READY)-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -28,16 +28,20 @@ wheel: $(READY)
 notebooks: $(READY)
 	$(BIN)/jupyter nbconvert --execute --inplace --ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
-bench: $(READY)
-	$(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt --editable '.[bench]'
+bench: $(READY)-bench
 	$(BIN)/python benchmarks/run.py
 
-# Pin the versions that are installed now.
-constraints: $(READY)
-	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+# Pin the versions that are installed now. That of soupsieve does not serve the first releases of Python 3.11.
+constraints: $(READY)-lab $(READY)-test $(READY)-bench
+	$(BIN)/python -m pip freeze --exclude-editable | sed '/^soupsieve==/s/$$/; python_full_version >= "3.11.5"/' > constraints.txt
 
 $(READY): pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit("alcsym needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	@test -x $(BIN)/python || $(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "alcsym needs Python 3.11 to 3.14: make PYTHON=python3.14")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test]'
+	$(INSTALL) .
+	touch $@
+
+# An extra of pyproject.toml is installed when a target first needs it.
+$(READY)-%: $(READY)
+	$(INSTALL) '.[$*]'
 	touch $@

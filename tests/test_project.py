@@ -2,15 +2,19 @@ import ast
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
+import jedi
 import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import alcsym
+import alcsym.api
 import alcsym.notebook
 import alcsym.plot
 from alcsym.cli import main
@@ -18,11 +22,13 @@ from alcsym.model.files import built_in
 from alcsym.reports.papers import papers
 
 ROOT = Path(__file__).parent.parent
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-REQUIREMENTS = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+REQUIREMENTS = PROJECT["dependencies"] + EXTRAS["lab"] + EXTRAS["test"]
 SOURCES = sorted((ROOT / "alcsym").rglob("*.py"))
 LAYERS = [
     "errors",
+    "helper",
     "budget",
     "typeset",
     "markup",
@@ -39,6 +45,7 @@ LAYERS = [
     "steps",
     "notebook",
     "reports",
+    "api",
     "cli",
     "__main__",
     "__init__",
@@ -46,15 +53,52 @@ LAYERS = [
 
 
 def test_the_conda_environment_is_in_step():
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))["dependencies"]
     assert f"python{PROJECT['requires-python']}" in conda
     assert sorted(item for item in pip["pip"] if not item.startswith("--")) == sorted(REQUIREMENTS)
 
 
 def test_every_requirement_is_pinned_within_its_range():
-    lines = (line.split("==") for line in (ROOT / "constraints.txt").read_text().splitlines())
+    lines = (
+        line.partition(";")[0].split("==")
+        for line in (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
+    )
     pins = {canonicalize_name(name): version for name, version in lines}
     assert all(pins[canonicalize_name(r.name)] in r.specifier for r in map(Requirement, REQUIREMENTS))
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.parametrize(("target", "extras"), [("reports", []), ("lab", ["lab"]), ("test", ["test"])])
+def test_make_installs_only_what_a_target_needs(target, extras):
+    plan = subprocess.check_output(["make", "--dry-run", "--always-make", target], cwd=ROOT, encoding="utf-8")
+    assert "pip install" in plan and re.findall(r"\.\[(.*)]", plan) == extras
+
+
+def test_the_public_names_are_known_before_they_are_loaded():
+    code = """
+import sys, alcsym
+assert set(alcsym.__all__) <= set(dir(alcsym)) and not hasattr(alcsym, "nothing") and "sympy" not in sys.modules
+assert alcsym.errors.InputError and alcsym.claims.MIME
+from alcsym import *
+assert all(callable(globals()[name]) for name in alcsym.__all__)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert sorted(name for name in vars(alcsym.api) if not name.startswith("_")) == alcsym.__all__
+
+
+def test_completion_sees_the_public_names():
+    """Jupyter asks jedi, both about a module that is loaded and about one that the cell has yet to import."""
+    for script in (jedi.Interpreter("alcsym.", [{"alcsym": alcsym}]), jedi.Interpreter("import alcsym\nalcsym.", [{}])):
+        assert set(alcsym.__all__) <= {completion.name for completion in script.complete()}
+    assert "infected" in jedi.Interpreter("import alcsym\nalcsym.r0(", [{}]).get_signatures()[0].to_string()
+
+
+def test_no_text_file_is_left_to_the_encoding_of_the_locale():
+    for path in SOURCES:
+        for call in (node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.Call)):
+            text = ast.unparse(call)
+            if re.search(r"(^open|(?<!os)\.open|read_text|write_text)$", ast.unparse(call.func)):
+                assert "encoding=" in text or re.search(r"'[rwax]\+?b\+?'", text), (path, text)
 
 
 def test_imports_point_one_way_and_flint_stays_in_the_algebra():
@@ -106,7 +150,7 @@ def commands():
 @pytest.mark.parametrize("command", list(commands()))
 def test_the_commands_in_the_docs_run(command, tmp_path, monkeypatch, capsys):
     (tmp_path / "model.toml").write_text(
-        re.findall(r"```toml\n(.*?)```", (ROOT / "docs/model-files.md").read_text(), re.DOTALL)[0]
+        re.findall(r"```toml\n(.*?)```", (ROOT / "docs/model-files.md").read_text(encoding="utf-8"), re.DOTALL)[0]
     )
     shutil.copytree(ROOT / "alcsym/data", tmp_path / "alcsym/data")
     monkeypatch.chdir(tmp_path)
