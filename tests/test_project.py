@@ -88,8 +88,8 @@ assert all(callable(globals()[name]) for name in alcsym.__all__)
 
 def test_completion_sees_the_public_names():
     """Jupyter asks jedi, both about a module that is loaded and about one that the cell has yet to import."""
-    for script in (jedi.Interpreter("alcsym.", [{"alcsym": alcsym}]), jedi.Interpreter("import alcsym\nalcsym.", [{}])):
-        assert set(alcsym.__all__) <= {completion.name for completion in script.complete()}
+    for cell, known in (("alcsym.", {"alcsym": alcsym}), ("import alcsym\nalcsym.", {})):
+        assert set(alcsym.__all__) <= {completion.name for completion in jedi.Interpreter(cell, [known]).complete()}
     assert "infected" in jedi.Interpreter("import alcsym\nalcsym.r0(", [{}]).get_signatures()[0].to_string()
 
 
