@@ -2,11 +2,14 @@
 
 import io
 import os
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+import roadrunner
 
+import alcsym
 from alcsym.cli import main
 
 FOLDER = os.environ.get("ALCSYM_CONFORMANCE")
@@ -73,6 +76,18 @@ def test_stochastic_cases(capsys, path):
     """Misses come in runs, so an exact sampler has more than two for about one seed in forty. A case that does is
     decided on a fresh sample ten times the size, in which a real bias would make Z three times as large."""
     assert misses(capsys, path, RUNS, seed=0) <= 2 or misses(capsys, path, 10 * RUNS, seed=1) <= 2
+
+
+@pytest.mark.parametrize("path", files("threshold/*.xml"))
+def test_biomodels_without_a_table_follow_libroadrunner(path):
+    """One of these has an element in its render information that SBML does not define."""
+    model = alcsym.load(path)
+    text = re.sub(r"<layout:listOfLayouts.*</layout:listOfLayouts>", "", path.read_text(encoding="utf-8"), flags=re.S)
+    peer = roadrunner.RoadRunner(text)
+    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-13
+    peer.timeCourseSelections = [x.name for x in model.states]
+    expected = np.array(peer.simulate(0, 50, 11))
+    assert (np.abs(alcsym.simulate(model, 50, 11).values - expected) <= 1e-4 * np.abs(expected).max(axis=0)).all()
 
 
 @pytest.mark.parametrize("path", files("biomodels/*.xml"))

@@ -27,7 +27,8 @@ class Flow:
     """People move from `source` to `target` at `rate`. None stands for the outside.
 
     `infection` overrides the rule that decides whether R0 counts this flow as a new infection. A reaction that
-    does more than move one individual lists all that it does in `changes`, and `change` reads either kind.
+    does more than move one individual lists all that it does in `changes`, and `change` reads either kind. The
+    rate of a `reversible` reaction may be the difference of its two directions.
     """
 
     source: sp.Symbol | None
@@ -35,6 +36,7 @@ class Flow:
     rate: sp.Expr
     infection: bool | None = None
     changes: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    reversible: bool = False
 
     def change(self, state: sp.Symbol) -> sp.Expr:
         """By how much one event changes a state."""

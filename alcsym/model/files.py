@@ -62,7 +62,7 @@ def load(source: str | os.PathLike[str]) -> Model:
 
 
 def to_sbml(model: Model) -> str:
-    """The model as SBML Level 3 Version 2. A schedule becomes events; `total` and `infected` have no counterpart.
+    """The model as SBML Level 3 Version 2. A schedule becomes events, and `total` and `infected` an annotation.
 
     >>> "<reaction " in to_sbml(load("university_drinking"))
     True

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
+from alcsym.algebra.signs import sign
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, check_model, declared, formulas, initial_state, quantity
-from alcsym.model.expressions import condition, derivative, expression, mapping, several
+from alcsym.model.core import TIME, Flow, Model, check_model, declared, formulas, initial_state, quantity
+from alcsym.model.expressions import condition, derivative, expression, mapping, several, undefined
 from alcsym.simulation import kernels
 from alcsym.simulation.trajectory import (
     MAX_VALUES,
@@ -117,11 +119,11 @@ def _counts(model: Model) -> Array:
                 raise InputError(f"a random run counts individuals, and a reaction changes {x} by {count}")
     if not model.flows:
         raise InputError("a random run needs flows, and this model has none")
-    if set(model.bounds) != set(model.states):
+    if set(model.bounds) - set(model.states):
         raise InputError("a random run needs all the states. Use the model as it was before it was reduced")
     start = initial_state(model)
     for x, value in zip(model.states, start, strict=True):
-        if not value.is_Integer:
+        if not value.is_Integer or value < 0:
             raise InputError(
                 f"a random run counts individuals, and {x} starts at {decimal(value, 15)}. Give whole numbers"
             )
@@ -133,6 +135,40 @@ def _counts(model: Model) -> Array:
 def _changes(model: Model) -> Any:
     """For each flow, what one event does to each state."""
     return np.array([[int(flow.change(x).xreplace(model.values)) for x in model.states] for flow in model.flows])
+
+
+def _never_negative(model: Model, rate: sp.Expr) -> bool:
+    """Whether this is proved, at the model's values, for all positive states."""
+    rate = rate.xreplace(model.values)
+    rate = rate.xreplace({x: sp.Dummy(positive=True) for x in rate.free_symbols})
+    return bool(undefined(rate) or rate.is_nonnegative or sign(rate, strict=False) in (0, 1))
+
+
+def _taken(model: Model, flow: Flow) -> dict[sp.Symbol, int]:
+    """How many individuals one event takes from each state."""
+    changes = {x: int(flow.change(x).xreplace(model.values)) for x in model.states}
+    return {x: -change for x, change in changes.items() if change < 0}
+
+
+def _may_reverse(model: Model, flow: Flow) -> bool:
+    """Whether the rate may be negative where a state has too few individuals for one event."""
+    taken = _taken(model, flow)
+    few = (flow.rate.xreplace({x: sp.Integer(k)}) for x, count in taken.items() for k in range(count))
+    if _never_negative(model, flow.rate):
+        return False
+    return sum(taken.values()) > 20 or not all(_never_negative(model, rate) for rate in few)
+
+
+def _check_directions(model: Model) -> None:
+    """Refuse a net rate: 100 - X comes to rest at 0 and never turns negative, while both directions go on."""
+    for flow in (flow for flow in model.flows if flow.reversible):
+        # Where there are enough for an event, A (A - 1) is (A + 2) (A + 1) in those beyond the two that it takes.
+        enough = flow.rate.xreplace({x: x + count for x, count in _taken(model, flow).items()})
+        if _may_reverse(model, flow) or not _never_negative(model, enough):
+            raise InputError(
+                f"a random run needs each direction of a reversible reaction, and the net rate {flow.rate} hides them. "
+                'Write two reactions, or mark it reversible="false" if it has only one direction'
+            )
 
 
 def _forecast(model: Model, start: Array, until: float, conditions: list[Any]) -> tuple[float, float]:
@@ -224,6 +260,7 @@ def ensemble(
     if method == "ssa" and step is not None:
         raise InputError("the exact method has no step. Leave it out, or choose the method leap")
     start, times = _counts(model), sample_times(model, until, points)
+    _check_directions(model)
     runs = whole(runs, "runs", 1, _MAX_RUNS)
     keep = whole(keep, "keep", 0, min(runs, MAX_VALUES // (points * len(start))))
     key = int(np.random.SeedSequence(whole(seed, "seed", 0, 2**64 - 1)).generate_state(1, np.uint64)[0])
@@ -245,29 +282,39 @@ def ensemble(
     if any(formula.has(TIME) for formula in watched):
         raise InputError("a random run cannot report a quantity that depends on time")
     writer, changes = kernels.Writer(model), _changes(model)
+    # The kernel switches off a flow that has too few to take. A negative rate there is made to end the run.
+    doubtful = [flow for flow in model.flows if _may_reverse(model, flow)]
+    ends = [*conditions.values()]
+    ends += [(f.rate < 0) & sp.Or(*(x < count for x, count in _taken(model, f).items())) for f in doubtful]
     source = writer.source(
         "chain",
         rates=writer.block("r", formulas(model)),
-        conditions=writer.block("stop", list(conditions.values())),
+        conditions=writer.block("stop", ends),
         flows=changes.tolist(),
         sources=[int(row.argmin()) if np.minimum(row, 0).sum() == -1 else -1 for row in changes],
         watched=writer.block("q", watched),
         extras=range(len(watch)),
-        outcomes=len(conditions),
+        outcomes=len(ends),
         method=method,
         lanes=_LANES,
     )
     keys = [*model.states, *watch]
     clock = (np.arange(points) * float(steps), times[1] / steps) if steps else (times, 1.0)
-    shared = (start, kernels.columns(model, writer.constants, {}, 1)[0], *clock, len(conditions), len(keys))
+    shared = (start, kernels.columns(model, writer.constants, {}, 1)[0], *clock, len(ends), len(keys))
     size = _LANES * min(max(runs // (8 * _LANES), 1), 32)  # fixed by the runs alone, so that sums round alike
     counts = ((first, min(size, runs - first)) for first in range(0, runs, size))
     chunks = ((count, (source, key, first, count, keep, shared)) for first, count in counts)
-    moments, endings, paths = np.zeros((points, len(keys), 3)), np.zeros((len(conditions) + 1, 3)), list[Array]()
+    moments, endings, paths = np.zeros((points, len(keys), 3)), np.zeros((len(ends) + 1, 3)), list[Array]()
     with in_order(_chunk, chunks, runs, workers, progress, source) as results:
         for valid, state, more_moments, more_endings, more_paths in results:
             if not valid:
                 raise _failure(model, state)
+            for flow, (count, *_) in zip(doubtful, more_endings[len(conditions) : -1], strict=True):
+                if count:
+                    raise AnalysisError(
+                        f"the rate {flow.rate} is negative when {flow.source} has run out. A random run needs rates "
+                        "that are not negative: write each direction as a flow of its own"
+                    )
             _merge(moments, more_moments)
             _merge(endings, more_endings)
             paths.extend(more_paths)
@@ -280,7 +327,7 @@ def ensemble(
         mean=ByName(zip(keys, moments[..., 1].T, strict=True)),
         sd=ByName(zip(keys, spread.T, strict=True)),
         paths=tuple(Trajectory(model, times, path) for path in paths),
-        outcomes=dict(zip(conditions, stopped, strict=True)),
+        outcomes=dict(zip(conditions, stopped[: len(conditions)], strict=True)),
         unstopped=rest,
         step=float(times[1] / steps) if steps else None,
     )

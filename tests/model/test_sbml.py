@@ -1,10 +1,13 @@
+import re
+import warnings
+
 import libsbml
 import numpy as np
 import pytest
 import roadrunner
 
 import alcsym
-from alcsym import InputError, Model, plot
+from alcsym import AnalysisError, InputError, Model, plot
 from alcsym.model.files import built_in
 
 
@@ -119,3 +122,166 @@ def test_a_continuum_in_a_quantity_that_may_be_negative(load):
         f"</listOfParameters>{rule}</model></sbml>"
     )
     assert [continuum.dimension for continuum in alcsym.equilibria(load(text)).continua] == [1]
+
+
+def level2(text):
+    text = text.replace('level3/version2/core" level="3" version="2"', 'level2/version4" level="2" version="4"')
+    return re.sub(r'(<speciesReference [^>]*) constant="true"', r"\1", text)
+
+
+def with_package(name, required, content):
+    uri = f"http://www.sbml.org/sbml/level3/version1/{name}/version1"
+    return sbml(content).replace("<sbml ", f'<sbml xmlns:p="{uri}" p:required="{required}" ')
+
+
+def with_law(content):
+    law = f'<kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML">{content}</math></kineticLaw>'
+    return re.sub("<kineticLaw>.*</kineticLaw>", law, sbml(), flags=re.DOTALL)
+
+
+def rules(*parts):
+    listed = (f'<{kind}Rule variable="{key}">{text and math(text)}</{kind}Rule>' for kind, key, text in parts)
+    return f"<listOfRules>{''.join(listed)}</listOfRules>"
+
+
+def starts(*parts):
+    listed = (f'<initialAssignment symbol="{key}">{math(text)}</initialAssignment>' for key, text in parts)
+    return f"<listOfInitialAssignments>{''.join(listed)}</listOfInitialAssignments>"
+
+
+def twice(tag, text):
+    return re.sub(f"<{tag} [^>]*/>|<{tag} .*?</{tag}>", r"\g<0>\g<0>", text, count=1, flags=re.DOTALL)
+
+
+def first_in_model(content):
+    return sbml().replace("<listOfCompartments>", f"{content}<listOfCompartments>")
+
+
+LOCAL = '<listOfLocalParameters><localParameter id="k" value="9"/></listOfLocalParameters></kineticLaw>'
+FUNCTION = f"""<listOfFunctionDefinitions><functionDefinition id="f">{math("lambda(a, b, a)")}</functionDefinition>
+</listOfFunctionDefinitions>"""
+ARROWS = "".join(f'<parameter id="p{k}" name="S -> I" value="1" constant="true"/>' for k in range(300))
+HARMLESS = {
+    "layout": with_package("layout", "false", "<p:listOfLayouts><p:layout/><p:unheardOf/></p:listOfLayouts>"),
+    "render": with_package(
+        "render", "true", "<p:listOfGlobalRenderInformation><p:x/></p:listOfGlobalRenderInformation>"
+    ),
+    "an optional package": with_package("unheard", "false", "<p:x/>").replace("<reaction ", '<reaction p:y="1" '),
+    "an unused package": with_package("comp", "true", ""),
+    "notes": first_in_model("<notes>plain <b>text</b></notes><notes/>"),
+    "annotations": first_in_model('<annotation><a/><x:a xmlns:x="urn:x"/><x:a xmlns:x="urn:x"/></annotation>'),
+    "units": first_in_model("<listOfUnitDefinitions><unitDefinition/></listOfUnitDefinitions>"),
+    "terms": sbml().replace("<reaction ", '<reaction sboTerm="12" metaid="1 2" '),
+    "> in attributes": sbml().replace("<listOfParameters>", f"<listOfParameters>{ARROWS}"),
+    "tags in a comment": first_in_model(f"<!-- <!DOCTYPE html> {'<p>' * 300} -->"),
+    "tags in a note": first_in_model(f"<notes><![CDATA[<!DOCTYPE html> {'<p>' * 300}]]></notes>"),
+    "an empty rule": sbml(rules(("rate", "k", ""))),
+}
+
+
+@pytest.mark.parametrize("name", HARMLESS)
+def test_what_has_no_bearing_on_the_equations_cannot_refuse_a_model(load, name):
+    model = load(HARMLESS[name])
+    A, B, k = model.symbols("A B k")
+    assert model.odes == {A: -k * A, B: 2 * k * A}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (twice("reaction", sbml()), "id 'r' is given to two"),
+        (twice("reaction", level2(sbml())), "id 'r' is given to two"),
+        (twice("species", sbml()), "id 'A' is given to two"),
+        (twice("parameter", sbml()), "id 'k' is given to two"),
+        (twice("compartment", sbml()), "id 'cell' is given to two"),
+        (twice("functionDefinition", first_in_model(FUNCTION)), "id 'f' is given to two"),
+        (sbml().replace('id="r"', 'id="k"'), "id 'k' is given to two"),
+        (sbml().replace('species="B"', 'species="B" id="k"'), "id 'k' is given to two"),
+        (twice("localParameter", sbml().replace("</kineticLaw>", LOCAL)), "two local parameters called 'k'"),
+        (first_in_model(FUNCTION.replace(" b ", " a ")), "two arguments called 'a'"),
+        (sbml(rules(("rate", "k", "1"), ("assignment", "k", "2"))), "k has two rules"),
+        (sbml(starts(("k", "1"), ("k", "2"))), "k has two initial assignments"),
+        (sbml(starts(("k", "1")) + rules(("assignment", "k", "2"))), "both an initial assignment and an assignment"),
+        (sbml().replace('initialAmount="0"', 'initialAmount="0" initialConcentration="1"'), "B has both an initial"),
+        (
+            level2(sbml()).replace("<listOfReactions>", rules(("rate", "k", "")) + "<listOfReactions>"),
+            "rule for k has no formula",
+        ),
+        (sbml().replace('compartment="cell"', 'compartment="k"'), "'k', which is not a compartment"),
+        (sbml().replace('stoichiometry="2"', ""), "stoichiometry of B is not given"),
+        (sbml().replace('"0.5"', '"INF"'), "value of k: inf"),
+        (with_law("<cn>1,5</cn>"), "line 10: '1,5' is not"),
+        (with_law('<cn type="integer">2.5</cn>'), "'2.5' is not"),
+        (with_law('<cn type="integer" base="2">10</cn>'), "base 2"),
+        (with_law("<apply><times/> 2 <ci>A</ci></apply>"), "'2' stands in a formula"),
+        (with_law("<apply><ln/><ci>A</ci><ci>k</ci></apply>"), "'ln' cannot take"),
+        (with_package("comp", "false", "<p:listOfSubmodels/>"), "package 'comp'"),
+        (with_package("unheard", "true", "<p:x/>"), "package 'unheard'"),
+        (first_in_model("<notes>" + "<p>" * 300 + "</p>" * 300 + "</notes>"), "nested more than 200"),
+        (first_in_model("<notes>\n\n</notes><!--\n-->").replace('"0.5"', '"0,5"'), "line 9: not valid"),
+        (
+            sbml(rules(("rate", "A", "1"), ("assignment", "cell", "1 + floor(time)"))).replace(
+                'boundaryCondition="false"', 'boundaryCondition="true"'
+            ),
+            "may jump in size",
+        ),
+    ],
+    ids=lambda value: "" if value.startswith("<") else value,
+)
+def test_what_has_two_readings_or_none_is_refused(load, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load(text)
+
+
+def test_an_integer_may_be_as_large_as_a_population(load):
+    assert load(with_law('<cn type="integer">8100000000</cn>')).flows[0].rate == 8_100_000_000
+
+
+def test_a_local_parameter_is_not_taken_for_a_reaction_of_its_name(load):
+    other = f'<reaction id="r_k" reversible="false"><kineticLaw>{math("7")}</kineticLaw></reaction></listOfReactions>'
+    model = load(sbml().replace("</kineticLaw>", LOCAL).replace("</listOfReactions>", other))
+    run = alcsym.simulate(model, 1, 2)
+    assert (run["r_k"][0], run["r_k_"][0], run["r"][0]) == (7, 9, 54)
+
+
+def test_guesses_are_told(load):
+    with pytest.warns(UserWarning, match="cell has no size"):
+        load(sbml().replace('size="2"', ""))
+    with pytest.warns(UserWarning, match="k is not a species, and may turn negative"):
+        load(sbml(rules(("rate", "k", "-1 - k"))))
+    with warnings.catch_warnings(action="error"):
+        load(sbml(rules(("rate", "k", "1 - k"))))
+        amounts = sbml(law="k*A").replace('Units="false"', 'Units="true"').replace("Concentration", "Amount")
+        load(amounts.replace('size="2"', ""))
+
+
+@pytest.mark.parametrize("law", ["100 - B*cell", "k*A*cell - B*cell", "A*cell*(1 - B/50)", "A*cell - 1"])
+@pytest.mark.parametrize("default", [False, True], ids=["stated", "by Level 2's default"])
+def test_a_random_run_refuses_the_net_rate_of_a_reversible_reaction(load, law, default):
+    text = sbml(law=law)
+    model = load(
+        level2(text).replace('reversible="false"', "") if default else text.replace('ble="false"', 'ble="true"')
+    )
+    for same in (model, model.fix(k=1), load(alcsym.to_sbml(model))):
+        with pytest.raises(InputError, match="reversible"):
+            alcsym.ensemble(same, 10)
+
+
+def test_immigration_and_death_need_two_reactions(load):
+    text = re.sub("<listOfReactants>.*</listOfReactants>", "", sbml(law="100 - B*cell"))
+    with pytest.raises(InputError, match="net rate 100 - B"):
+        alcsym.ensemble(load(text.replace('ble="false"', 'ble="true"').replace('metry="2"', 'metry="1"')), 10)
+
+
+def test_a_reversible_reaction_whose_rate_is_never_negative_has_one_direction(load):
+    text = sbml(law="5*A*cell*(A*cell - 1)", reactant=2).replace('Concentration="3"', 'Amount="7"')
+    found = alcsym.ensemble(load(level2(text).replace('reversible="false"', "")), until=50, runs=200, points=2)
+    assert (found.mean["A"][-1], found.mean["B"][-1]) == (1, 6)
+
+
+@pytest.mark.parametrize("start", [{"B": 100}, {"A": 1}], ids=["from the start", "later"])
+def test_a_negative_rate_is_not_hidden_by_an_empty_source(start):
+    model = Model.from_flows([("A", "B", "A - k*B")], parameters={"k": 1}, initial=start)
+    with pytest.raises(AnalysisError, match="negative when A has run out"):
+        alcsym.ensemble(model, 50)
+    assert alcsym.ensemble(model.at(k=0.5).starting(), 50).unstopped.share == 1

@@ -27,6 +27,7 @@ _DIRECT |= {"abs": sp.Abs, "ln": sp.log, "min": sp.Min, "max": sp.Max}
 _RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan", "sech": "cosh", "csch": "sinh", "coth": "tanh"}
 _NUMERIC: dict[str, Callable[..., sp.Expr]] = {
     **_DIRECT,
+    "ln": lambda x: sp.log(x),  # sympy would take a second argument as the base
     **{name: lambda x, f=_DIRECT[other]: 1 / f(x) for name, other in _RECIPROCALS.items()},
     **{f"arc{name}": lambda x, f=_DIRECT[f"arc{other}"]: f(1 / x) for name, other in _RECIPROCALS.items()},
     "plus": sp.Add,
@@ -124,6 +125,17 @@ _WRITTEN = {function: name for name, function in (_DIRECT | _COMPARISONS | _LOGI
 _WRITTEN |= {sp.Add: "plus", sp.Mul: "times", sp.Pow: "power"}
 
 
+def double(value: sp.Expr) -> float:
+    if value != 0 and not 1e-307 < abs(float(value)) < 1e308:
+        raise InputError(f"{value.evalf(3)} is beyond the range of SBML's numbers")
+    return float(value)
+
+
+def is_decimal(value: sp.Expr) -> bool:
+    """Whether the 15 digits that libSBML writes are the exact value."""
+    return bool(value.is_Rational and sp.Rational(f"{double(value):.15g}") == value)
+
+
 def write(formula: sp.Basic, ids: dict[sp.Symbol, str]) -> Any:
     for kind, constant in _CONSTANTS.items():
         if formula == constant and not constant.is_Integer:
@@ -137,7 +149,7 @@ def write(formula: sp.Basic, ids: dict[sp.Symbol, str]) -> Any:
     elif formula.is_Rational and formula.q > 1 and max(abs(formula.p), formula.q) < 10**15:
         return _node(libsbml.AST_DIVIDE, write(sp.Integer(formula.p), ids), write(sp.Integer(formula.q), ids))
     elif formula.is_Rational or isinstance(formula, sp.CRootOf):
-        node.setValue(float(formula))
+        node.setValue(double(formula))
     elif isinstance(formula, sp.Piecewise):
         parts = [part for piece in formula.args for part in piece]
         return _node(

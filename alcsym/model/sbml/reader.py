@@ -3,55 +3,32 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import libsbml
 import sympy as sp
 
+from alcsym.algebra.signs import sign
 from alcsym.errors import InputError
 from alcsym.model.build import check_size, place
 from alcsym.model.core import TIME, Flow, Model, reaction
-from alcsym.model.expressions import defined, expression
-from alcsym.model.sbml import mathml
+from alcsym.model.expressions import defined, derivative, expression
+from alcsym.model.sbml import annotation, document, mathml
 
-_MAX_NESTING, _MAX_CALLS = 200, 100_000
+_MAX_CALLS = 100_000
 
 
 def read(text: str, name: str) -> Model:
-    if "<!DOCTYPE" in text or "<!ENTITY" in text:
-        raise InputError("SBML has no document type declaration. Remove it")
-    depth = 0
-    for closing, empty in re.findall(r"<(/?)[^!?<>][^<>]*?(/?)>|<[^!?/<>]>", text):
-        if (depth := depth + (-1 if closing else 0 if empty else 1)) > _MAX_NESTING:
-            raise InputError(f"the XML is nested more than {_MAX_NESTING} deep")
-    body = re.sub(r"\A\s*(<\?xml[^>]*\?>)?", "", text)  # the text is already decoded, whatever its first line says
-    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + body)
-    for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
-            raise InputError(f"line {error.getLine()}: not valid SBML: {' '.join(error.getMessage().split())[:400]}")
-    if document.getModel() is None:
-        raise InputError("the file holds no SBML model")
-    if refused := list(dict.fromkeys(_unsupported(document))):
-        raise InputError(f"{' and '.join(refused)} are not supported, and the model would be wrong without them")
+    parsed, own = document.parse(text)
     try:
-        return _Reader(document.getModel()).model(name)
+        reader = _Reader(parsed.getModel())
+        flows = reader.flows()
+        model = reader.model(name, tuple(flows.values()))
     except RecursionError:
         raise InputError("definitions refer to each other in a circle, or are nested too deep") from None
-
-
-def _unsupported(document: Any) -> Iterator[str]:
-    model = document.getModel()
-    if document.getLevel() == 1:
-        yield "Level 1 files"
-    for plugin in map(document.getPlugin, range(document.getNumPlugins())) if document.getLevel() == 3 else ():
-        package = plugin.getPackageName()
-        if package != "l3v2extendedmath" and (package == "fbc" or document.getPackageRequired(package)):
-            yield f"the constructs of the package '{package}'"
-    yield from (f"events (such as '{event.getId()}')" for event in list(model.getListOfEvents())[:1])
-    yield from ("algebraic rules" for rule in model.getListOfRules() if rule.isAlgebraic())
-    yield from ("constraints" for _ in model.getListOfConstraints())
-    yield from ("fast reactions" for r in model.getListOfReactions() if r.isSetFast() and r.getFast())
+    return annotation.read(model, own, list(flows), reader.sbml)
 
 
 def _says_more(label: str, key: str) -> bool:
@@ -63,13 +40,18 @@ def _is_number(node: Any) -> bool:
     return bool(node.isNumber() or (node.isOperator() and all(map(_is_number, children))))
 
 
+def _value(key: str, number: float | None) -> sp.Expr:
+    with place(f"the value of {key}"):
+        return expression(number)
+
+
 class _Reader:
     def __init__(self, model: Any) -> None:
         self.sbml, self.calls = model, 0
         check_size(model.getNumSpecies(), model.getNumReactions())
         self.reactions = {r.getId(): r for r in model.getListOfReactions()}
         self.species = {s.getId(): s for s in model.getListOfSpecies()}
-        ends = [end for r in self.reactions.values() for end in (*r.getListOfReactants(), *r.getListOfProducts())]
+        ends = document.participants(model)
         self.declared: dict[str, float | None] = {
             **{c.getId(): c.getSize() if c.isSetSize() else 1.0 for c in model.getListOfCompartments()},
             **{p.getId(): p.getValue() if p.isSetValue() else None for p in model.getListOfParameters()},
@@ -97,6 +79,8 @@ class _Reader:
         changed = {*self.assigned, *self.rated, *self.starts}
         sizes = (compartment.getId() for compartment in model.getListOfCompartments())
         self.plain = [key for key in sizes if self.declared[key] == 1 and key not in changed]
+        self.unsized = [key for key in self.plain if not model.getCompartment(key).isSetSize()]
+        self.used: set[str] = set()
         self.known: dict[str, sp.Expr] = dict.fromkeys(self.plain, sp.S.One)
         for key in [key for key in self.assigned if key in self.declared]:
             if _is_number(self.assigned[key]):
@@ -124,10 +108,11 @@ class _Reader:
         if key not in self.species or self.species[key].getHasOnlySubstanceUnits():
             return sp.S.One
         compartment = self.sbml.getCompartment(self.species[key].getCompartment())
-        return sp.S.One if compartment and compartment.getSpatialDimensionsAsDouble() == 0 else self.size(key)
+        return sp.S.One if compartment.getSpatialDimensionsAsDouble() == 0 else self.size(key)
 
     def meaning(self, key: str) -> sp.Expr:
         """What an identifier stands for in a formula."""
+        self.used.add(key)
         if key not in self.known:
             if key in self.assigned:
                 self.known[key] = self.formula(self.assigned[key])
@@ -145,23 +130,24 @@ class _Reader:
             raise InputError(f"reaction {element.getId()} has no kinetic law")
         for parameter in map(law.getParameter, range(law.getNumParameters())):
             name = f"{element.getId()}_{parameter.getId()}"
-            while name in self.species or name in self.declared or sp.Symbol(name) in self.local:
+            while name in (*self.species, *self.declared, *self.reactions) or sp.Symbol(name) in self.local:
                 name += "_"
             own[parameter.getId()] = sp.Symbol(name)
-            self.local[sp.Symbol(name)] = expression(parameter.getValue()) if parameter.isSetValue() else None
+            self.local[sp.Symbol(name)] = _value(name, parameter.getValue()) if parameter.isSetValue() else None
         return self.formula(law.getMath(), lambda key: own[key] if key in own else self.meaning(key))
 
     def start(self, key: str) -> sp.Expr | None:
         """The stored value at time 0, as a formula in the parameters."""
         species = self.species.get(key)
         if key in self.starts:
-            value = self.formula(self.starts[key]) * self.unit(key)
+            with place(f"the initial value of {key}"):
+                value = self.formula(self.starts[key]) * self.unit(key)
         elif species is None:
-            return None if self.declared[key] is None else expression(self.declared[key])
+            return None if self.declared[key] is None else _value(key, self.declared[key])
         elif species.isSetInitialConcentration():
-            value = expression(species.getInitialConcentration()) * self.size(key)
+            value = _value(key, species.getInitialConcentration()) * self.size(key)
         else:
-            return expression(species.getInitialAmount()) if species.isSetInitialAmount() else None
+            return _value(key, species.getInitialAmount()) if species.isSetInitialAmount() else None
         earlier = {s: self.required(s.name) for s in value.free_symbols if s != TIME and s.name in self.states}
         return defined(sp.sympify(value.xreplace(earlier | {TIME: sp.S.Zero})), f"the initial value of {key}")
 
@@ -176,51 +162,78 @@ class _Reader:
             for end in (end for end in ends if end.getSpecies() in self.reacting):
                 if end.isSetStoichiometryMath():
                     count = self.formula(end.getStoichiometryMath().getMath())
-                elif end.getId() in self.declared:
+                elif end.getLevel() == 3 and end.getId():
                     count = self.meaning(end.getId())
+                elif end.getLevel() == 3 and not end.isSetStoichiometry():
+                    raise InputError(f"the stoichiometry of {end.getSpecies()} is not given")
                 else:
                     count = expression(end.getStoichiometry())
                 if factor := self.species[end.getSpecies()].getConversionFactor() or self.sbml.getConversionFactor():
                     count *= self.meaning(factor)
                 x = sp.Symbol(end.getSpecies())
                 changes[x] = changes.get(x, sp.S.Zero) + side * count
-        return reaction(
-            {x: n for x, n in changes.items() if n != 0}, defined(self.meaning(element.getId()), "its rate")
-        )
+        rate = defined(self.meaning(element.getId()), "its rate")
+        flow = reaction({x: n for x, n in changes.items() if n != 0}, rate)
+        return flow and replace(flow, reversible=element.getReversible())
 
-    def model(self, name: str) -> Model:
-        flows, equations = [], {}
+    def flows(self) -> dict[str, Flow]:
+        """The flow of each reaction that changes something."""
+        flows = {}
         for key, element in self.reactions.items():
             with place(f"reaction {key}"):
-                flows.append(self.flow(element))
+                if flow := self.flow(element):
+                    flows[key] = flow
+        return flows
+
+    def equations(self, states: tuple[sp.Symbol, ...], flows: tuple[Flow, ...]) -> dict[sp.Symbol, sp.Expr]:
+        """The rate rules. One for a concentration c = x/V gives the amount's rate x' = V c' + x V'/V."""
+        equations = {}
         for key, node in self.rated.items():
             with place(f"the rate rule for {key}"):
                 equations[sp.Symbol(key)] = defined(self.formula(node), "it") * self.unit(key)
-        states, kept = tuple(map(sp.Symbol, self.states)), tuple(filter(None, flows))
-        rates = Model("", states, {}, kept, dict(equations)).odes
-        for x in equations:  # a rule for a concentration changes the amount also through the size of its compartment
+        rates = Model("", states, {}, flows, dict(equations)).odes
+        for x in equations:
             size = self.unit(x.name)
             if any(size.has(y) and self.unit(y.name).has(*states, TIME) for y in equations):
                 raise InputError(
                     f"the compartment of {x} depends on a concentration that has a rate rule, which is not supported"
                 )
-            growth = size.diff(TIME) + sp.Add(*(size.diff(y) * rate for y, rate in rates.items()))
+            if any(step.has(*states, TIME) for step in size.atoms(sp.Piecewise, sp.floor, sp.ceiling)):
+                raise InputError(f"the compartment of {x} may jump in size, which a rate rule for {x} cannot follow")
+            growth = sp.Add(*(derivative(size, y) * rate for y, rate in {TIME: 1, **rates}.items()))
             equations[x] += x * growth / size
-        derived = (*self.assigned, *self.reactions, *self.plain)
-        constants = [key for key in (*self.declared, *self.species) if key not in (*self.states, *derived)]
-        outputs = {key: self.meaning(key) * self.unit(key) for key in derived}
-        outputs |= {f"[{key}]": self.meaning(key) * self.unit(key) / self.size(key) for key in self.species}
-        initial = {x: self.required(x.name) for x in states}
+        return equations
+
+    def model(self, name: str, flows: tuple[Flow, ...]) -> Model:
+        states = tuple(map(sp.Symbol, self.states))
+        equations, initial = self.equations(states, flows), {x: self.required(x.name) for x in states}
+        outputs = {}
+        for key in (*self.assigned, *self.reactions):
+            with place(f"the rule for {key}"):
+                outputs[key] = self.meaning(key) * self.unit(key)
+        derived = {*self.states, *outputs, *self.plain}
+        constants = [key for key in (*self.declared, *self.species) if key not in derived]
         parameters = {sp.Symbol(key): self.start(key) for key in constants} | self.local
+        for key in self.used.intersection(self.unsized):
+            warnings.warn(f"the compartment {key} has no size, and is taken to have size 1", stacklevel=2)
+        outputs |= dict.fromkeys(self.plain, sp.S.One)
+        outputs |= {f"[{key}]": self.meaning(key) * self.unit(key) / self.size(key) for key in self.species}
         values = Model("", states, parameters).values
+        bounds = tuple(x for x in states if not sp.sympify(initial[x].xreplace(values)).is_negative)
+        for x in (x for x in bounds if x.name not in self.species):
+            if sign(sp.sympify(equations[x].xreplace({x: sp.S.Zero})), strict=False) not in (0, 1):
+                warnings.warn(
+                    f"{x} is not a species, and may turn negative. Only equilibria with {x} >= 0 are sought",
+                    stacklevel=2,
+                )
         return Model(
             name=self.sbml.getName() or self.sbml.getId() or name,
             states=states,
             parameters=parameters,
-            flows=kept,
+            flows=flows,
             equations=equations,
             initial=initial,
-            bounds=tuple(x for x in states if not sp.sympify(initial[x].xreplace(values)).is_negative),
+            bounds=bounds,
             labels={sp.Symbol(key): s.getName() for key, s in self.species.items() if _says_more(s.getName(), key)},
             outputs=outputs,
         ).at()

@@ -9,7 +9,7 @@ import libsbml
 import sympy as sp
 
 from alcsym.model.core import TIME, Flow, Model, formulas, numerical
-from alcsym.model.sbml import mathml
+from alcsym.model.sbml import annotation, mathml
 from alcsym.typeset import spelled
 
 
@@ -18,7 +18,9 @@ class _Writer:
         self.document = libsbml.SBMLDocument(3, 2)
         self.sbml, self.taken = self.document.createModel(), set[str]()
         self.sbml.setName(model.name)
-        self.ids = {s: self.fresh(s.name) for s in (*model.states, *model.parameters)}
+        # A name that needs no respelling comes first, so that β cannot take the id of beta.
+        symbols = sorted((*model.states, *model.parameters), key=lambda s: not s.name.isascii())
+        self.ids = {s: self.fresh(s.name) for s in symbols}
 
     def fresh(self, name: str) -> str:
         key = re.sub(r"\W", "_", spelled(name), flags=re.ASCII)
@@ -32,10 +34,10 @@ class _Writer:
         return element
 
     def start(self, symbol: sp.Symbol, value: sp.Expr, setter: Any) -> None:
-        """A value that is not a short decimal is an initial assignment, which keeps it exact."""
+        """A value that is not a short decimal is an initial assignment, which keeps a fraction exact."""
         if value.is_number:
-            setter(float(value))
-        if not value.is_Rational or sp.Rational(f"{float(value):.15g}") != value:
+            setter(mathml.double(value))
+        if not mathml.is_decimal(value):
             self.set_math(self.sbml.createInitialAssignment(), value).setSymbol(self.ids[symbol])
 
     def parameter(self, symbol: sp.Symbol, value: sp.Expr, constant: bool = True) -> None:
@@ -44,23 +46,26 @@ class _Writer:
         parameter.setConstant(constant)
         self.start(symbol, value, parameter.setValue)
 
-    def reaction(self, flow: Flow, rate: sp.Expr, states: tuple[sp.Symbol, ...]) -> None:
+    def reaction(self, flow: Flow, rate: sp.Expr, states: tuple[sp.Symbol, ...]) -> str:
         reaction = self.sbml.createReaction()
         reaction.setId(self.fresh(f"flow{self.sbml.getNumReactions()}"))
-        reaction.setReversible(False)
+        reaction.setReversible(flow.reversible)
         for x in states:
             if (count := flow.change(x)) != 0:
-                end = reaction.createReactant() if count.is_negative else reaction.createProduct()
+                consumed = count.could_extract_minus_sign()
+                end = reaction.createReactant() if consumed else reaction.createProduct()
+                count = -count if consumed else count
                 end.setSpecies(self.ids[x])
-                end.setConstant(bool(count.is_number))
-                if count.is_number:
-                    end.setStoichiometry(abs(float(count)))
+                end.setConstant(mathml.is_decimal(count))
+                if mathml.is_decimal(count):
+                    end.setStoichiometry(float(count))
                 else:
                     end.setId(self.fresh("stoichiometry"))
                     self.set_math(self.sbml.createAssignmentRule(), count).setVariable(end.getId())
             elif rate.has(x):
                 reaction.createModifier().setSpecies(self.ids[x])
         self.set_math(reaction.createKineticLaw(), rate)
+        return str(reaction.getId())
 
     def schedule(self, model: Model) -> list[Any]:
         """An event ends each phase: it makes the jump, and sets the next phase and its end. Returns when each holds."""
@@ -104,8 +109,11 @@ def write(model: Model) -> str:
         species.setBoundaryCondition(False)
         species.setConstant(False)
         writer.start(x, (model.initial or {}).get(x, sp.S.Zero), species.setInitialAmount)
-    for flow, rate in flows:
-        writer.reaction(flow, rate, model.states)
+        if not any(flow.change(x) != 0 for flow, _ in flows):  # without a rule it would read back as a parameter
+            rates.setdefault(x, sp.S.Zero)
+    reactions = [writer.reaction(flow, rate, model.states) for flow, rate in flows]
     for x, rate in rates.items():
         writer.set_math(sbml.createRateRule(), rate).setVariable(ids[x])
+    if own := annotation.write(model, ids, reactions):
+        sbml.setAnnotation(own)
     return str(libsbml.writeSBMLToString(writer.document))

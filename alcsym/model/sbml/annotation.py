@@ -1,0 +1,84 @@
+"""What a model file says and SBML cannot, kept in an annotation so that an export reads back as the same model."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import libsbml
+import sympy as sp
+
+from alcsym.algebra.signs import is_zero
+from alcsym.errors import InputError
+from alcsym.model.core import Model, initial_state, states_named
+from alcsym.model.sbml import mathml
+
+NAMESPACE = "urn:alcsym:model"
+
+
+def write(model: Model, ids: dict[sp.Symbol, str], reactions: Sequence[str]) -> str:
+    """The annotation, or nothing if there is nothing to add. `reactions` are the ids of the model's flows."""
+
+    def text(formula: sp.Expr) -> str:
+        return str(libsbml.formulaToL3String(mathml.write(formula, ids)))
+
+    marks = dict(zip(reactions, (flow.infection for flow in model.flows), strict=False))
+    said = {
+        "infected": " ".join(ids[x] for x in model.infected or ()),
+        "infections": " ".join(key for key, mark in marks.items() if mark),
+        "transitions": " ".join(key for key, mark in marks.items() if mark is False),
+        "total": "" if model.total is None else text(model.total),
+        "population": " ".join(ids[x] for x in model.population),
+        "bounds": "" if model.bounds == model.states else "; ".join(map(text, model.bounds)) or "0",
+        "initial": "unset" if model.initial is None else "",
+        "timeUnit": model.time_unit or "",
+    }
+    attributes = "".join(f" {key}={quoteattr(value)}" for key, value in said.items() if value)
+    return attributes and f'<alcsym:model xmlns:alcsym="{NAMESPACE}"{attributes}/>'
+
+
+def read(model: Model, said: Mapping[str, str], reactions: Sequence[str], sbml: Any) -> Model:
+    """The model with what the annotation `said`. Another tool may have changed the rest since, so it is checked."""
+    try:
+        return _annotated(model, said, reactions, sbml)
+    except InputError as error:
+        warnings.warn(f"alcsym's annotation no longer fits the SBML model, and is ignored: {error}", stacklevel=2)
+        return model
+
+
+def _annotated(model: Model, said: Mapping[str, str], reactions: Sequence[str], sbml: Any) -> Model:
+    def undefined(name: str, _: Any) -> sp.Expr:
+        raise InputError(f"it calls the function '{name}'")
+
+    def formula(text: str) -> sp.Expr:
+        if (node := libsbml.parseL3FormulaWithModel(text, sbml)) is None:
+            raise InputError(f"'{text}' is not a formula")
+        return mathml.number(mathml.read(node, model.symbols, undefined))
+
+    marks = dict.fromkeys(said.get("infections", "").split(), True)
+    marks |= dict.fromkeys(said.get("transitions", "").split(), False)
+    if gone := [key for key in marks if key not in reactions]:
+        raise InputError(f"there is no reaction {gone[0]}")
+    model = replace(
+        model,
+        flows=tuple(replace(flow, infection=marks.get(key)) for key, flow in zip(reactions, model.flows, strict=True)),
+        infected=states_named(model, said.get("infected", "")) or None,
+        time_unit=said.get("timeUnit"),
+    )
+    if "bounds" in said:
+        model = replace(model, bounds=tuple(g for g in map(formula, said["bounds"].split(";")) if g != 0))
+    if "initial" in said and all(value == 0 for value in (model.initial or {}).values()):
+        model = replace(model, initial=None)
+    if "total" in said:
+        total, population = formula(said["total"]), states_named(model, said.get("population", ""))
+        level = {x: total - sp.Add(*population[1:]) for x in population[:1]}
+        growth = sp.Add(*(model.odes[x] for x in population)).xreplace(level)
+        if not population or total.has(*model.states) or not is_zero(growth):
+            raise InputError(f"the total {total} is not kept")
+        model = replace(model, total=total, population=population)
+        if model.initial is not None:
+            initial_state(model)
+    return model
