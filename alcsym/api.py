@@ -5,13 +5,14 @@ from alcsym.analysis.bifurcations import bifurcations
 from alcsym.analysis.branches import branches
 from alcsym.analysis.conditions import descartes, discriminant, routh_hurwitz
 from alcsym.analysis.cusps import cusps
+from alcsym.analysis.direction import direction
+from alcsym.analysis.elasticities import elasticities
 from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.geometry import dulac, invariance
 from alcsym.analysis.linearisation import jacobian, linearise
 from alcsym.analysis.proofs import prove
 from alcsym.analysis.regions import regions
 from alcsym.analysis.reproduction import r0
-from alcsym.analysis.sensitivity import direction, elasticities
 from alcsym.claims import Claims
 from alcsym.errors import AnalysisError, InputError
 from alcsym.fitting.estimates import fit

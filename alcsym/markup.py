@@ -10,6 +10,7 @@ import sympy as sp
 
 from alcsym.typeset import LINE, latex, lines, pieces, width
 
+Sentence = tuple[Any, ...]
 _RELATIONS = {"≥": r"\ge", "≠": r"\ne"}
 _LONGEST = 260  # symbols and numbers in an expression that is still worth printing
 
@@ -57,6 +58,10 @@ class Page:
 
     def listing(self, values: Iterable[Any]) -> str:
         return ", ".join(map(self.math, values))
+
+    def sentence(self, parts: Sentence) -> str:
+        """Our own words, with formulas and tuples of them in between."""
+        return "".join(p if isinstance(p, str) else self.listing(p if isinstance(p, tuple) else [p]) for p in parts)
 
     def relation(self, left: sp.Expr, right: Any, sign: str = "=") -> str:
         sides = self.math(left), self.number(sp.sympify(right, strict=True))

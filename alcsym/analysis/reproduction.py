@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,24 +12,29 @@ from alcsym.algebra.linear import determinant, echelon
 from alcsym.algebra.ring import Ring, factor
 from alcsym.algebra.signs import is_zero, sign, sign_at
 from alcsym.analysis.conditions import descartes, discriminant
-from alcsym.analysis.contagion import infer_infected, names, new_infections
-from alcsym.analysis.drinking_free import drinking_free
 from alcsym.analysis.equilibria import equilibria
+from alcsym.analysis.infected import infer_infected, names
+from alcsym.analysis.infection_free import Rest, infection_free
 from alcsym.analysis.linearisation import characteristic_factors
-from alcsym.errors import AnalysisError
-from alcsym.markup import Page, Shown, decimal
+from alcsym.analysis.moves import Move, moves, reached, units
+from alcsym.errors import AnalysisError, InputError
+from alcsym.markup import Page, Sentence, Shown, decimal, length
 from alcsym.model.core import Model, check_model, rational
+from alcsym.model.expressions import derivative
 
 _ALWAYS, _HERE = "for all positive parameters", "at the given values"
+_APART = "If infection and recovery were added up in an equation, write them apart, as in b*I*(1 - I) - g*I"
+R0 = sp.Symbol("R0")
 largest_root = sp.Function("largest_root")
 
 
 @dataclass(frozen=True, repr=False)
 class Reproduction(Shown):
-    """R0 = ρ(F V⁻¹) at the drinking-free `state`, as an `expression` and as its exact `value`, if there are values.
+    """R0 = ρ(F V⁻¹) at the infection-free `state`, as an `expression` and as its exact `value`, if there are values.
 
-    The matrices `F` and `V` are in the order of the `infected` states. `assumptions` says how far each hypothesis of
-    the method was established. An R0 without a closed form is written ``largest_root(polynomial, x)``.
+    The matrices `F` and `V` are in the order of the `infected` states, and `infections` has the rate that was counted
+    as new infections of each. `assumptions` says how far each hypothesis of the method was established, and `notes`
+    what was inferred or is a matter of convention. An R0 without a closed form is ``largest_root(polynomial, x)``.
     """
 
     expression: sp.Expr
@@ -39,12 +44,24 @@ class Reproduction(Shown):
     F: sp.ImmutableMatrix
     V: sp.ImmutableMatrix
     assumptions: dict[str, str]
+    infections: dict[sp.Symbol, sp.Expr]
+    _notes: tuple[Sentence, ...]
+    _contagion: str
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(Page(rich=False).sentence(note) for note in self._notes)
 
     def _describe(self, page: Page) -> None:
-        page.say(f"Infected: {page.listing(self.infected)}. Drinking-free state: {page.assignments(self.state)}.")
-        page.equations([(sp.Symbol("F"), self.F), (sp.Symbol("V"), self.V), (sp.Symbol("R0"), self.expression)])
+        free = f"{self._contagion[0].upper()}{self._contagion[1:]}-free"
+        page.say(f"Infected: {page.listing(self.infected)}. {free} state: {page.assignments(self.state)}.")
+        counted = [f"{page.math(rate)} into {page.math(x)}" for x, rate in self.infections.items() if rate != 0]
+        page.say(f"Counted as new infections: {'; '.join(counted) or 'nothing'}.")
+        page.equations([(sp.Symbol("F"), self.F), (sp.Symbol("V"), self.V), (R0, self.expression)])
         if self.value is not None:
-            page.say(f"At the given values, {page.math(sp.Symbol('R0'))} = {decimal(self.value)}.")
+            page.say(f"At the given values, {page.math(R0)} = {decimal(self.value)}.")
+        for note in self._notes:
+            page.say(page.sentence(note))
         page.table(["assumption", "holds"], self.assumptions.items())
 
 
@@ -52,8 +69,8 @@ def r0(model: Model, *, infected: Any = None) -> Reproduction:
     """R0 = ρ(F V⁻¹), where F linearises the new infections and V all other changes of the infected states.
 
     `infected` overrides the model's list. Raises `AnalysisError`, with the reason, when the model has no single
-    drinking-free state or an assumption of the method fails. A parameter whose value is zero is taken as absent if
-    R0 exists only without it.
+    infection-free state or an assumption of the method fails. If R0 exists only at the given values, as when a source
+    of infection is zero, those values are put in, and `assumptions` says so.
 
     >>> sis = Model.from_flows([("S", "D", "beta*S*D/N"), ("D", "S", "gamma*D")], total="N")
     >>> r0(sis).expression, r0(sis.at(beta=0.3, gamma=0.2, N=100)).value
@@ -63,30 +80,98 @@ def r0(model: Model, *, infected: Any = None) -> Reproduction:
     return threshold_of(model if infected is None else model.infecting(infected))[1]
 
 
-def threshold_of(model: Model) -> tuple[Model, Reproduction]:
-    """R0, after the model that it holds for: the one given, or that without its parameters of value zero."""
+def threshold_of(model: Model, special: bool = True) -> tuple[Model, Reproduction]:
+    """R0, after the model that it holds for: the one given, or else that without its parameters of value zero.
+
+    Failing both, and if `special`, all the values are put in: births and deaths may be equal only in value.
+    """
     model = rational(model)
-    try:
-        return model, _derive(model)
-    except AnalysisError:
-        absent = {p: v for p, v in model.values.items() if v == 0}
-        if not absent:
-            raise
-    result = _derive(model := model.fix(absent))
-    return model, replace(result, assumptions=result.assumptions | {f"{names(absent)} = 0": _HERE})
+    absent = {p: v for p, v in model.values.items() if v == 0}
+    cases = [({}, ""), (absent, f"{names(absent)} = 0"), (model.values, "the parameters have exactly these values")]
+    for fixed, assumption in cases[: 2 + special]:
+        if fixed or not assumption:
+            try:
+                result = _derive(case := model.fix(fixed) if fixed else model)
+                return case, replace(result, assumptions=result.assumptions | ({assumption: _HERE} if fixed else {}))
+            except (AnalysisError, InputError) as error:
+                if not fixed or (fixed is absent and isinstance(error, AnalysisError)):
+                    reason = error
+    raise reason
 
 
 def _derive(model: Model) -> Reproduction:
     infected = model.infected or infer_infected(model)
-    rest, gains = drinking_free(model, infected), new_infections(model, infected)
+    everything = moves(model, infected)
+    if not any(move.kind == "contact" for move in everything):  # a linear model: its symbols say more than its values
+        everything = moves(model, infected, by_values=False)
+    rest = infection_free(model, infected, everything)
+    new = [move for move in everything if move.kind != "transition"]
+    curvatures = [move.rate.diff(move.source, 2) for move in everything if move.source in infected and not new]
+    if any(c != 0 and not c.has(*model.states) for c in curvatures):  # as in -0.1 I - 0.5 I², where R0 is not 0
+        raise AnalysisError(f"no term reads as a new infection. {_APART}")
+    result = _next_generation(model, infected, rest, new)
+    notes: list[Sentence] = []
+    if model.infected is None:
+        notes.append(("The infected states were inferred. If they are not right, list them in 'infected'.",))
+    if rest.emptied is not None:
+        empty = (", with ", rest.emptied, " empty") if rest.emptied else ()
+        notes.append(("Of a continuum of equilibria, this is the one before any outbreak", *empty, "."))
+    notes += _other_readings(model, infected, rest, everything)
+    return replace(result, _notes=tuple(notes))
+
+
+def _other_readings(
+    model: Model, infected: tuple[sp.Symbol, ...], rest: Rest, everything: list[Move]
+) -> Iterator[Sentence]:
+    """Where a term can be read as a new infection or not, say how it was read, and give R0 for the other reading."""
+    new = [move for move in everything if move.kind != "transition"]
+    produced = [move for move in new if move.kind == "production"]
+    transfers = [(move.source, move.target) for move in everything]
+    guessed = [
+        move
+        for move in everything
+        if move.basis == "covered" and {move.source, move.target} <= set(infected) and len(move.factors) == 1
+        if reached(transfers, [move.target]) <= set(infected)  # a state that others recover from holds people
+    ]
+    convention = (
+        " was counted as new infections, though it takes nobody from another state: it may be shedding, the release of "
+        "virions, or infected births. By the other convention, which counts only infections of the susceptible, "
+    )
+    guess = (
+        " was read as a move between infected states, since the losses of its source cover it at the given values. "
+        "If it is shedding, and is counted as new infections, "
+    )
+    for doubtful, counted, words in (
+        (produced, [move for move in new if move not in produced], convention),
+        (guessed, new + guessed, guess),
+    ):
+        if doubtful and counted:
+            try:
+                other = _next_generation(model, infected, rest, counted)
+            except AnalysisError:
+                continue
+            size = other.expression if other.value is None else decimal(other.value)
+            rate = sp.Add(*_rates(model, infected, doubtful).values())
+            yield "The rate ", rate, words, R0, " = ", size, ". Both pass through 1 together."
+
+
+def _rates(model: Model, infected: tuple[sp.Symbol, ...], counted: list[Move]) -> dict[sp.Symbol, sp.Expr]:
+    unit, speed = units(model, infected)
+    return {x: sp.Add(*(move.rate for move in counted if move.target == x)) / (unit[x] * speed) for x in infected}
+
+
+def _next_generation(model: Model, infected: tuple[sp.Symbol, ...], rest: Rest, counted: list[Move]) -> Reproduction:
+    """With the `counted` moves as the new infections, the Jacobian of the infected states is J = F - V."""
+    gains = _rates(model, infected, counted)
 
     def linearised(rates: list[sp.Expr]) -> sp.ImmutableMatrix:
-        matrix = sp.ImmutableMatrix(rates).jacobian(infected).xreplace(rest.state)
+        matrix = sp.ImmutableMatrix([[derivative(rate, x) for x in infected] for rate in rates]).xreplace(rest.state)
         if matrix.has(sp.nan, sp.zoo):
-            raise AnalysisError("the rates have no derivative at the drinking-free state, so there is no R0")
+            raise AnalysisError(f"the rates have no derivative at the {model.contagion}-free state, so there is no R0")
         return matrix.applyfunc(factor)
 
-    F, V = linearised([gains[x] for x in infected]), linearised([gains[x] - model.odes[x] for x in infected])
+    F, jacobian = linearised([gains[x] for x in infected]), linearised([model.odes[x] for x in infected])
+    V = (F - jacobian).applyfunc(factor)
     inverse = _inverse(V)
     values = model.values | (rest.valued or {})
     leaks = [-V[i, j] for i in range(V.rows) for j in range(V.cols) if i != j]
@@ -103,17 +188,19 @@ def _derive(model: Model) -> Reproduction:
     expression = _spectral_radius(generation, x, [p for p, v in values.items() if v.is_negative])
     at_values = generation.xreplace(values)
     value = None if at_values.free_symbols else _value(expression, values, at_values, x)
-    jacobian = linearised([model.odes[x] for x in infected])
     assumptions["R0 = 1 is where the Jacobian changes stability"] = _threshold(jacobian, V, generation, values, value)
     plain = sp.Symbol("x" if sp.Symbol("x") not in expression.free_symbols else "x_root")
-    return Reproduction(expression.xreplace({x: plain}), value, infected, rest.state, F, V, assumptions)
+    infections = {y: min(rate, sp.factor_terms(rate), key=length) for y, rate in gains.items()}
+    return Reproduction(
+        expression.xreplace({x: plain}), value, infected, rest.state, F, V, assumptions, infections, (), model.contagion
+    )
 
 
 def _inverse(matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
     ring, size = Ring((), matrix), matrix.rows
     rows = echelon(ring.rows(matrix.row_join(sp.eye(size))), range(size))
     if len(rows) < size:
-        raise AnalysisError("V is singular: some of the infected never leave, so R0 is not finite")
+        raise AnalysisError(f"V is singular: some of the infected never leave, so R0 is not finite. {_APART}")
     return sp.ImmutableMatrix([list(map(ring.factored, rows[i][size:])) for i in range(size)])
 
 

@@ -15,11 +15,11 @@ from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.conservation import conservation_laws
-from alcsym.model.core import TIME, Flow, Model, Phase, parts_of, systems, unfolded
-from alcsym.model.expressions import NAME, canonical, expression, several, unknown
+from alcsym.model.core import TIME, Flow, Model, Origin, Phase, parts_of, systems, unfolded
+from alcsym.model.expressions import NAME, canonical, expression, several, summands, unknown
 
 _MAX_STATES, _MAX_ITEMS = 500, 5000
-_KEYS = "name states infected total time_unit parameters initial flows equations phases labels colours"
+_KEYS = "name states infected total time_unit contagion parameters initial flows equations phases labels colours"
 
 
 @contextmanager
@@ -84,6 +84,14 @@ class _Reader:
         for term in formula.atoms(AppliedUndef, sp.Derivative, sp.Integral):
             raise InputError(f"{term} cannot be evaluated. Write it out")
         return formula.xreplace(self.time) if moving else formula
+
+    def terms(self, spec: Mapping[str, Any]) -> dict[sp.Symbol, list[sp.Expr]]:
+        """The terms of each equation, once it has been checked."""
+        names, found = [*self.names, *map(str, self.time)], {}
+        for name, value in _table(spec.get("equations", {})).items():
+            terms = summands(value, names) if isinstance(value, str) else sp.Add.make_args(expression(value))
+            found[sp.Symbol(name)] = [term.xreplace(self.time) for term in terms]
+        return found
 
     def state(self, name: Any) -> sp.Symbol:
         if (name := canonical(str(name))) not in self.states:
@@ -158,6 +166,10 @@ def build(description: Mapping[str, Any]) -> Model:
         total = read.formula(spec["total"], False) if "total" in spec else None
     with place("infected"):
         infected = tuple(map(read.state, _names(spec.get("infected", [])))) or None
+    with place("contagion"):
+        contagion = _typed(spec.get("contagion", "infection"), str, 'a word such as "drinking"')
+        if not re.fullmatch(r"[^\W_]+([ -][^\W_]+)*", contagion):
+            raise InputError(f'expected a word such as "drinking", not {contagion!r}')
     symbols, initial = tuple(map(sp.Symbol, states)), read.formulas(spec, "initial", False)
     model = Model(
         name=_typed(spec.get("name", "Model"), str, "text for 'name'"),
@@ -173,7 +185,9 @@ def build(description: Mapping[str, Any]) -> Model:
         labels=read.texts(spec, "labels", r".+", "one line of text"),
         colours=read.texts(spec, "colours", r"#[0-9a-fA-F]{6}", 'a colour such as "#0072b2"'),
         time_unit=_typed(spec.get("time_unit"), str | None, "text for 'time_unit'"),
+        contagion=contagion,
     ).at()
+    model = replace(model, _origin=Origin.of(model, read.terms(spec)))
     _check_definitions(model)
     # Through a definition such as Lambda = "mu*N" a model may conserve more than its symbols show.
     written_out = unfolded(model)

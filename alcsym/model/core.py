@@ -67,6 +67,32 @@ class Phase:
     jump: Mapping[sp.Symbol, sp.Expr]
 
 
+@dataclass(frozen=True)
+class Origin:
+    """A model's terms as they were first written, so that no later change of form alters what counts as infection.
+
+    Each term of an equation is among the `flows`, as one from the outside. They are written in the first `states` and
+    parameters, and `meaning` gives each of those in today's symbols. `names` has the state of today that stands for a
+    first one, where there is one, and today's time runs at `speed`.
+    """
+
+    flows: tuple[Flow, ...]
+    states: tuple[sp.Symbol, ...]
+    meaning: Mapping[sp.Symbol, sp.Expr]
+    names: Mapping[sp.Symbol, sp.Symbol]
+    speed: sp.Expr = sp.S.One
+
+    @staticmethod
+    def of(model: Model, terms: Mapping[sp.Symbol, Sequence[sp.Expr]] | None = None) -> Origin:
+        terms = terms or {x: sp.Add.make_args(formula) for x, formula in model.equations.items()}
+        flows = (*model.flows, *(Flow(None, x, term) for x, parts in terms.items() for term in parts))
+        same = {s: s for s in (*model.states, *model.parameters)}
+        return Origin(flows, model.states, same, {x: x for x in model.states})
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Origin:
+        return replace(self, meaning={s: change(e) for s, e in self.meaning.items()}, speed=change(self.speed))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Shown):
     """A system of ordinary differential equations for non-negative states. It never changes once it is made.
@@ -75,9 +101,9 @@ class Model(Shown):
     symbolic result; their values are used by `equilibria`, `simulate` and the value of R0.
 
     The attributes `name`, `states`, `parameters`, `flows`, `equations`, `initial`, `total`, `infected`, `phases`,
-    `labels`, `colours` and `time_unit` hold the keys of a model file, in sympy, and `odes` and `values` follow from
-    them. `population` lists the states that sum to the total. A point is admissible when none of the `bounds` is
-    negative. `outputs` names what an SBML file derives: concentrations, rates, and what its rules assign.
+    `labels`, `colours`, `time_unit` and `contagion` hold the keys of a model file, in sympy, and `odes` and `values`
+    follow from them. `population` lists the states that sum to the total. A point is admissible when none of the
+    `bounds` is negative. `outputs` names what an SBML file derives: concentrations, rates, and what its rules assign.
 
     >>> sis = Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1)
     >>> sis.states, sis.at(beta=0.5).parameters
@@ -99,6 +125,9 @@ class Model(Shown):
     colours: Mapping[sp.Symbol, str] = field(default_factory=dict)
     time_unit: str | None = None
     outputs: Mapping[str, sp.Expr] = field(default_factory=dict)
+    contagion: str = "infection"
+    _nonzero: tuple[sp.Expr, ...] = ()  # where one of these vanishes, a change of variables was undefined
+    _origin: Origin | None = None
 
     @staticmethod
     def from_flows(flows: Iterable[Sequence[Any]], **keys: Any) -> Model:
@@ -221,7 +250,7 @@ class Model(Shown):
             if phase.name == name:
                 equations = {**self.equations, **phase.equations}
                 flows, title = self.flows + phase.flows, f"{self.name}: {name}"
-                return replace(self, name=title, flows=flows, equations=equations, phases=())
+                return replace(self, name=title, flows=flows, equations=equations, phases=(), _origin=None)
         raise unknown("phase", str(name), (phase.name for phase in self.phases))
 
     def _read(
@@ -254,6 +283,8 @@ class Model(Shown):
             initial=None if self.initial is None else table(self.initial),
             total=None if self.total is None else change(self.total),
             bounds=tuple(map(change, self.bounds)),
+            _nonzero=tuple(map(change, self._nonzero)),
+            _origin=(self._origin or Origin.of(self)).mapped(change),
             outputs={
                 name: value.xreplace({s: change(s) for s in value.free_symbols}) for name, value in self.outputs.items()
             },
@@ -324,6 +355,14 @@ def declared(model: Model) -> list[str]:
     return [s.name for s in (*model.states, *model.parameters)]
 
 
+def written_out(model: Model, formula: sp.Expr) -> sp.Expr:
+    """A formula in which each parameter that is itself a formula in others is replaced by that."""
+    definitions = {p: v for p, v in model.parameters.items() if v is not None and not v.is_number}
+    while formula.has(*definitions):
+        formula = formula.xreplace(definitions)
+    return formula
+
+
 def unfolded(model: Model, varying: Sequence[sp.Symbol] = ()) -> Model:
     """Write out the parameters that are formulas: those that follow the `varying` ones, or without any, all."""
     while True:
@@ -386,7 +425,7 @@ def rational(model: Model) -> Model:
 def poles(model: Model) -> list[sp.Expr]:
     """Everything that a rate divides by. Where one of these is zero, the model is undefined."""
     found = {p.base for e in formulas(model) for p in e.atoms(sp.Pow) if p.exp.is_negative and p.exp.is_Integer}
-    return sorted(found, key=sp.default_sort_key)
+    return sorted({*found, *model._nonzero}, key=sp.default_sort_key)
 
 
 def quantity(model: Model, formula: Any) -> sp.Expr:

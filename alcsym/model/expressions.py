@@ -158,6 +158,15 @@ def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     return defined(result, f"'{value}'")
 
 
+def summands(text: str, names: Collection[str] | None) -> list[sp.Expr]:
+    """The terms of a formula as they are written, before sympy adds up those that are alike.
+
+    >>> summands("0.1*I - 0.5*I", None)
+    [I/10, -I/2]
+    """
+    return _Parser(text, names).terms()
+
+
 def condition(value: Any, names: Collection[str] | None) -> sp.logic.boolalg.Boolean:
     """Comparisons joined by ``and`` and ``or``, as text, or the same in sympy.
 
@@ -224,10 +233,13 @@ class _Parser:
         return self.fail(f"unexpected '{token}'" + ("; write decimals with a point" if token == "," else ""))
 
     def sum(self) -> sp.Expr:
+        return sp.Add(*self.terms())
+
+    def terms(self) -> list[sp.Expr]:
         terms = [self.product()]
         while operator := self.take("+", "-"):
             terms.append(self.product() if operator == "+" else -self.product())
-        return sp.Add(*terms)
+        return terms
 
     def product(self) -> sp.Expr:
         factors = [self.power()]

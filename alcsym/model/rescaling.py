@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import sympy as sp
@@ -13,7 +17,7 @@ from alcsym.algebra.ring import Ring, coefficients, degree, factor
 from alcsym.algebra.signs import sign
 from alcsym.errors import InputError
 from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, check_model, declared
+from alcsym.model.core import TIME, Model, Origin, check_model, declared, poles, unfolded, written_out
 from alcsym.model.expressions import NAME, expression, mapping
 
 
@@ -43,11 +47,21 @@ def rescale(
         speed = expression(time, names)
     if not _positive(speed, model):
         raise InputError(f"time: cannot show that the factor {speed} is positive")
-    untouched = {sp.Dummy(x.name): x for x in model.states if not any(g.has(x) for g in given.values())}
-    place_of = {
-        y: min((i for i, x in enumerate(model.states) if g.has(x)), default=0) for y, g in (given | untouched).items()
-    }
-    new = dict(sorted((given | untouched).items(), key=lambda item: place_of[item[0]]))
+    given |= {sp.Dummy(x.name): x for x in model.states if not any(g.has(x) for g in given.values())}
+    first_use = {y: min((i for i, x in enumerate(model.states) if g.has(x)), default=0) for y, g in given.items()}
+    new = dict(sorted(given.items(), key=lambda item: first_use[item[0]]))
+    with suppress(CycleError):
+        return _rescaled(model, new, speed, groups)
+    # A new parameter replaces one that it is also defined by, through a parameter that is a formula.
+    with suppress(InputError):
+        states, parameters = ({y: written_out(model, g) for y, g in table.items()} for table in (new, groups))
+        return _rescaled(unfolded(model), states, written_out(model, speed), parameters)
+    warnings.warn("the parameters that were formulas keep their values, and no longer follow the others", stacklevel=2)
+    return _rescaled(replace(model, parameters={p: model.values.get(p) for p in model.parameters}), new, speed, groups)
+
+
+def _rescaled(model: Model, new: dict[sp.Dummy, sp.Expr], speed: sp.Expr, groups: dict[sp.Dummy, sp.Expr]) -> Model:
+    """The new names are Dummies until the end, since they may be spelled as old ones."""
     old_states, old_parameters = _invert(new, model), _replace_parameters(groups, model)
     plain = {d: sp.Symbol(d.name) for d in (*new, *groups)}
 
@@ -56,36 +70,87 @@ def rescale(
 
     rates = {y: convert(sp.Add(*(g.diff(x) * f for x, f in model.odes.items())) / speed) for y, g in new.items()}
     bounds = [_without_scale(convert(g), list(new), model, groups) for g in model.bounds]
+    nonzero = [part for e in _excluded(model, new, speed) for part in _state_factors(convert(e), new)]
+    nonzero += [part for e in old_states.values() for part in _state_factors(convert(sp.denom(e)), new)]
     start = model.initial and {y: convert(sp.sympify(g.xreplace(model.initial))) for y, g in new.items()}
-    used = {s for e in (*rates.values(), *bounds) for s in e.free_symbols}
     level = None if model.total is None else convert(sp.Add(*model.population) - model.total)
     population, total = _total(level, list(new))
-    used |= set() if total is None else total.free_symbols
+    used = {s for e in (*rates.values(), *bounds, *nonzero, total or sp.S.Zero) for s in e.free_symbols}
     if start:  # the initial state is not worth a parameter that the equations have lost
         spare = {p: v for p, v in model.values.items() if p not in used}
         start = {y: sp.sympify(value.xreplace(spare)) for y, value in start.items()}
         used |= {s for value in start.values() for s in value.free_symbols}
-    values = {d: sp.sympify(g.xreplace(model.values)) for d, g in groups.items()}
-    values |= {p: model.values.get(p, p) for p in model.parameters if p in used}
+    values = _values(model, groups, used, convert)
     taken = [s.name for s in (*new, *values)]
     if twice := [name for name in taken if taken.count(name) > 1]:
         raise InputError(f"the name {twice[0]} would stand for two things")
-    origin = {plain[y]: old[0] for y, g in new.items() if len(old := [x for x in model.states if g.has(x)]) == 1}
-    infected = tuple(y for y, x in origin.items() if x in (model.infected or ()))
+
+    # A new state stands for an old one if it vanishes with that alone, as I/(S + I) does with I.
+    vanishing = {y: [x for x in model.states if g.xreplace({x: sp.S.Zero}) == 0] for y, g in new.items()}
+    successor = {old[0]: plain[y] for y, old in vanishing.items() if len(old) == 1}
+    same = {plain[y]: old[0] for y, g in new.items() if len(old := [x for x in model.states if g.has(x)]) == 1}
+    infected = [successor.get(x) for x in model.infected or ()]
+    lost = {p: model.values.get(p, sp.Dummy(p.name)) for p in model.parameters if p not in values}
+    origin = (model._origin or Origin.of(model)).mapped(lambda e: sp.sympify(convert(e).xreplace(lost | plain)))
     return Model(
         name=model.name.removesuffix(", rescaled") + ", rescaled",
         states=tuple(plain[y] for y in new),
-        parameters={plain.get(p, p): v if v.is_number else None for p, v in values.items()},
+        parameters={plain.get(p, p): None if v is None else v.xreplace(plain) for p, v in values.items()},
         equations={plain[y]: factor(rate.xreplace(plain)) for y, rate in rates.items()},
         initial=start and {plain[y]: value.xreplace(plain) for y, value in start.items()},
         total=None if total is None else total.xreplace(plain),
         population=tuple(plain[y] for y in population),
-        infected=infected if infected and len(infected) == len(model.infected or ()) else None,
+        infected=tuple(plain[y] for y in new if plain[y] in infected) if infected and all(infected) else None,
         bounds=tuple(g.xreplace(plain) for g in bounds),
-        labels={y: model.labels[x] for y, x in origin.items() if x in model.labels},
-        colours={y: model.colours[x] for y, x in origin.items() if x in model.colours},
+        labels={y: model.labels[x] for y, x in same.items() if x in model.labels},
+        colours={y: model.colours[x] for y, x in same.items() if x in model.colours},
         time_unit=model.time_unit if speed == 1 else None,
+        contagion=model.contagion,
+        _nonzero=tuple(dict.fromkeys(g.xreplace(plain) for g in nonzero)),
+        _origin=replace(
+            origin,
+            names={first: successor[x] for first, x in origin.names.items() if x in successor},
+            speed=origin.speed * convert(speed).xreplace(lost | plain),
+        ),
     )
+
+
+def _state_factors(formula: sp.Expr, states: Collection[sp.Symbol]) -> list[sp.Expr]:
+    """The factors that hold states, above and below the line."""
+    parts = (part.base if part.is_Pow and part.exp.is_Integer else part for part in sp.Mul.make_args(factor(formula)))
+    return [part for part in parts if part.has(*states)]
+
+
+def _excluded(model: Model, new: dict[sp.Dummy, sp.Expr], speed: sp.Expr) -> list[sp.Expr]:
+    """What must not vanish, for the old model and for the change. Warns if that leaves out points of the old model."""
+    old = [part for pole in poles(model) for part in _state_factors(pole, model.states)]
+    changes = [speed, *(sp.denom(factor(g)) for g in new.values())]
+    added = [part for e in changes for part in _state_factors(e, model.states) if part not in old]
+    for part in dict.fromkeys(added):
+        empty = part.xreplace(dict.fromkeys(model.states, sp.S.Zero))
+        closed = model.total is not None and set(model.population) <= part.free_symbols
+        if sign(part) is None or (not sign(empty) and not closed):
+            message = f"the change is undefined where {part} = 0, so any equilibria there are left out of the new model"
+            warnings.warn(message, stacklevel=4)
+    return old + added
+
+
+def _values(
+    model: Model, groups: dict[sp.Dummy, sp.Expr], used: set[sp.Symbol], convert: Callable[[sp.Expr], sp.Expr]
+) -> dict[sp.Symbol, sp.Expr | None]:
+    """The new parameters and the old ones that are `used`. One that followed others by a formula still does."""
+    wanted, found = [*groups, *(p for p in model.parameters if p in used)], dict[sp.Symbol, sp.Expr | None]()
+    for p in wanted:
+        definition = groups.get(p, p)
+        if (formula := written_out(model, definition)) != definition:
+            formula = convert(formula)
+            wanted += [q for q in model.parameters if formula.has(q) and q not in wanted]
+            found[p] = formula
+        else:
+            value = sp.sympify(definition.xreplace(model.values))
+            found[p] = value if value.is_number else None
+    TopologicalSorter({p: v.free_symbols for p, v in found.items() if v is not None}).prepare()
+    return {p: found[p] for p in (*groups, *model.parameters) if p in found}
 
 
 def _definitions(table: Mapping[Any, Any] | None, names: list[str], kind: str) -> dict[sp.Dummy, sp.Expr]:
@@ -118,7 +183,7 @@ def _invert(new: dict[sp.Dummy, sp.Expr], model: Model) -> dict[sp.Symbol, sp.Ex
 
 
 def _replace_parameters(groups: dict[sp.Dummy, sp.Expr], model: Model) -> dict[sp.Symbol, sp.Expr]:
-    """Solve each definition for an old parameter, preferring one that few other definitions use."""
+    """Solve each definition for an old parameter, preferably one that is a formula, or that few others use."""
     solved: dict[sp.Symbol, sp.Expr] = {}
     for name, definition in groups.items():
         equation = name - definition.xreplace(solved)
@@ -128,7 +193,7 @@ def _replace_parameters(groups: dict[sp.Dummy, sp.Expr], model: Model) -> dict[s
         linear = [p for p in model.parameters if degree(top, ring.index[p]) == 1 and not any(g.has(p) for g in opaque)]
         if not linear:
             raise InputError(f"parameters.{name.name}: {definition} cannot be solved for an old parameter that is left")
-        old = min(linear, key=lambda p: sum(g.has(p) for g in groups.values()))
+        old = min(linear, key=lambda p: (written_out(model, p) == p, sum(g.has(p) for g in groups.values())))
         constant, lead = coefficients(top, ring.index[old])
         value = -ring.factored(constant) / ring.factored(lead)
         solved = {p: v.xreplace({old: value}) for p, v in solved.items()} | {old: value}

@@ -38,7 +38,7 @@ def test_spontaneous_relapse_makes_the_recovered_infected():
 @pytest.mark.parametrize("source", [(None, "D", "c"), ("S", "D", "c*S")])
 def test_a_permanent_source_of_drinkers_has_no_r0(source):
     model = Model.from_flows([*births("D"), ("S", "D", "beta*S*D"), ("D", "S", "gamma*D"), source], infected=["D"])
-    with pytest.raises(AnalysisError, match="no drinking-free state.*permanent source"):
+    with pytest.raises(AnalysisError, match="no infection-free state.*permanent source"):
         alcsym.r0(model)
     assert alcsym.r0(model.at(c=0, mu=1, gamma=1, beta=3)).value == sp.Rational(3, 2)
 
@@ -112,7 +112,7 @@ def test_failed_assumptions_give_a_reason_and_no_number(flows, keys, reason):
 
 def test_two_stable_drinking_free_states_have_no_single_r0():
     model = Model.from_equations({"S": "S*(S - 1)*(2 - S) - S*D", "D": "S*D - D"}, infected=["D"])
-    with pytest.raises(AnalysisError, match="2 drinking-free states"):
+    with pytest.raises(AnalysisError, match="2 infection-free states"):
         alcsym.r0(model)
 
 

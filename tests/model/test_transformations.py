@@ -74,3 +74,39 @@ def test_a_model_is_not_changed_by_making_another():
         model.at(bta=1)
     with pytest.raises(InputError, match="follows a schedule"):
         alcsym.equilibria(model)
+
+
+@pytest.mark.parametrize("groups", [{}, {"c": "g/2"}, {"c": "b/g"}, {"b": "2*b"}])
+def test_a_parameter_that_is_a_formula_still_follows_after_rescaling(groups):
+    flows = [("S", "D", "b*S*D"), ("D", "S", "g*D")]
+    scaled = alcsym.rescale(Model.from_flows(flows, total=1, parameters={"b": 1, "g": "1-b/2"}), parameters=groups)
+    assert alcsym.r0(scaled).value == 2
+    (point,) = alcsym.bifurcations(scaled, b=(0, 1.5), seconds=None)
+    assert point.value == sp.Rational(4 if "b" in groups else 2, 3)
+
+
+def test_or_else_rescaling_says_that_it_does_not():
+    model = Model.from_equations({"x": "b*g*x - g*x^2"}, parameters={"b": 1, "g": "1-b/2"})
+    with pytest.warns(UserWarning, match="no longer follow"):
+        assert set(alcsym.rescale(model, parameters={"c": "b*g", "h": "g"}).values.values()) == {sp.S.Half}
+
+
+def test_rescaling_adds_no_equilibrium_where_the_model_was_undefined():
+    model = Model.from_equations({"S": "2*(S+I)-S*I/(S+I)-S", "I": "S*I/(S+I)-I"})
+    assert len(alcsym.equilibria(alcsym.rescale(model, {"i": "I/(S+I)", "n": "S+I"}))) == 0
+    model = Model.from_equations({"S": "S*(1-S)-S*I/(S+I)", "I": "S*I/(S+I)-2*I"})
+    assert [e.point for e in alcsym.equilibria(alcsym.rescale(model, time="1/(S+I)"))] == [
+        e.point for e in alcsym.equilibria(model)
+    ]
+
+
+def test_a_change_that_is_undefined_at_an_equilibrium_warns():
+    with pytest.warns(UserWarning, match=r"undefined where I \+ S = 0"):
+        alcsym.rescale(Model.from_equations({"S": "S-S*I", "I": "S*I-I"}), {"i": "I/(S+I)", "n": "S+I"})
+
+
+def test_proportions_keep_r0():
+    rates = {"S": "L-b*S*I/(S+E+I)-m*S", "E": "b*S*I/(S+E+I)-(k+m)*E", "I": "k*E-(d+m)*I"}
+    model = Model.from_equations(rates, parameters={"L": 5, "b": 6, "m": 1, "k": 2, "d": 1}, infected=["E", "I"])
+    scaled = alcsym.rescale(model, {"n": "S+E+I", "e": "E/(S+E+I)", "i": "I/(S+E+I)"})
+    assert alcsym.r0(scaled).value == alcsym.r0(model).value == 2

@@ -1,0 +1,131 @@
+"""Take a model's rates apart into terms that can be compared from one equation to another.
+
+A term is a coefficient, which holds no state, times a shape, such as S·I/N. When one state loses a shape and another
+gains it, people move from the first to the second. Nothing here decides that; see `moves`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import sympy as sp
+
+from alcsym.algebra.ring import factor
+from alcsym.model.expressions import undefined
+
+States = Collection[sp.Symbol]
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`coefficient` × `shape`. It is a `gain` or a loss by the sign that it is written with."""
+
+    coefficient: sp.Expr
+    shape: sp.Expr
+    gain: bool
+
+    @property
+    def rate(self) -> sp.Expr:
+        return self.coefficient * self.shape
+
+    @property
+    def factors(self) -> set[sp.Symbol]:
+        """The states that the term is proportional to, or to a power of."""
+        powers = (part.as_base_exp() for part in sp.Mul.make_args(self.shape))
+        return {base for base, exponent in powers if base.is_Symbol and not exponent.is_negative}
+
+    @property
+    def pools(self) -> list[sp.Expr]:
+        """The brackets such as 1 - E - I, which stand for susceptibles who have no state of their own."""
+        return [part for part in sp.Mul.make_args(self.shape) if part.is_Add]
+
+
+def _looks_negative(coefficient: sp.Expr) -> bool:
+    """The written sign. A difference such as 1 - p is taken to be positive, and so p - 1 to be negative."""
+    if coefficient.is_Add:
+        return _looks_negative(min(coefficient.args, key=lambda part: (len(part.free_symbols), _looks_negative(part))))
+    if coefficient.is_Mul:
+        return sum(map(_looks_negative, coefficient.args)) % 2 == 1
+    return bool(coefficient.is_number and coefficient.is_negative)
+
+
+def _is_pool(bracket: sp.Expr, states: States) -> bool:
+    """Whether a sum reads as a constant, less some states."""
+    parts = [term for part in bracket.args for term in _products(part, states, None)] if bracket.is_Add else []
+    constant = [shape == 1 for _, shape in parts]
+    return any(constant) and all(_looks_negative(c) != (shape == 1) for c, shape in parts)
+
+
+def _products(formula: sp.Expr, states: States, own: sp.Symbol | None) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Multiply out into coefficients and shapes. A bracket without states stays whole, and so does a pool."""
+    if not formula.has(*states):
+        return [(formula, sp.S.One)]
+    if formula.is_Add:
+        return [term for part in formula.args for term in _products(part, states, own)]
+    if formula.is_Pow and formula.exp.is_Integer and formula.exp < 0:  # one form for 1/(2 S + 2 I) and 1/(S + I)
+        scale, rest = factor(formula.base).as_independent(*states, as_Add=False)
+        return [(scale**formula.exp, sp.Mul(*(part**formula.exp for part in sp.Mul.make_args(rest))))]
+    if not formula.is_Mul:
+        return [(sp.S.One, formula)]
+    negative, choices = _looks_negative(formula.as_independent(*states, as_Add=False)[0]), []
+    for part in formula.args:
+        # In -I (g - b S) the bracket only collects two terms, but in -g I (1 - I) it is a pool.
+        if part.has(*states) and _is_pool(part, states) and (not negative or part.has(*filter(None, [own]))):
+            choices.append([(sp.S.One, part)])
+        elif part.has(*states) and negative and _is_pool(-part, states):
+            choices.append([(sp.S.NegativeOne, -part)])
+        else:
+            choices.append(_products(part, states, own))
+    return [(sp.Mul(*(c for c, _ in pairs)), sp.Mul(*(s for _, s in pairs))) for pairs in product(*choices)]
+
+
+def terms_of(formula: sp.Expr, states: States, own: sp.Symbol | None = None) -> list[Term]:
+    """The terms of one rate in the equation of the state `own`, whose exit rate g + m is split into g and m."""
+    found = []
+    for coefficient, shape in _products(formula, states, own):
+        number, rest = coefficient.as_coeff_Mul()
+        for part in (number * p for p in sp.Add.make_args(rest)) if shape == own else [coefficient]:
+            found.append(Term(part, shape, not _looks_negative(part)))
+    return found
+
+
+def without_common_denominator(formula: sp.Expr, infected: States, states: States) -> list[sp.Expr]:
+    """Undo a sum such as ((b - g) S I - g I²)/(S + I): what the infected do alone is -g I, and the rest is b S I/N."""
+    top, bottom = sp.fraction(formula)
+    if not bottom.has(*states) or len({term.gain for term in terms_of(top, states)}) < 2:
+        return [formula]
+    alone = sp.sympify(formula.xreplace({x: sp.S.Zero for x in states if x not in infected}))
+    if undefined(alone) or sp.denom(alone := factor(alone)).has(*states):
+        return [formula]
+    return [sp.expand(alone), factor(formula - alone)]
+
+
+def netted(terms: Sequence[Term]) -> Term:
+    """The sum of terms of one shape. It has the sign of the one with the fewest parameters, as b - e b has."""
+    base = min(terms, key=lambda term: (len(term.coefficient.free_symbols), not term.gain))
+    total = sp.Add(*(term.coefficient for term in terms))
+    return Term(total, base.shape, bool(total > 0) if total.is_number else base.gain)
+
+
+def regrouped(terms: Iterable[Term], own: sp.Symbol, vital: Collection[sp.Symbol]) -> list[Term]:
+    """Put together the terms of one equation that are one rate, multiplied out, as b S I - e b S I is (1 - e) b S I.
+
+    That is so when a gain and a loss have one shape, and either the parameters of one are all in the other, or the
+    loss cannot be an outflow, since it goes on when the state `own` is empty. A `vital` rate is one that the uninfected
+    have too: p m I - m I is then births and deaths, which stay apart.
+    """
+
+    def parameters(term: Term) -> frozenset[sp.Symbol]:
+        return frozenset(sp.numer(term.coefficient).free_symbols)
+
+    terms = list(terms)
+    groups: dict[tuple[object, ...], list[Term]] = {}
+    for term in terms:
+        bases = [parameters(other) for other in terms if other.shape == term.shape]
+        bases = [b for b in bases if b and b <= parameters(term) and not (term.shape == own and b <= set(vital))]
+        base = min(bases, key=lambda b: (len(b), sorted(map(str, b))), default=term)
+        groups.setdefault((term.shape, base if own in term.factors else None), []).append(term)
+    mixed = {key for key, group in groups.items() if len({term.gain for term in group}) == 2}
+    return [term for key, group in groups.items() for term in ([netted(group)] if key in mixed else group)]
