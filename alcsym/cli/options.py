@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,9 @@ def ranges(items: Sequence[str] | None, flag: str) -> dict[str, list[str]]:
 
 
 def load_model(arguments: argparse.Namespace) -> Model:
-    return load(arguments.model).at(pairs(arguments.set, "--set"))
+    model = load(arguments.model).at(pairs(arguments.set, "--set"))
+    # A model may be named after its file, whose name need not be valid text.
+    return replace(model, name=model.name.encode(errors="replace").decode())
 
 
 def note(message: str) -> None:

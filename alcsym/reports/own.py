@@ -29,8 +29,7 @@ def build(source: Path, title: str, out: Path, settings: Mapping[str, Any], prog
             raise InputError(f"{out} holds the papers' reports. Choose another --out")
         shutil.copyfile(source, stage / name)
         execute([Job("analysis", papers.NOTEBOOKS / "template.ipynb", {"source": name, **settings})], stage, progress)
-        page = pages.model_page(stage / "analysis.ipynb", title)  # the title may be a file's name, in any bytes
-        (stage / "index.html").write_text(page, encoding="utf-8", errors="replace")
+        (stage / "index.html").write_text(pages.model_page(stage / "analysis.ipynb", title), encoding="utf-8")
         pages.write_assets(stage)
         if theirs:  # the user's own file must not become ours
             (stage / name).unlink()

@@ -127,3 +127,9 @@ def test_files_and_pipes_are_utf8_in_any_locale(greek, tmp_path):
     assert "Contágio β" in run("export", "m.toml")
     assert json.loads(run("analyze", "m.toml", "--out", "out", "--json"))["r0"]["expression"] == "β/γ"
     assert "Contágio β" in (tmp_path / "out/index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_need_not_be_valid_text(tmp_path, capsys):
+    (path := tmp_path / "caf\udce9.toml").write_text(GREEK.partition("\n")[2], encoding="utf-8")
+    assert main(["export", str(path)]) == 0 and 'name="caf?"' in capsys.readouterr().out
