@@ -66,12 +66,12 @@ def _candidate(model: Model, group: Group, entries: set[sp.Symbol]) -> _Candidat
     if not recruiting:
         # Only a bracket such as 1 - I limits it. That is an infection if it is the whole model, and else may be prey.
         contacts = [move for move in contacts if move.pools]
-        acting = {x for move in everything if group & {move.source, move.target} for x in move.factors}
-        if not contacts or not acting <= group.union(*(move.pools for move in contacts)):
+        acting = {x for move in everything if group & {move.source, move.target} for x in move.rate.free_symbols}
+        if not contacts or not acting & set(model.states) <= group.union(*(move.pools for move in contacts)):
             return None
     steps = [(y, move.target) for move in everything if len(move.factors & group) == 1 for y in move.factors & group]
-    onward = {y for y, target in steps if target in group}  # a state that only counts the cases leads nowhere
-    if not any(move.target in entries & onward for move in recruiting or contacts):
+    leaving = {move.source for move in everything}  # nobody leaves a state that only counts the cases
+    if not any(move.target in entries & leaving for move in recruiting or contacts):
         return None
     # Infection also stops when there are no mosquitoes. But the healthy ones are its victims: it does not lead to them.
     infectable = reached((step for step in steps if step[1] in group), (move.target for move in recruiting or contacts))
