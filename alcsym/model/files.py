@@ -45,7 +45,7 @@ def load(source: str | os.PathLike[str]) -> Model:
     path = locate(source)
     with place(str(source)):
         try:
-            text = decode(read_bytes(path))
+            text = decode(data := read_bytes(path))
         except UnicodeError:
             raise InputError("this is not a text file. Save it as UTF-8") from None
         if not text.strip():
@@ -54,7 +54,13 @@ def load(source: str | os.PathLike[str]) -> Model:
             from alcsym.model.sbml.reader import read
 
             return read(text, path.stem)
-        model = build({"name": path.stem} | _toml(text))
+        try:
+            keys = _toml(text)
+        except InputError as error:
+            if b"\0" in data or data.decode("utf-8", "ignore").encode() == data:
+                raise
+            raise InputError(f"{error} The file was read as Windows-1252. If it is not, save it as UTF-8") from None
+        model = build({"name": path.stem} | keys)
         if model.initial is not None:
             with place("initial"):
                 initial_state(model)

@@ -79,3 +79,8 @@ def test_a_definition_that_closes_the_population_is_written_out(load):
     text += '[[flows]]\nto = "S"\nrate = "births"\n'
     text += '[[flows]]\nfrom = "S"\nrate = "mu*S"\n[[flows]]\nfrom = "D"\nrate = "mu*D"'
     assert alcsym.equilibria(load(text).at(N=7))[0]["S"] == 7
+
+
+def test_a_code_page_that_breaks_the_syntax_is_named_as_a_likely_cause(load):
+    with pytest.raises(alcsym.InputError, match="save it as UTF-8"):
+        load('name = "表"\nstates = ["x"]', "cp932")  # the character's second byte is a backslash

@@ -90,3 +90,9 @@ def test_an_annotation_that_an_edit_has_outdated_is_not_believed(load, old, new)
     model = Model.from_flows([("S", "I", "S*I", True)], total=10, initial={"S": 9, "I": 1})
     with pytest.warns(UserWarning, match="no longer fits"):
         assert load(alcsym.to_sbml(model).replace(old, new, 1)).total is None
+
+
+def test_a_rescaled_model_gains_no_equilibrium_where_its_variables_are_undefined(load):
+    model = Model.from_equations({"S": "2*(S+I)-S*I/(S+I)-S", "I": "S*I/(S+I)-I"})
+    shares = alcsym.rescale(model, {"i": "I/(S+I)", "n": "S+I"})
+    assert equilibria(load(alcsym.to_sbml(shares))) == equilibria(shares) == ([], [])

@@ -33,6 +33,7 @@ def write(model: Model, ids: dict[sp.Symbol, str], reactions: Sequence[str]) -> 
         "total": "" if model.total is None else text(model.total),
         "population": " ".join(ids[x] for x in model.population),
         "bounds": "" if model.bounds == model.states else "; ".join(map(text, model.bounds)) or "0",
+        "nonzero": "; ".join(map(text, model._nonzero)),
         "initial": "unset" if model.initial is None else "",
         "timeUnit": model.time_unit or "",
     }
@@ -67,6 +68,7 @@ def _annotated(model: Model, said: Mapping[str, str], reactions: Sequence[str], 
         flows=tuple(replace(flow, infection=marks.get(key)) for key, flow in zip(reactions, model.flows, strict=True)),
         infected=states_named(model, said.get("infected", "")) or None,
         time_unit=said.get("timeUnit"),
+        _nonzero=tuple(map(formula, filter(None, said.get("nonzero", "").split(";")))),
     )
     if "bounds" in said:
         model = replace(model, bounds=tuple(g for g in map(formula, said["bounds"].split(";")) if g != 0))
