@@ -108,7 +108,18 @@ def test_analyze_takes_the_infected_states(tmp_path, capsys):
         'equations = { S = "S*(1-S/10)-S*I-S*P", I = "S*I-2*I", P = "S*P/2-P/2" }'
     )
     assert main(["analyze", str(tmp_path / "m.toml"), "--infected", "I", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["r0"]["value"] == 0.5
+    found = json.loads(capsys.readouterr().out)["r0"]
+    assert (found["value"], found["infections"]) == (0.5, {"I": "I*S"})
+
+
+def test_analyze_says_that_shedding_was_counted(tmp_path, capsys):
+    (tmp_path / "m.toml").write_text(
+        'states = ["S", "I", "B"]\ninfected = ["I", "B"]\nequations = { S = "1-S*B-S", I = "S*B-I", B = "4*I-B" }'
+    )
+    assert main(["analyze", str(tmp_path / "m.toml"), "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)["r0"]
+    assert (found["value"], found["infections"]) == (2, {"I": "B*S", "B": "4*I"})
+    assert any("4" in sentence and "$" not in sentence for sentence in found["notes"])
 
 
 @pytest.fixture

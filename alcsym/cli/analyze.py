@@ -66,6 +66,8 @@ def _threshold(model: Model) -> _Part:
     return repr(found), {
         "expression": str(found.expression),
         "value": None if found.value is None else float(found.value),
+        "infections": {x.name: str(rate) for x, rate in found.infections.items()},
+        "notes": list(found.notes),
     }
 
 
