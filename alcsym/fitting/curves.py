@@ -7,7 +7,6 @@ g(y, θ) each carry them on in the same way, as g_y S + g_θ.
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -16,18 +15,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alcsym.errors import InputError
+from alcsym.errors import AnalysisError, InputError
 from alcsym.model.core import TIME, Model, formulas, parts_of, systems, valued
-from alcsym.simulation.trajectory import (
-    FLOOR,
-    Array,
-    cut,
-    evaluator,
-    fraction,
-    stretches,
-    switching_times,
-    written_out,
-)
+from alcsym.simulation.driver import Course, doubt, is_timed, switching_times
+from alcsym.simulation.evaluation import Array, evaluator, rounding, written_out
+from alcsym.simulation.solver import Solver, System
+from alcsym.simulation.trajectory import fraction
 
 TOLERANCE = 1e-9
 _SMOOTH = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh, sp.sinh, sp.cosh, sp.atan)
@@ -102,13 +95,15 @@ class Curves:
         if moving := [p.name for p in inputs if any(length.has(p) for length in lengths)]:
             raise InputError(f"{moving[0]} sets the length of a phase, which cannot be fitted")
         assert model.initial is not None
-        self.start = float(start)
+        self.start, self._exact_start = float(start), fraction(float(start))
         self.first, self.observe = prepared([model.initial[x] for x in model.states]), prepared(outputs)
         self.bounds = prepared(model.bounds)
         self.fields = [prepared(list(system.odes.values())) for system in systems(model)]
         self.jumps = [prepared([phase.jump.get(x, x) for x in model.states]) for phase in model.phases]
         self.durations = [fraction(valued(model, length)) for length in lengths]
-        self.switches = switching_times(model)
+        self.roundings = [rounding(system, inputs) for system in systems(model)]
+        self.switches = evaluator(model, switching_times(model), inputs)
+        self.states, self.timed = model.states, is_timed(model)
         self.shape = (self.first.rows, len(model.states))
         self.picked = [model.states.index(x) for x in outputs] if set(outputs) <= set(model.states) else None
 
@@ -123,42 +118,51 @@ class Curves:
 
     def __call__(self, values: Array, times: Array, sizes: Array) -> Array:
         """`times` increase from `start` or later, and `sizes` are the inputs' orders of magnitude."""
-        z, until, given = self.initial(values), Fraction(times[-1]), values.tolist()
-        size = np.abs(z[: self.shape[1]]).max() or 1
-        accuracy = TOLERANCE * FLOOR**0.5 * size / np.repeat([1, *sizes[: self.shape[0] - 1]], self.shape[1])
-        found = np.tile(z, (len(times), 1))
-        span, parts = times[-1] - self.start, stretches(self.durations, until, fraction(self.start))
-        for phase, start, stop, completed in cut(parts, self.switches or []) if span > 0 else ():
-            near = 1e-11 * span  # a sample at a switch comes before its jump, however the two were rounded
-            inside = (times > float(start) + near) & (times <= float(stop) + near)
-            knots = np.array([start, *np.minimum(times[inside], float(stop)), stop], dtype=float)
-            run = self._run(self.fields[phase], z, knots, given, accuracy, span)
-            found[inside], z = run[1:-1], run[-1]
-            if completed:
-                z = np.array(self.jumps[phase](z, float(stop), given), dtype=float)
+        found, given = self._follow(self._course(values), values, times, sizes)[0], values.tolist()
         if self.picked is not None:
             return found.reshape(len(times), *self.shape)[:, :, self.picked]
         observed = [self.observe(row, time, given) for row, time in zip(found, times.tolist(), strict=True)]
         return np.reshape(observed, (len(times), self.shape[0], -1))
 
-    def _run(self, field: _Map, z: Array, knots: Array, values: list[float], accuracy: Array, span: float) -> Array:
-        from scipy.integrate import ODEintWarning, odeint
+    def doubt(self, values: Array, times: Array) -> str | None:
+        """Why the curves at these values cannot be trusted, if a state falls out of the range of floats and matters."""
+        assert self.shape[0] == 1, "the check is made without slopes"
+        course = self._course(values)
+        with np.errstate(all="ignore"):
+            found, lost = self._follow(course, values, times, values)
+            if np.isinf(lost).all():
+                return None
+            try:
+                other = self._follow(course.disturbed(lost, 0, times[-1] - self.start), values, times, values)[0]
+            except Unsolved:
+                other = None
+        return doubt(self.states, times, found, other, lost)
 
-        calls, first, last = 0, math.nextafter(knots[0], math.inf), math.nextafter(knots[-1], -math.inf)
+    def _course(self, values: Array) -> Course:
+        given = values.tolist()
 
-        def slope(z: Array, time: float) -> Any:
-            nonlocal calls
-            if (calls := calls + 1) > _MAX_CALLS:
-                raise Unsolved
-            return field(z, first if time < first else last if time > last else time, values)
+        def system(field: _Map, errors: Callable[..., Array]) -> System:
+            return System(lambda z, time: field(z, time, given), lambda *point: errors(*point, *given))
 
-        longest = 0 if self.switches is None else span / 200  # do not stride over a short pulse
+        def jump(reset: _Map) -> Callable[[Array, float], Array]:
+            return lambda z, time: np.array(reset(z, time, given), dtype=float)
+
+        phases, switches = list(map(system, self.fields, self.roundings)), list(map(float, self.switches(*values)))
+        return Course(phases, list(map(jump, self.jumps)), self.durations, switches)
+
+    def _follow(self, course: Course, values: Array, times: Array, sizes: Array) -> tuple[Array, Array]:
+        """The states and their sensitivities at `times`, and when each state was lost."""
+        z, (rows, count) = self.initial(values), self.shape
+        # A sensitivity needs no control of its own in a trough: it changes at the pace of the states, which have it.
+        carried = 1e-4 * TOLERANCE * (np.abs(z[:count]).max() or 1) / np.repeat(sizes[: rows - 1], count)
+        span = times[-1] - self.start
+        rounds = float(span / sum(self.durations)) * len(self.durations) if min(self.durations, default=0) > 0 else 0
+        longest = span / 200 if self.timed else 0  # do not stride over a short pulse
+        solver = Solver(count, TOLERANCE, longest, _MAX_CALLS + int(20_000 * rounds), carried)
         try:
-            with warnings.catch_warnings(action="error", category=ODEintWarning):
-                options = {"rtol": TOLERANCE, "atol": accuracy, "hmax": longest, "mxstep": _MAX_CALLS // 10}
-                run = odeint(slope, z, knots, tcrit=knots[-1:], **options)
-        except ODEintWarning:
+            found = course.follow(solver, z, self._exact_start, Fraction(times[-1]), times)[0]
+        except AnalysisError:
             raise Unsolved from None
-        if not np.abs(run).max() < 1e100:
+        if not np.abs(found).max() < 1e100:
             raise Unsolved
-        return run
+        return found, solver.lost

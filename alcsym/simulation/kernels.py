@@ -23,7 +23,7 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from alcsym.errors import InputError
 from alcsym.model.core import Model
-from alcsym.simulation.trajectory import Array, evaluator
+from alcsym.simulation.evaluation import Array, evaluator
 
 _LOCK = threading.Lock()
 

@@ -28,17 +28,10 @@ from alcsym.model.core import (
 )
 from alcsym.model.expressions import expression, interval, mapping, several
 from alcsym.simulation import kernels
-from alcsym.simulation.trajectory import (
-    FLOOR,
-    MAX_VALUES,
-    Array,
-    ByName,
-    evaluator,
-    fraction,
-    integrate,
-    sample_times,
-    stretches,
-)
+from alcsym.simulation.driver import stretches
+from alcsym.simulation.evaluation import Array, evaluator, gross, precise
+from alcsym.simulation.solver import SMALLEST
+from alcsym.simulation.trajectory import MAX_VALUES, ByName, Runner, fraction, sample_times
 from alcsym.simulation.workers import in_order
 
 _LANES = 32
@@ -92,19 +85,25 @@ def _source(writer: kernels.Writer, model: Model) -> str:
 
     blocks = []
     for phase, system in zip(model.phases or (None,), systems(model), strict=True):
-        lines = writer.block("r", formulas(system))
+        lines = writer.block("r", [precise(rate, model.states) for rate in formulas(system)])
         for k, flow in enumerate(system.flows):
             if flow.source is not None and not flow.rate.is_polynomial(*model.states):
                 lines.append(f"r{k} = r{k} if (r{k} - r{k} == 0) | (y{model.states.index(flow.source)} > 0) else 0.0")
         for i, counts in enumerate(stoichiometry(system)):
             terms = (f"{float(count)!r} * r{k}" for k, count in enumerate(counts) if count)
             lines.append(f"f{i} = {' + '.join(terms) or '0.0'}")
-        blocks.append(lines)
+        blocks += [lines, writer.block("f", [gross(rate, model.states) for rate in system.odes.values()])]
         if phase:
             blocks.append(writer.block("f", [phase.jump.get(x, x) for x in model.states]))
     tableau = [*DOP853.A[1:].tolist(), DOP853.B.tolist()]
     return writer.source(
-        "ode", blocks=blocks, tableau=tableau, fifth=DOP853.E5.tolist(), third=DOP853.E3.tolist(), lanes=_LANES
+        "ode",
+        blocks=blocks,
+        tableau=tableau,
+        fifth=DOP853.E5.tolist(),
+        third=DOP853.E3.tolist(),
+        lanes=_LANES,
+        least=1e-10 * SMALLEST,
     )
 
 
@@ -138,8 +137,8 @@ def _chunk(
     lowest, highest, failed = np.full(starts.shape, np.inf), np.full(starts.shape, -np.inf), np.zeros(len(starts), bool)
     if source is None:
         return values, lowest, highest, ~failed
-    kernel, scale = kernels.load(source), np.abs(starts).max(axis=1)
-    inputs = (halt, np.zeros(kernel.WORK), starts, constants, FLOOR * np.where(scale > 0, scale, 1), ends, plan)
+    kernel = kernels.load(source)
+    inputs = (halt, np.zeros(kernel.WORK), starts, constants, ends, plan)
     budget = _BUDGET + _BUDGET_PER_STRETCH * len(ends)
     kernel.run(
         *(np.require(a, requirements=["C", "W"]) for a in inputs),
@@ -151,6 +150,8 @@ def _chunk(
         highest,
         failed,
     )
+    for found in (values[:, 1:], lowest, highest):
+        found[np.abs(found) < SMALLEST] = 0
     return values, lowest, highest, failed | ~np.isfinite(values).all(axis=(1, 2))
 
 
@@ -203,7 +204,8 @@ def sweep(
 
     The keys of `vary` are parameters, or states whose initial value varies. `window` = (a, b) asks for each state's
     extremes over a < t ≤ b, so after a jump at a and before one at b. `tolerance` bounds the relative error of a
-    step. A run that is stiff or breaks down is done again on SciPy, and a warning says if that fails too.
+    step. A run that is stiff or breaks down is done again as by `simulate`, with a warning if that fails or
+    is in doubt.
 
     >>> decay = Model.from_flows([("D", None, "k*D")], initial={"D": 1})
     >>> sweep(decay, until=1, vary={"k": [0, 1, 2]})["D"][:, -1].round(6).tolist()
@@ -251,17 +253,24 @@ def sweep(
         plans.append((*_plan(durations, end, points, span), longest, tolerance))
     chunks = ((len(rows), (source, starts[rows], constants[rows], points, plans[g])) for g, rows in pieces)
     values, (lowest, highest) = np.empty((size, points, len(model.states))), np.empty((2, *starts.shape))
-    fallback, failures = np.zeros(size, bool), {}
+    fallback, failures, doubts = np.zeros(size, bool), {}, []
     with in_order(_chunk, chunks, size, workers, progress, source) as results:
         for (_, rows), result in zip(pieces, results, strict=True):
             values[rows], lowest[rows], highest[rows], fallback[rows] = result
             for run in rows[fallback[rows]]:
                 try:
-                    path, lowest[run], highest[run] = integrate(case(run), until, points, span, min(tolerance, 1e-10))
+                    found = Runner(case(run)).checked(until, points, span, min(tolerance, 1e-10))
+                    path, lowest[run], highest[run], doubt = found
                     values[run] = path.values
+                    if doubt:
+                        doubts.append(
+                            f"at {', '.join(f'{p} = {column[run]:g}' for p, column in cases.items())}, {doubt}"
+                        )
                 except AnalysisError as error:
                     values[run] = lowest[run] = highest[run] = np.nan
                     failures[tuple(map(int, np.unravel_index(run, shape)))] = str(error)
+    if doubts:
+        warnings.warn(f"{len(doubts)} of {size} runs are in doubt; first, {doubts[0]}", stacklevel=2)
     if failures:
         warnings.warn(
             f"{len(failures)} of {size} runs failed and are nan; first, {next(iter(failures.values()))}", stacklevel=2

@@ -1,0 +1,141 @@
+"""The course of a run in time: the phases of a schedule, their jumps, and the switches of piecewise rates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import combinations, cycle, pairwise
+
+import numpy as np
+import sympy as sp
+
+from alcsym.errors import AnalysisError, InputError
+from alcsym.model.core import TIME, Model, formulas, parts_of
+from alcsym.simulation.evaluation import Array
+from alcsym.simulation.solver import SMALLEST, Solver, System
+
+Stretch = tuple[int, Fraction, Fraction, bool]
+_MAX_PHASES = 100_000
+
+
+def stretches(durations: Sequence[Fraction], until: Fraction, start: Fraction = Fraction(0)) -> Iterator[Stretch]:
+    """For each stretch of time after `start`: its phase, its two ends, and whether the phase is completed.
+
+    The phases repeat from t = 0, forwards and backwards.
+    """
+    if not durations:
+        yield 0, start, until, False
+        return
+    if min(durations) <= 0:
+        raise InputError(f"each phase needs a positive duration, and one has {min(durations)}")
+    if (until - start) / sum(durations) * len(durations) > _MAX_PHASES:
+        raise InputError(f"the run would pass through more than {_MAX_PHASES:,} phases")
+    now = start - start % sum(durations)
+    for i, duration in cycle(enumerate(durations)):
+        if now + duration > start:
+            yield i, max(now, start), min(now + duration, until), now + duration <= until
+        now += duration
+        if now >= until:
+            return
+
+
+def is_timed(model: Model) -> bool:
+    return any(e.has(TIME) for part in parts_of(model) for e in formulas(part))
+
+
+def switching_times(model: Model) -> list[sp.Expr]:
+    """The fixed times at which a rate jumps or has a corner, as formulas in the parameters."""
+    gaps = set()
+    for e in (e for part in parts_of(model) for e in formulas(part) if e.has(TIME)):
+        gaps |= {r.lhs - r.rhs for r in e.atoms(sp.core.relational.Relational)} | {a.args[0] for a in e.atoms(sp.Abs)}
+        gaps |= {a - b for extreme in e.atoms(sp.Min, sp.Max) for a, b in combinations(extreme.args, 2)}
+    fixed = (gap for gap in gaps if gap.has(TIME) and not gap.has(*model.states) and gap.is_polynomial(TIME))
+    return [-gap.subs(TIME, 0) / slope for gap in fixed if not (slope := gap.diff(TIME)).has(TIME)]
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A stretch of a `phase` with no switch inside: z `first` and `last`, and `after` the jump if it ends with one."""
+
+    phase: int
+    start: Fraction
+    stop: Fraction
+    first: Array
+    last: Array
+    after: Array | None
+
+
+@dataclass(frozen=True)
+class Course:
+    """The system, jump and duration of each phase, or else one system alone; and the times of the `switches`."""
+
+    systems: Sequence[System]
+    jumps: Sequence[Callable[[Array, float], Array]]
+    durations: Sequence[Fraction]
+    switches: Sequence[float]
+
+    def follow(
+        self, solver: Solver, z: Array, start: Fraction, until: Fraction, times: Array
+    ) -> tuple[Array, list[Passage]]:
+        """From z at `start` to `until`: z at each of the increasing `times`, and the passages on the way."""
+        near = 1e-11 * float(until - start)  # a sample at a switch comes before its jump, however the two were rounded
+        found, passages = np.tile(z, (len(times), 1)), []
+        done = int(times.searchsorted(float(start), "right"))
+        for phase, a, b, completed in self._cut(start, until):
+            reached = int(times.searchsorted(float(b) + near, "right"))
+            knots = np.concatenate([[float(a)], np.minimum(times[done:reached], float(b)), [float(b)]])
+            run = solver(self.systems[phase], z, knots)
+            if not np.isfinite(run).all():
+                raise AnalysisError(f"the integration fails between t = {float(a):g} and {float(b):g}")
+            after = self.jumps[phase](run[-1], float(b)) if completed else None
+            if after is not None and not np.isfinite(after).all():
+                raise AnalysisError(f"the jump at t = {float(b):g} is not finite")
+            passages.append(Passage(phase, a, b, z, run[-1], after))
+            found[done:reached], z, done = run[1:-1], run[-1] if after is None else after, reached
+        return found, passages
+
+    def _cut(self, start: Fraction, until: Fraction) -> Iterator[Stretch]:
+        switches = sorted({time for time in self.switches if math.isfinite(time)})
+        for phase, a, b, completed in stretches(self.durations, until, start) if until > start else ():
+            for left, right in pairwise([a, *(Fraction(time) for time in switches if float(a) < time < float(b)), b]):
+                yield phase, left, right, completed and right == b
+
+    def disturbed(self, lost: Array, leak: float, span: float) -> Course:
+        """The same course, changed by no more than a run can resolve. A run that this alters cannot be trusted.
+
+        Each state loses the share `leak` over the `span`, and gains a trickle from the time that it was `lost`.
+        """
+        rate, trickle, earliest = leak / span, SMALLEST / span, lost.min()
+
+        def change(system: System) -> System:
+            def slope(z: Array, time: float) -> Array:
+                found = system.slope(z, time) - rate * z
+                return found if time < earliest else found + trickle * (time >= lost)
+
+            return replace(system, slope=slope)
+
+        return replace(self, systems=list(map(change, self.systems)))
+
+
+def doubt(names: Sequence[object], times: Array, found: Array, other: Array | None, lost: Array) -> str | None:
+    """Why the states `found` cannot be trusted, given the `other` values of a disturbed run, or None if that failed."""
+    gone = np.isfinite(lost)
+    if other is None:
+        apart = np.zeros_like(found, bool) | gone & (times[:, None] >= lost)
+    else:
+        sizes = np.abs(found).max(axis=0)
+        apart = np.abs(found - other) > 0.01 * sizes + np.where(gone, 1e20 * SMALLEST, 1e-6 * sizes.max())
+    if not apart.any():
+        return None
+    row, column = np.argwhere(apart)[0]
+    if (culprits := np.flatnonzero(apart.any(axis=0) & (lost <= times[row]))).size:
+        return (
+            f"{names[culprits[0]]} falls below {SMALLEST:g} at t = {lost[culprits[0]]:g}, where floating point cannot "
+            "follow it, and it may grow back. The values after that time are not reliable"
+        )
+    return (
+        f"errors of the size of the tolerance grow until they change {names[column]}, as they do in chaos or near an "
+        f"unstable equilibrium. The values from about t = {times[row]:g} are not reliable"
+    )

@@ -1,0 +1,163 @@
+"""A model's formulas in floating point."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+from sympy.codegen.cfunctions import expm1, log1p
+from sympy.printing.numpy import SciPyPrinter
+
+from alcsym.errors import AnalysisError
+from alcsym.model.core import TIME, Model, valued
+
+Array = NDArray[np.float64]
+
+
+class _Printer(SciPyPrinter):
+    """Joins conditions two at a time, so that they may differ in shape."""
+
+    def _print_And(self, condition: sp.And) -> str:
+        return f"functools.reduce(numpy.logical_and, [{', '.join(map(self._print, condition.args))}])"
+
+    def _print_Or(self, condition: sp.Or) -> str:
+        return f"functools.reduce(numpy.logical_or, [{', '.join(map(self._print, condition.args))}])"
+
+
+def written_out(model: Model, parts: Sequence[sp.Expr], inputs: Collection[sp.Symbol]) -> list[sp.Expr]:
+    """Replace each parameter that is a formula by that formula, so that it follows those that are inputs."""
+    definitions = {p: v for p, v in model.parameters.items() if v is not None and not v.is_number and p not in inputs}
+    for _ in definitions:
+        parts = [part.xreplace(definitions) for part in parts]
+    return list(parts)
+
+
+def precise(formula: Any, states: Sequence[sp.Symbol]) -> Any:
+    """The formula with 1 - exp(-x), 1 - (1 - p)^x and log(1 + x) written so that a tiny x is not rounded away."""
+
+    def logarithm(x: sp.Expr) -> sp.Expr:
+        return log1p(x - 1) if x.is_Add and x.as_coeff_Add()[0] == 1 else sp.log(x)
+
+    def less_one(factor: sp.Expr) -> sp.Expr | None:
+        """The factor minus 1, if it is a power that small states can bring near 1."""
+        base, power = factor.as_base_exp()
+        if not factor.has(*states) or base.has(*states) and (base.as_coeff_Add()[0] != 1 or power == 1):
+            return None
+        if not power.is_Integer or abs(power) > 30:
+            return expm1(power * logarithm(base))
+        return sp.sign(power) * (base - 1) * sp.Add(*(base**k for k in range(min(power, 0), max(power, 0))))
+
+    def paired(*terms: sp.Expr) -> sp.Expr:
+        for term in terms:
+            for factor in sp.Mul.make_args(term):
+                if (gap := less_one(factor)) is not None and -(rest := term / factor) in terms:
+                    return rest * gap + paired(*(other for other in terms if other not in (term, -rest)))
+        return sp.Add(*terms)
+
+    if not formula.has(sp.exp, sp.log, sp.Pow):
+        return formula
+    return formula.replace(sp.Add, paired).replace(sp.log, logarithm)
+
+
+def gross(formula: sp.Expr, states: Sequence[sp.Symbol]) -> sp.Expr:
+    """The size that a formula would have if nothing in it cancelled. Its rounding error is about 1e-16 times that."""
+
+    def size(e: sp.Expr) -> sp.Expr:
+        if not e.has(*states) and not (e.has(TIME) and (e.is_Add or e.is_Mul)):
+            return abs(e) if e.is_Number else sp.Abs(e, evaluate=False)
+        if e.is_Add or e.is_Mul:
+            return e.func(*map(size, e.args))
+        if e.is_Pow and e.exp.is_positive:
+            return size(e.base) ** e.exp
+        if isinstance(e, sp.Piecewise):
+            return sp.Piecewise(*((size(value), condition) for value, condition in e.args))
+        if isinstance(e, sp.Min | sp.Max):
+            return size(sp.Piecewise(*((a, sp.Eq(a, e, evaluate=False)) for a in e.args[:-1]), (e.args[-1], True)))
+        if isinstance(e, sp.Abs):
+            return size(e.args[0])
+        return sp.Abs(e, evaluate=False) + int(isinstance(e, sp.log))
+
+    return size(precise(formula, states))
+
+
+def evaluator(
+    model: Model, parts: Sequence[sp.Expr], inputs: Sequence[sp.Symbol] | None = None, shared: bool = False
+) -> Callable[..., Any]:
+    """A NumPy function of `inputs`, by default the states. Its code holds only numbers and stand-in names.
+
+    With `shared`, a term that occurs twice is computed once.
+    """
+    import scipy
+
+    stand_ins = {x: sp.Symbol(f"#{i}") for i, x in enumerate(model.states if inputs is None else inputs)}
+    parts = written_out(model, parts, stand_ins)
+    final = {x: sp.Symbol(f"y{x.name[1:]}") for x in stand_ins.values()}
+    body = [valued(model, part.xreplace(stand_ins), part).xreplace(final) for part in parts]
+    states = [final[stand_ins[x]] for x in model.states if x in stand_ins]
+    body = [precise(b, states) for b in body]
+    # NumPy has no algebraic numbers, and its functions refuse an integer of more than 64 bits.
+    awkward = {n for b in body for n in b.atoms(sp.CRootOf, sp.Rational) if not n.is_Rational or abs(n.p) >= n.q << 63}
+    body = [b.xreplace({n: n.evalf(20) for n in awkward}) for b in body]
+    modules = [{"numpy": np, "scipy": scipy, "functools": functools}]  # naming them would import all their submodules
+    return sp.lambdify(list(final.values()), body, modules, printer=_Printer, docstring_limit=0, cse=shared)
+
+
+def rounding(model: Model, inputs: Sequence[sp.Symbol] = ()) -> Callable[..., Array]:
+    """The rounding error of each state's rate, given the states, the time and `inputs`. It is built at first use."""
+
+    @functools.cache
+    def sizes() -> Callable[..., Any]:
+        parts = [gross(rate, model.states) for rate in written_out(model, list(model.odes.values()), inputs)]
+        return evaluator(model, parts, [*model.states, TIME, *inputs])
+
+    return lambda *arguments: np.finfo(float).eps * np.array(sizes()(*np.array(arguments)), dtype=float)
+
+
+class Rates:
+    """`rates(y, time)` is the derivative of each state.
+
+    Nobody leaves an empty state, even where the rate of leaving reads 0/0 or is the root of a negative number.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.arguments = model, [*model.states, TIME]
+        self.whole = evaluator(model, list(model.odes.values()), self.arguments, shared=True)
+
+    def __call__(self, y: Array, time: float) -> Any:
+        try:
+            found = self.whole(*y.tolist(), time)
+            if math.isfinite(sum(found)):
+                return found
+        except (ArithmeticError, TypeError):  # Python's floats raise, or turn complex, where NumPy's give NaN
+            pass
+        terms, function = self._by_term
+        changes = np.array(function(*y, np.float64(time)), dtype=float)
+        for k in np.flatnonzero(~np.isfinite(changes)):
+            _, _, rate, sources = terms[k]
+            if not (y[sources] <= 0).any():
+                raise AnalysisError(f"the rate {rate} is not finite at t = {time:g}")
+            changes[k] = 0
+        return np.bincount([i for i, *_ in terms], changes, len(y))
+
+    @functools.cached_property
+    def _by_term(self) -> tuple[list[tuple[int, sp.Expr, sp.Expr, list[int]]], Callable[..., Any]]:
+        """Each term of each derivative: its state, itself, the rate that it is a multiple of, and who leaves by it.
+
+        In an equation, a state leaves by a term that is subtracted from it, or that is a multiple of it.
+        """
+        model, found, sources = self.model, [], dict[sp.Expr, list[int]]()
+        for i, x in enumerate(model.states):
+            for flow in (flow for flow in model.flows if flow.change(x) != 0):
+                left = [] if flow.source is None else [model.states.index(flow.source)]
+                found.append((i, flow.change(x) * flow.rate, flow.rate, left))
+            for term in sp.Add.make_args(model.equations.get(x, sp.S.Zero)):
+                rate = term.as_independent(*self.arguments, as_Add=False)[1]
+                found.append((i, term, rate, sources.setdefault(rate, [])))
+                if term.could_extract_minus_sign() or x in sp.Mul.make_args(term):
+                    sources[rate].append(i)
+        return found, evaluator(model, [term for _, term, *_ in found], self.arguments)
