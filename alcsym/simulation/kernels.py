@@ -11,7 +11,8 @@ import os
 import sys
 import tempfile
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -129,16 +130,47 @@ def _store(name: str, source: str) -> Path:
         return write(Path(_private_folder().name))
 
 
+@contextmanager
+def _sealed(path: Path) -> Iterator[None]:
+    """Before a source is loaded, delete its compiled files unless they are as its last loading left them.
+
+    numba trusts these files, so one that was emptied or garbled would make every later run fail or crash.
+    """
+    from numba import config
+
+    def compiled() -> list[Path]:
+        elsewhere = Path(config.CACHE_DIR).glob(f"{path.parent.name}_*") if config.CACHE_DIR else ()
+        folders = [path.parent / "__pycache__", *elsewhere]
+        return sorted(
+            f for folder in folders for kind in ("nb[ic]", "pyc") for f in folder.glob(f"{path.stem}.*.{kind}")
+        )
+
+    def digest() -> bytes:
+        return hashlib.sha256(b"".join(file.read_bytes() for file in compiled())).hexdigest().encode()
+
+    seal, intact = path.with_suffix(".sha256"), False
+    with suppress(OSError):
+        intact = seal.read_bytes() == digest()
+    for file in () if intact else compiled():
+        with suppress(OSError):
+            file.unlink()
+    yield
+    with suppress(OSError):
+        if not intact or seal.read_bytes() != digest():
+            seal.write_bytes(digest())
+
+
 def load(source: str) -> ModuleType:
     """The compiled module for a source, from memory, from disk, or by compiling it now."""
     name = "alcsym_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
     with _LOCK:
         if name not in sys.modules:
-            spec = importlib.util.spec_from_file_location(name, _store(name, source))
+            spec = importlib.util.spec_from_file_location(name, path := _store(name, source))
             assert spec is not None and spec.loader is not None
             sys.modules[name] = importlib.util.module_from_spec(spec)
             try:
-                spec.loader.exec_module(sys.modules[name])
+                with _sealed(path):
+                    spec.loader.exec_module(sys.modules[name])
             except BaseException:
                 del sys.modules[name]
                 raise

@@ -177,7 +177,7 @@ class Runner:
         switches = (time.xreplace(model.values) for time in switching_times(model))
         self.course = Course(
             [System(Rates(system), rounding(system)) for system in systems(model)],
-            [lambda y, _, reset=reset: np.array(reset(*y), dtype=float) for reset in resets],  # type: ignore[misc]
+            [lambda y, _, reset=reset: np.array(reset(*y), dtype=float) for reset in resets],
             [fraction(valued(model, phase.duration)) for phase in model.phases],
             [float(time) for time in switches if time.is_real],
         )
