@@ -13,11 +13,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alcsym.algebra.ring import factor
-from alcsym.algebra.signs import is_zero, sign_at, witness
+from alcsym.algebra.domain import requirements
+from alcsym.algebra.ring import exact, factor, plain
+from alcsym.algebra.signs import always, is_zero, sign
+from alcsym.algebra.statements import Comparison, compare
 from alcsym.analysis.proofs import Proof, prove
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown, decimal, length
+from alcsym.model.expressions import defined
 
 VERDICTS = ("proved", "reproduced", "corrected", "refuted", "unchecked")
 MIME = "application/vnd.alcsym.claims+json"
@@ -64,7 +67,61 @@ def _entries(value: Any) -> list[sp.Expr]:
     entry = None if isinstance(value, str) else sp.sympify(value, strict=True)
     if not isinstance(entry, sp.Expr) or entry.has(sp.Float):
         raise InputError(f"an exact claim needs exact formulas, not {value}")
-    return [entry]
+    return [plain(entry)]
+
+
+def _ordered_like(value: Any, pattern: Any, where: str) -> Any:
+    """`value`, with each mapping in it reduced to the keys of the one in `pattern`, by name and in that order."""
+    if isinstance(value, Mapping) and isinstance(pattern, Mapping):
+        named = {str(key): item for key, item in value.items()}
+        if missing := [str(key) for key in pattern if str(key) not in named]:
+            raise InputError(f"{where}: there is nothing to compare with the entry for {missing[0]}")
+        return {key: _ordered_like(named[str(key)], item, where) for key, item in pattern.items()}
+    if isinstance(value, list | tuple) and isinstance(pattern, list | tuple) and len(value) == len(pattern):
+        return [_ordered_like(*pair, where) for pair in zip(value, pattern, strict=True)]
+    matrices = isinstance(value, sp.MatrixBase) and isinstance(pattern, sp.MatrixBase)
+    if matrices and value.shape != pattern.shape and min(value.shape) * min(pattern.shape) > 1:
+        raise InputError(f"{where}: matrices of the shapes {pattern.shape} and {value.shape} cannot be compared")
+    return value
+
+
+def _defined_everywhere(*formulas: sp.Expr) -> bool:
+    return all(always(formula, relation) for formula, relation, _ in requirements(*formulas))
+
+
+def _equal(left: sp.Expr, right: sp.Expr) -> Proof:
+    """Whether two formulas are the same. One that has poles, or is complex for some values, still equals itself."""
+    if not is_zero(left - right):
+        return prove(compare(left, "==", right))
+    domain = tuple(r for r in requirements(left, right) if r.relation != "real" or r.formula.is_number)
+    if _defined_everywhere(left, right) or not domain:
+        return Proof("proved", "the difference is identically zero")
+    if prove(sp.true, given=Comparison(sp.S.Zero, "==", domain)):
+        return Proof("proved", "the difference is zero wherever both are defined")
+    return Proof("undecided", "no positive values were found at which both sides are real and defined")
+
+
+def _positive(formulas: Any, given: Any) -> list[tuple[sp.Expr, Proof]]:
+    return [(f, prove(compare(defined(f, str(f)), ">"), given)) for f in _entries(formulas)]
+
+
+def _fact(fact: Any, given: Any) -> Proof:
+    """A fact is a proof, the outcome of a test, or a comparison that is still to be proved."""
+    if isinstance(fact, sp.core.relational.Relational | sp.And | sp.Or):
+        return prove(fact, given)
+    if isinstance(fact, Proof):
+        return fact
+    if fact is None:
+        return Proof("undecided", "its test did not decide")
+    return Proof("proved", "it is true") if _truth(fact) else Proof("refuted", "it is false")
+
+
+def _sentence(reason: str) -> str:
+    return f"{reason if reason.startswith('z3') else reason[0].upper() + reason[1:]}."
+
+
+def _why(proof: Proof) -> str:
+    return proof.reason + (f" at {_RICH.assignments(proof.witness)}" if proof.witness else "")
 
 
 def _brief(formula: sp.Expr) -> str:
@@ -84,7 +141,7 @@ class Claims(Shown, Sequence[Claim]):
     """The claims of one paper. Every method records a `Claim` and returns it.
 
     `where` locates the claim in the paper, and `statement` says it. Judging the same claim again replaces it, so
-    a notebook cell can be run twice. All symbols are taken to be positive.
+    a notebook cell can be run twice. Symbols are known by their names, and all are taken to be positive.
 
     >>> a, b = sp.symbols("a b")
     >>> claims = Claims("example")
@@ -115,30 +172,45 @@ class Claims(Shown, Sequence[Claim]):
         """`printed` equals `derived`, entry by entry for lists, mappings and matrices.
 
         Proved if it does. Otherwise a point where they differ is found, and the verdict is corrected: the right
-        form is `derived`, or `corrected` if that is given and is proved equal to it. If it is not, it is refuted.
+        form is `derived`, or `corrected` if that is given and is proved equal to it. If that differs too, it is
+        refuted. Mappings are matched by their keys.
         """
-        if isinstance(printed, Mapping) and isinstance(derived, Mapping):
-            derived = [derived[key] for key in printed]
+        derived = _ordered_like(derived, printed, where)
+        corrected = _ordered_like(_ordered_like(corrected, printed, where), derived, where)
         left, right = _entries(printed), _entries(derived)
         repaired = right if corrected is None else _entries(corrected)
         if not left or not len(left) == len(right) == len(repaired):
             raise InputError(f"{where}: {len(left)} printed formulas cannot be compared with {len(right)} derived")
-        wrong = [i for i, (p, d) in enumerate(zip(left, right, strict=True)) if not is_zero(p - d)]
-        if not wrong:
+        proofs = list(map(_equal, left, right))
+        if all(proofs):
             shown = f"Both equal {_brief(left[0])}." if len(left) == 1 and 0 < length(left[0]) <= 16 and left[0] else ""
-            return self._record(where, statement, "proved", note or shown or "The difference is identically zero.")
-        if all(witness(left[i] - right[i], bool) is None for i in wrong):
-            return self._record(where, statement, "unchecked", "Neither an identity nor a difference was found.", note)
-        if not all(is_zero(r - d) for r, d in zip(repaired, right, strict=True)):
+            reason = max((proof.reason for proof in proofs), key=len)
+            return self._record(where, statement, "proved", note or shown or _sentence(reason))
+        wrong = [i for i, proof in enumerate(proofs) if proof.verdict == "refuted"]
+        if not wrong:
+            reason = next(proof.reason for proof in proofs if not proof)
+            return self._record(where, statement, "unchecked", f"Not proved: {reason}.", note)
+        one_mapping = isinstance(printed, Mapping) != isinstance(derived, Mapping)
+        if one_mapping and all(
+            any(is_zero(p - d) for d in others) for ours, others in ((left, right), (right, left)) for p in ours
+        ):
+            reason = "The same formulas stand in another order. Give both sides as mappings, or both as lists."
+            return self._record(where, statement, "unchecked", reason, note)
+        repairs = [] if corrected is None else list(map(_equal, repaired, right))
+        if any(proof.verdict == "refuted" for proof in repairs):
             i = wrong[0]
             return self._record(
                 where, statement, "refuted", f"Printed {_brief(left[i])}, derived {_brief(right[i])}.", note
             )
-        return self._record(where, statement, "corrected", *(_contrast(left[i], repaired[i]) for i in wrong), note)
+        true = repaired if all(repairs) else right
+        return self._record(where, statement, "corrected", *(_contrast(left[i], true[i]) for i in wrong), note)
 
     def inequality(self, where: str, statement: str, *, positive: Any, given: Any = (), note: str = "") -> Claim:
-        """Each formula in `positive` is so wherever `given` holds: proved, refuted by a witness, or unchecked."""
-        proofs = [(formula, prove(formula > 0, given)) for formula in _entries(positive)]
+        """Each formula in `positive` is real, defined and positive wherever `given` holds.
+
+        It is proved, refuted by a witness, or unchecked with the reason.
+        """
+        proofs = _positive(positive, given)
         if not proofs:
             raise InputError(f"{where}: an inequality needs at least one formula")
         for formula, proof in proofs:
@@ -147,9 +219,9 @@ class Claims(Shown, Sequence[Claim]):
                 place = f" at {_RICH.assignments(proof.witness)}" if proof.witness else ""
                 return self._record(where, statement, "refuted", f"{_brief(formula)} is {value}{place}.", note)
         if open_ones := [proof for _, proof in proofs if not proof]:
-            return self._record(where, statement, "unchecked", f"The prover gave up: {open_ones[0].reason}.")
+            return self._record(where, statement, "unchecked", f"Not proved: {open_ones[0].reason}.")
         reason = max((proof.reason for _, proof in proofs), key=lambda text: "z3" in text)
-        return self._record(where, statement, "proved", note or f"{reason[0].upper()}{reason[1:]}.".replace("Z3", "z3"))
+        return self._record(where, statement, "proved", note or _sentence(reason))
 
     def theorem(
         self,
@@ -160,41 +232,46 @@ class Claims(Shown, Sequence[Claim]):
         zero: Any = (),
         positive: Any = (),
         facts: Iterable[Any] = (),
+        given: Any = (),
     ) -> Claim:
         """The statement follows, by `argument`, from identities, inequalities and other exact `facts`.
 
-        Proved when every step is. A step that fails does not refute the statement, so it is then unchecked.
+        The inequalities need to hold only where `given` does. Proved when every step is. A step that fails does not
+        refute the statement, so it is then unchecked.
         """
-        steps = [(is_zero(f), f"{_brief(f)} = 0") for f in _entries(zero)]
-        steps += [(bool(prove(f > 0)), f"{_brief(f)} > 0") for f in _entries(positive)]
-        steps += [
-            (bool(fact) if isinstance(fact, Proof | None) else _truth(fact), f"fact {k}")
-            for k, fact in enumerate(facts, 1)
-        ]
+        steps = [(_equal(f, sp.S.Zero), f"{_brief(f)} = 0") for f in _entries(zero)]
+        steps += [(proof, f"{_brief(f)} > 0") for f, proof in _positive(positive, given)]
+        steps += [(_fact(fact, given), f"fact {k}") for k, fact in enumerate(facts, 1)]
         if not steps:
             raise InputError(f"{where}: a theorem needs at least one step to check")
-        if failed := [step for holds, step in steps if not holds]:
-            return self._record(where, statement, "unchecked", f"This step was not established: {failed[0]}.")
+        for proof, step in (*steps, (prove(sp.true, given), "the side conditions")):
+            if not proof:
+                evidence = f"This step was not established: {step}. {_sentence(_why(proof))}"
+                return self._record(where, statement, "unchecked", evidence)
         return self._record(where, statement, "proved", argument)
 
     def number(self, where: str, statement: str, *, printed: str, derived: Any, note: str = "") -> Claim:
         """`derived` rounds or truncates to the digits of `printed`: reproduced.
 
-        Otherwise corrected when the derived number is exact, and refuted when it is a float.
+        Otherwise corrected when the derived number is exact, and refuted when it is a float. A float is the decimal
+        that it prints as, to 15 digits: 0.29 is not the binary number just below it, which truncates to 0.28.
         """
         if not isinstance(printed, str) or not re.fullmatch(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", printed):
             raise InputError(f'{where}: give the printed number as text, such as "0.10", so that it keeps its digits')
         value, digits = sp.sympify(derived, strict=True), Decimal(printed).as_tuple()
-        if not (value.is_number and value.is_real):
+        if not (isinstance(value, sp.Expr) and value.is_number and value.is_real):
             raise InputError(f"{where}: the derived value must be a real number, not {derived}")
         unit, shown = sp.Integer(10) ** digits.exponent, sp.Rational(printed)
-        gap = (sp.Rational(value) if value.is_Float else value) - shown
+        gap = exact(value) - shown
         outward = -gap if printed.startswith("-") else gap
         found = f"Printed {printed}, derived {decimal(value, max(6, len(digits.digits) + 2))}"
-        if sign_at(unit**2 / 4 - gap**2, {}) in (0, 1):
+        rounds, truncates = sign(unit**2 / 4 - gap**2), sign(outward * (unit - outward))
+        if rounds in (0, 1):
             return self._record(where, statement, "reproduced", found + ".", note)
-        if sign_at(outward * (unit - outward), {}) == 1:
+        if truncates == 1:
             return self._record(where, statement, "reproduced", found + ", truncated in print.", note)
+        if rounds is None or truncates is None:
+            return self._record(where, statement, "unchecked", found + ", too close to the next digit to tell.", note)
         return self._record(where, statement, "refuted" if value.has(sp.Float) else "corrected", found + ".", note)
 
     def observation(self, where: str, statement: str, *, holds: Any, evidence: str) -> Claim:

@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 import sympy as sp
 
+import alcsym
 from alcsym import Claims, InputError
 
 a, b = sp.symbols("a b")
@@ -47,6 +49,9 @@ def test_the_verdict_follows_the_comparison(method, arguments, verdict):
         ("identity", {"printed": 0.1 * a, "derived": a / 10}),
         ("identity", {"printed": [a], "derived": [a, b]}),
         ("identity", {"printed": "a", "derived": a}),
+        ("identity", {"printed": {"x": a}, "derived": {"y": a}}),
+        ("identity", {"printed": sp.ones(2, 3), "derived": sp.ones(3, 2)}),
+        ("inequality", {"positive": a + sp.Symbol("n", negative=True)}),
         ("theorem", {"argument": "trust us"}),
         ("observation", {"holds": "yes", "evidence": ""}),
         ("number", {"printed": 0.10, "derived": 0.1}),
@@ -63,3 +68,76 @@ def test_a_correction_shows_both_forms_and_a_rerun_replaces_it():
     assert claims.identity("Eq. 1", "x", printed=a, derived=b).evidence == "Printed $a$; it should be $b$."
     claims.identity("Eq. 1", "x", printed=a, derived=a)
     assert [claim.verdict for claim in claims] == ["proved"]
+
+
+def test_a_root_that_may_be_complex_is_not_proved_positive():
+    c = sp.Symbol("c")
+    r = (b - sp.sqrt(b**2 - 4 * c)) / 2
+    for method, more in (("inequality", {}), ("theorem", {"argument": "so"})):
+        claim = judge(method, positive=r, **more)
+        assert claim.verdict == "unchecked" and "it is not real at" in claim.evidence
+        for formula in (r, -r):
+            claim = judge(method, positive=formula, given="b^2 < 4*c", **more)
+            assert claim.verdict == "unchecked" and "defined nowhere" in claim.evidence
+        assert judge(method, positive=r, given="b^2 >= 4*c", **more).verdict == "proved"
+
+
+def test_nothing_is_proved_on_an_empty_domain():
+    assert judge("inequality", positive=a, given="a < 0").verdict == "unchecked"
+    assert judge("theorem", zero=a - a, given=[a > b, b > a], argument="so").verdict == "unchecked"
+    for formula in (sp.sqrt(-a - 1), sp.log(-a), sp.I * a, sp.zoo * a):
+        assert judge("identity", printed=formula, derived=formula).verdict == "unchecked"
+
+
+def test_an_identity_says_when_it_is_not_defined_everywhere():
+    claim = judge("identity", printed=[(a**2 - b**2) / (a - b), a], derived=[a + b, a])
+    assert (claim.verdict, claim.evidence) == ("proved", "The difference is zero wherever both are defined.")
+    apart = sp.sqrt(a - 1) * sp.sqrt(b - 1)  # where both are below 1, this is the negative of the other
+    assert judge("identity", printed=apart, derived=sp.sqrt((a - 1) * (b - 1))).verdict == "unchecked"
+
+
+@pytest.mark.parametrize(
+    ("printed", "derived", "verdict"),
+    [
+        (sp.sqrt(a) * sp.sqrt(b), sp.sqrt(a * b), "proved"),
+        (sp.cbrt(a * b), sp.cbrt(a) * sp.cbrt(b), "proved"),
+        (sp.exp(-a - b), sp.exp(-a) * sp.exp(-b), "proved"),
+        (sp.log(a / b), sp.log(a) - sp.log(b), "proved"),
+        (sp.Max(a, b) + sp.Min(a, b), a + b, "proved"),
+        (sp.Abs(a - 1000), 1000 - a, "corrected"),
+    ],
+)
+def test_identities_beyond_polynomials(printed, derived, verdict):
+    assert judge("identity", printed=printed, derived=derived).verdict == verdict
+
+
+@pytest.mark.parametrize("kind", [float, np.float64, np.float32, sp.Float])
+def test_a_float_is_the_decimal_that_it_prints_as(kind):
+    for k in range(1, 100):
+        derived = kind(f"0.{k:02}")
+        assert judge("number", printed=f"0.{k - 1:02}", derived=derived).verdict == "refuted"
+        assert judge("number", printed=f"-0.{k - 1:02}", derived=-derived).verdict == "refuted"
+        assert "truncated" not in judge("number", printed=f"0.{k:02}", derived=derived).evidence
+
+
+@pytest.mark.parametrize("assumptions", [{}, {"positive": True}, {"real": True}, {"nonnegative": True}])
+def test_assumptions_change_no_verdict(assumptions):
+    beta, g = sp.symbols("b g", **assumptions)
+    r0 = alcsym.r0(alcsym.Model.from_flows([("S", "I", "b*S*I"), ("I", "S", "g*I")], total=1)).expression
+    assert judge("identity", printed=beta / g, derived=r0).verdict == "proved"
+    assert judge("identity", printed={beta: beta, g: 1}, derived={"g": 1, b: b}).verdict == "proved"
+    assert judge("inequality", positive=beta / g).verdict == "proved"
+    assert judge("inequality", positive=r0 - 1, given=beta > g).verdict == "proved"
+    assert judge("inequality", positive=beta - g).evidence == "$b - g$ is -1 at $b = 1$, $g = 2$."
+    steps = {"zero": r0 - beta / g, "positive": 2 * r0 - beta / g, "facts": [beta + g > 0]}
+    assert judge("theorem", **steps, argument="so").verdict == "proved"
+
+
+def test_the_order_of_a_mapping_changes_no_verdict():
+    printed, derived = {"x": a, "y": {"u": a, "v": b}}, {"y": {"v": b, "u": a}, "x": 2 * a}
+    assert judge("identity", printed=printed, derived=derived, corrected=derived).verdict == "corrected"
+    assert judge("identity", printed=printed, derived=derived, corrected=printed).verdict == "refuted"
+    assert (
+        judge("identity", printed=[a, 1], derived={"x": a, "y": b}, corrected={"y": b, "x": a}).verdict == "corrected"
+    )
+    assert "another order" in judge("identity", printed=[a, b], derived={"y": b, "x": a}).evidence

@@ -37,6 +37,17 @@ def exact(formula: Any) -> sp.Expr:
     return value.xreplace({f: sp.Rational(str(f)) for f in value.atoms(sp.Float)})
 
 
+def plain(formula: Any) -> sp.Expr:
+    """`exact`, in symbols that are known by their names alone, as those of a model are."""
+    value = exact(formula)
+    for symbol in value.free_symbols:
+        if symbol.is_positive is False:
+            raise InputError(f"{symbol} is declared not to be positive, but every symbol is taken to be positive")
+    return value.xreplace(
+        {s: sp.Symbol(s.name) for s in value.free_symbols if type(s) is sp.Symbol and len(s.assumptions0) > 1}
+    )
+
+
 def _is_arithmetic(expression: sp.Expr) -> bool:
     return bool(expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer))
 

@@ -5,12 +5,30 @@ These tests are sound and incomplete: they factor and read the signs of coeffici
 
 from __future__ import annotations
 
+import operator
 import random
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import sympy as sp
 
-from alcsym.algebra.ring import Poly, Ratio, Ring, exact, generators, pseudo_remainder, same_signs, to_sympy
+from alcsym.algebra.domain import Requirement, plainly_positive, requirements
+from alcsym.algebra.ring import Poly, Ratio, Ring, exact, plain, pseudo_remainder, same_signs, to_sympy
+from alcsym.errors import InputError
+
+Point = dict[sp.Symbol, sp.Expr]
+RELATIONS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+
+class _Root(sp.Dummy):
+    """Stands for a square root. Unlike other symbols, it may be zero."""
 
 
 def _is_surd(expression: sp.Expr) -> bool:
@@ -21,26 +39,30 @@ def _normal_form(expression: sp.Expr) -> tuple[Ring, Ratio]:
     """A quotient of polynomials whose numerator is linear in each square root."""
     roots: dict[sp.Expr, sp.Dummy] = {}
 
+    def root_of(radicand: sp.Expr) -> sp.Expr:
+        positive = _sign_where_defined(radicand, True) == 1 or None
+        return sp.S.One if radicand == 1 else roots.setdefault(radicand, _Root(positive=positive, nonnegative=True))
+
     def name(surd: sp.Expr) -> sp.Expr:
+        """sqrt(u v) = sqrt(u) sqrt(v) if u is positive, so each positive factor gets a root of its own."""
         ring = Ring((), [surd.base])
         ratio, outside, inside = ring.ratio(surd.base), sp.S.One, sp.S.One
         for side, direction in ((ratio.top, 1), (ratio.bottom, -1)):
             constant, factors = side.factor()
             inside *= to_sympy(constant) ** direction
             for factor, power in factors:
-                pairs = (direction * int(power)) // 2 if _sign(ring, factor) == 1 else 0
-                outside *= ring.expanded(factor) ** pairs
-                inside *= ring.expanded(factor) ** (direction * int(power) - 2 * pairs)
+                base, exponent = ring.expanded(factor), direction * int(power)
+                if _sign(ring, factor) == 1:
+                    outside *= base ** (exponent // 2) * (root_of(base) if exponent % 2 else 1)
+                else:
+                    inside *= base**exponent
         content, inside = inside.as_content_primitive()
         whole, rest = sp.sqrt(content).as_coeff_Mul()
-        inside *= rest**2
-        known_positive = True if sign(inside) == 1 else None
-        root = 1 if inside == 1 else roots.setdefault(inside, sp.Dummy(positive=known_positive, nonnegative=True))
-        return (whole * outside * root) ** surd.exp.p
+        return (whole * outside * root_of(rest**2) * root_of(inside)) ** surd.exp.p
 
-    plain = sp.sympify(expression, strict=True).replace(_is_surd, name)
-    ring = Ring(tuple(roots.values()), [plain, *roots])
-    ratio = ring.ratio(plain)
+    named = expression.replace(_is_surd, name)
+    ring = Ring(tuple(roots.values()), [named, *roots])
+    ratio = ring.ratio(named)
     sides = [ratio.top, ratio.bottom]
     for radicand, root in reversed(roots.items()):
         relation, x = ring.ratio(root**2 - radicand).top, ring.index[root]
@@ -52,12 +74,15 @@ def _normal_form(expression: sp.Expr) -> tuple[Ring, Ratio]:
     return ring, Ratio(*sides)
 
 
+@lru_cache(maxsize=4096)
 def _generator_sign(generator: sp.Expr) -> tuple[bool, bool]:
     """Whether a generator is known to be non-negative, and to be positive."""
-    if isinstance(generator, sp.Dummy) and generator.is_nonnegative:
-        return True, bool(generator.is_positive)
-    value = generator.xreplace({s: sp.Dummy(positive=True) for s in generator.free_symbols})
+    value = _in_positive_symbols(generator)
     return bool(value.is_nonnegative), bool(value.is_positive)
+
+
+def _in_positive_symbols(term: sp.Expr) -> sp.Expr:
+    return term.xreplace({s: sp.Dummy(positive=True) for s in term.free_symbols if not isinstance(s, _Root)})
 
 
 def _sign(ring: Ring, polynomial: Poly, strict: bool = True) -> int | None:
@@ -89,15 +114,26 @@ def _sign(ring: Ring, polynomial: Poly, strict: bool = True) -> int | None:
 
 
 def sign(expression: sp.Expr, *, strict: bool = True) -> int | None:
-    """1, -1 or 0 when that sign is proved for all positive symbols at which the expression is defined, else None.
+    """1, -1 or 0 when the expression is proved to be real, defined and of that sign for all positive symbols.
 
-    Unless `strict`, 1 means "never negative" and -1 "never positive". The expression is sympy's; `prove` reads text.
+    Otherwise it is None. Unless `strict`, 1 means "never negative" and -1 "never positive". The expression is sympy's;
+    `prove` reads text.
 
     >>> a, b = sp.symbols("a b")
     >>> sign(a / (a + b) - 1), sign(a - b), sign((a - b) ** 2), sign((a - b) ** 2, strict=False)
     (-1, None, None, 1)
+    >>> sign(1 + sp.sqrt(a - b)), sign(1 / (a - b) ** 2)
+    (None, None)
     """
-    expression = exact(expression)
+    expression = plain(expression)
+    if not all(always(formula, relation) for formula, relation, _ in requirements(expression)):
+        return None
+    return _sign_where_defined(expression, strict)
+
+
+def _sign_where_defined(expression: sp.Expr, strict: bool) -> int | None:
+    if expression.is_Rational:
+        return int(sp.sign(expression))
     ring, ratio = _normal_form(expression)
     if ratio.bottom.is_zero():
         return None
@@ -106,22 +142,36 @@ def sign(expression: sp.Expr, *, strict: bool = True) -> int | None:
         return 0
     if top and bottom:
         return top * bottom
-    return _numerical_sign(expression) if expression.is_number else None
+    value = approximate(expression) if expression.is_number else None
+    return None if value is None else int(sp.sign(value))
 
 
-def _numerical_sign(number: sp.Expr) -> int | None:
-    if number.is_Rational:
-        return int(sp.sign(number))
+@lru_cache(maxsize=4096)
+def always(formula: sp.Expr, relation: str) -> bool:
+    """Whether a formula is proved to stand in a relation to zero for all positive symbols at which it is defined."""
+    if relation == "real":
+        value = _in_positive_symbols(formula)
+        return bool(value.is_real) or (value.is_number and approximate(value) is not None)
     try:
-        value = number.evalf(30, strict=True, maxn=400)
+        found = 1 if plainly_positive(formula) else _sign_where_defined(formula, relation not in ("<=", ">="))
+    except InputError:  # it divides by zero everywhere
+        return False
+    return found is not None and RELATIONS[relation](found, 0)
+
+
+def approximate(number: sp.Expr) -> sp.Float | None:
+    """A real number to 25 digits or more, or None if it cannot be told from zero."""
+    try:
+        # sympy does not follow its errors through every function, so two precisions must agree.
+        rough, fine = (number.evalf(digits, strict=True, maxn=400) for digits in (30, 45))
     except sp.PrecisionExhausted:
         return None
-    return int(sp.sign(value)) if value.is_Float and value != 0 else None
+    return fine if rough.is_Float and fine.is_Float and abs(rough - fine) < abs(fine) / 10**25 else None
 
 
 def is_zero(expression: sp.Expr) -> bool:
-    """Whether the expression is proved to vanish identically."""
-    _, ratio = _normal_form(expression)
+    """Whether the expression is proved to vanish wherever it is defined."""
+    _, ratio = _normal_form(exact(expression))
     return not ratio and not ratio.bottom.is_zero()
 
 
@@ -134,18 +184,20 @@ def samples(symbols: Iterable[sp.Symbol]) -> Iterator[dict[sp.Symbol, sp.Rationa
             yield {s: sp.Rational(draw(pool)) for s in ordered}
 
 
-def witness(expression: sp.Expr, wanted: Callable[[int], bool]) -> dict[sp.Symbol, sp.Rational] | None:
-    """Positive rationals at which the expression is real and has a `wanted` sign, if the samples hold any."""
-    for point in samples(expression.free_symbols):
-        found = sign_at(expression, point)
-        if found is not None and wanted(found):
-            return point
-    return None
+def met_at(requirement: Requirement, point: Point) -> bool | None:
+    """Whether a requirement holds at a point where those before it do, or None if that was not decided."""
+    value = sp.sympify(requirement.formula.xreplace(point))
+    if requirement.relation == "real":
+        return always(value, "real") or (False if value.is_real is False or value is sp.nan else None)
+    found = _sign_where_defined(value, True)
+    return None if found is None else RELATIONS[requirement.relation](found, 0)
 
 
 def sign_at(expression: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> int | None:
     """The sign at a point, or None where the expression is undefined or not real."""
-    value = sp.sympify(expression.xreplace(point))
-    if not all(g.is_real for g in generators(value)):
+    expression, point = exact(expression), {s: v if isinstance(v, sp.Rational) else exact(v) for s, v in point.items()}
+    # The parts come first, since sympy takes 1/(1 + 1/0) to be 0 and sqrt(-1)*sqrt(-4) to be -2.
+    if not all(met_at(requirement, point) for requirement in requirements(expression)):
         return None
-    return sign(value)
+    value = sp.sympify(expression.xreplace(point))
+    return sign(value) if all(s.is_real for s in value.free_symbols) else None

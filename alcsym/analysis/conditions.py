@@ -3,42 +3,54 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import dropwhile, pairwise, product
 from typing import Any
 
 import sympy as sp
 
 from alcsym.algebra.linear import hurwitz_minors
 from alcsym.algebra.ring import Ratio, Ring, coefficients, degree, exact
-from alcsym.algebra.signs import sign
+from alcsym.algebra.signs import is_zero, sign
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown
-from alcsym.model.expressions import expression
+from alcsym.model.expressions import defined, expression
 
 _SIGNS = {1: "+", -1: "−", 0: "0", None: "?"}
 
 
-def _read(polynomial: Any, variable: Any) -> tuple[Ring, list[Ratio]]:
-    """The coefficients, highest power first."""
+def _read(polynomial: Any, variable: Any, *, real: bool = True) -> tuple[Ring, list[Ratio]]:
+    """The coefficients, highest power first. Symbols of one name are one symbol, whatever their assumptions."""
     polynomial = expression(polynomial) if isinstance(polynomial, str) else exact(polynomial)
+    symbols = sorted((s for s in polynomial.free_symbols if not s.is_Dummy), key=lambda s: len(s.assumptions0))
+    named = {s.name: s for s in symbols}
+    polynomial = polynomial.xreplace({s: named[s.name] for s in symbols})
     if not isinstance(variable, sp.Expr) or variable not in polynomial.free_symbols:
-        named = [s for s in polynomial.free_symbols if s.name == str(variable)]
-        variable = named[0] if len(named) == 1 else expression(variable)
+        variable = named[str(variable)] if str(variable) in named else expression(variable)
+    if real:
+        defined(polynomial, str(polynomial))
     ring = Ring((variable,), [polynomial])
     ratio = ring.ratio(polynomial)
-    if degree(ratio.top, 0) < 1 or degree(ratio.bottom, 0) > 0 or any(g.has(variable) for g in ring.symbols[1:]):
+    terms = [Ratio.of(c, ratio.bottom) for c in reversed(coefficients(ratio.top, 0))]
+    if not all(g.is_Symbol for g in ring.symbols):  # to the ring, sqrt(a)^2 - a is not zero
+        terms = list(dropwhile(lambda c: is_zero(ring.expanded(c.top)), terms))
+    if len(terms) < 2 or degree(ratio.bottom, 0) > 0 or any(g.has(variable) for g in ring.symbols[1:]):
         raise InputError(f"{polynomial} is not a polynomial of degree 1 or more in {variable}")
-    return ring, [Ratio.of(c, ratio.bottom) for c in reversed(coefficients(ratio.top, 0))]
+    return ring, terms
+
+
+def _sign(formula: sp.Expr) -> int | None:
+    """The sign for all positive symbols. A symbol that is declared negative leaves it open."""
+    return None if any(s.is_positive is False for s in formula.free_symbols) else sign(formula)
 
 
 def discriminant(polynomial: Any, variable: Any) -> sp.Expr:
-    """The discriminant, factored. It is zero exactly when two roots coincide.
+    """The discriminant, factored. While the leading coefficient is not zero, it is zero exactly when roots coincide.
 
     >>> x, p, q = sp.symbols("x p q")
     >>> discriminant(x**3 + p * x + q, x)
     -4*p**3 - 27*q**2
     """
-    ring, terms = _read(polynomial, variable)
+    ring, terms = _read(polynomial, variable, real=False)
     total = ring.horner(terms, 0)
     return ring.factored(Ratio.of(total.top.discriminant(0), total.bottom ** (2 * len(terms) - 4)))
 
@@ -78,7 +90,7 @@ class Descartes(Shown):
         names = [sp.Symbol(f"c{k}") for k in reversed(range(len(self.coefficients)))]
         page.equations(zip(names, self.coefficients, strict=True))
         if self.signs.count(None) > 3:
-            page.say(f"{self.signs.count(None)} coefficients can have either sign, so Descartes' rule says little.")
+            page.say(f"The signs of {self.signs.count(None)} coefficients are open, so Descartes' rule says little.")
             return
         page.say("Descartes' rule, for each choice of the signs that positive parameters leave open:")
         rows = (
@@ -102,7 +114,7 @@ def descartes(polynomial: Any, variable: Any) -> Descartes:
     """
     ring, terms = _read(polynomial, variable)
     shown = tuple(map(ring.factored, terms))
-    return Descartes(shown, tuple(map(sign, shown)))
+    return Descartes(shown, tuple(map(_sign, shown)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -128,7 +140,7 @@ def show_conditions(page: Page, conditions: tuple[sp.Expr, ...]) -> None:
     names = [sp.Symbol(f"h{k}") for k in range(1, len(conditions) + 1)]
     page.say("Routh-Hurwitz: every root has a negative real part exactly when all of these are positive.")
     page.equations(zip(names, conditions, strict=True))
-    signs = list(map(sign, conditions))
+    signs = list(map(_sign, conditions))
     for wanted, words in (((1,), "Positive"), ((0, -1), "Never positive")):
         if known := [name for name, s in zip(names, signs, strict=True) if s in wanted]:
             page.say(f"{words} whenever all the symbols are positive: {page.listing(known)}.")

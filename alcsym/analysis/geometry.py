@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
+from alcsym.algebra.domain import Requirement, requirements
 from alcsym.algebra.ring import factor
-from alcsym.algebra.signs import samples, sign, sign_at
-from alcsym.analysis.proofs import prove
+from alcsym.algebra.signs import RELATIONS, samples, sign, sign_at
+from alcsym.algebra.statements import compare
+from alcsym.analysis.proofs import Proof, prove
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown, length
 from alcsym.model.conservation import restrict, with_levels
-from alcsym.model.core import TIME, Model, check_model, declared, poles
+from alcsym.model.core import TIME, Model, check_model, declared, formulas
 from alcsym.model.expressions import expression, undefined
 
 _WEIGHTS, _POWERS = 64, (0, -1, 1, -2)  # candidates for a Dulac weight, and the powers of a face in one
+_SMOOTH = (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh)
 
 
 def _charts(model: Model, face: sp.Expr | None = None) -> Iterator[dict[sp.Symbol, sp.Expr]]:
@@ -36,55 +40,108 @@ def _charts(model: Model, face: sp.Expr | None = None) -> Iterator[dict[sp.Symbo
             yield start | {x: size * x / (weight * whole) for x, weight in weights.items()}
 
 
-def _sign_on(formula: sp.Expr, model: Model, face: sp.Expr | None = None) -> int | None:
-    signs = (sign(formula.xreplace(chart), strict=face is None) for chart in _charts(model, face))
-    return next((s for s in signs if s is not None), None)
+class _AdmissibleSet:
+    """The admissible set of a `model`, and as `smaller` the same within a level set of its conservation laws."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, laws = with_levels(model)
+        # Every symbol counts as positive, but the level of a law such as x - y = N may have either sign.
+        open_levels = [law for law in laws if law.level in self.model.parameters.keys() - model.parameters.keys()]
+        lower = {law: sp.Dummy("M") for law in open_levels if sign(law.quantity) != 1}
+        levels = [replace(law, level=law.level - lower.get(law, 0)) for law in laws]
+        wider = replace(self.model, parameters={**self.model.parameters, **dict.fromkeys(lower.values())})
+        self.smaller, self.solved = restrict(wider, levels)
+
+    @cached_property
+    def inhabited(self) -> bool:
+        """Whether some point is shown to be admissible, for some positive parameters."""
+        anywhere = {x: x - sp.Dummy() for x in self.smaller.states}  # a difference of positive numbers is any number
+        return bool(prove(sp.true, [compare(g.xreplace(anywhere), ">=") for g in self.smaller.bounds]))
+
+    def shows(self, formula: sp.Expr, relation: str, face: int | None = None, *, thorough: bool = True) -> Proof:
+        """Whether a formula stands in a relation to zero inside the set, or inside its face of this number.
+
+        The signs of coefficients are read in each chart, and if `thorough` the prover is asked after that.
+        """
+        inner, edge = formula.xreplace(self.solved), None if face is None else self.smaller.bounds[face]
+        constant = {x: value for x, value in self.solved.items() if not value.has(*self.model.states)}  # may be zero
+        views = (
+            (formula.xreplace(constant), self.model, None if face is None else self.model.bounds[face]),
+            (inner, self.smaller, edge),
+        )
+        for value, model, bound in views:
+            for chart in _charts(model, bound):
+                found = _sign(value, chart, strict=relation != ">=")
+                if found is not None and RELATIONS[relation](found, 0):
+                    return Proof("proved", "by the signs of its coefficients")
+        if not thorough or not all(x in self.smaller.bounds for x in self.smaller.states):
+            return Proof("undecided", "the prover needs every state to be non-negative")
+        zero = {edge: sp.S.Zero} if edge in self.smaller.states else {}
+        there, others = inner.xreplace(zero), [g.xreplace(zero) for g in self.smaller.bounds if g not in (edge, 0)]
+        if undefined(there, *others) or any(e.has(sp.I) for e in (there, *others)):
+            return Proof("undecided", "it is not real and defined there")
+        given = [compare(g, ">") for g in others] + ([] if edge is None else [compare(edge.xreplace(zero), "==")])
+        proof = prove(compare(there, relation), given)
+        return proof if proof.witness is None else replace(proof, witness=proof.witness | zero)
+
+    def unmet(self, needs: Iterable[Requirement], face: int | None = None, *, thorough: bool = True) -> str:
+        """What may go wrong with the first requirement that is not shown to hold, if there is one."""
+        for formula, relation, fault in needs:
+            if relation == "real" or not self.shows(formula, relation, face, thorough=thorough):
+                return f"it was not ruled out that a rate {fault}"
+        return ""
 
 
-def _provable(model: Model, *formulas: sp.Expr) -> bool:
-    """Whether `prove` applies: it needs real formulas, and takes every state to be positive."""
-    real = not undefined(*formulas) and not any(formula.has(sp.I) for formula in formulas)
-    return real and all(x in model.bounds for x in model.states)
+def _sign(formula: sp.Expr, chart: dict[sp.Symbol, sp.Expr], strict: bool) -> int | None:
+    """The sign in a chart. The time gets a symbol of its own, as a parameter may be called t."""
+    return sign(formula.xreplace(chart | {TIME: sp.Dummy()}), strict=strict)
 
 
 @dataclass(frozen=True)
 class Face:
     """On the face `bound` = 0 the bound changes at `rate`.
 
-    `inward` says that the rate is never negative, and is None if that was not decided. At a `witness` it is negative.
+    `inward` says that the rate is defined and never negative. At a `witness` it is negative. If neither was shown,
+    `inward` is None, for this `reason`.
     """
 
     bound: sp.Expr
     rate: sp.Expr
     inward: bool | None
     witness: dict[sp.Symbol, sp.Expr] | None = None
+    reason: str = ""
 
 
 @dataclass(frozen=True, repr=False)
 class Invariance(Shown):
-    """The test on each of the `faces` of the admissible set, and whether it `holds` on all of them."""
+    """The test on each of the `faces` of the admissible set, and whether it `holds` on all of them.
+
+    A `reason` says what else keeps it from being proved, such as a rate that is undefined inside the set.
+    """
 
     faces: tuple[Face, ...]
+    reason: str = ""
 
     @property
     def holds(self) -> bool | None:
         """True when proved for all positive parameters, False when a witness leaves the set, else None."""
         verdicts = [face.inward for face in self.faces]
-        return False if False in verdicts else None if None in verdicts else True
+        return False if False in verdicts else None if None in verdicts or self.reason else True
 
     def _describe(self, page: Page) -> None:
         def verdict(face: Face) -> str:
             if face.witness is not None:
                 return f"negative at {page.assignments(face.witness)}"
-            return "never negative" if face.inward else "undecided"
+            return "never negative" if face.inward else f"undecided: {face.reason}"
 
         rows = ([page.relation(f.bound, 0), page.math(f.rate), verdict(f)] for f in self.faces)
         page.table(["face", "rate of change there", "sign"], rows)
+        because = f": {self.reason}" if self.reason else ""
         page.say(
             {
                 True: "No trajectory leaves the admissible set, for any positive parameters.",
                 False: "For some positive parameters, trajectories leave the admissible set.",
-                None: "Whether trajectories can leave the admissible set was not decided.",
+                None: f"Whether trajectories can leave the admissible set was not decided{because}.",
             }[self.holds]
         )
 
@@ -96,23 +153,45 @@ def invariance(model: Model) -> Invariance:
     (True, False)
     """
     check_model(model)
-    smaller, solved = restrict(*with_levels(model))
-    faces = []
-    for bound, edge in zip(model.bounds, smaller.bounds, strict=True):
-        rate = sp.Add(*(bound.diff(x) * f for x, f in model.odes.items()))
-        inner = rate.xreplace(solved)
-        proved = _sign_on(rate, model, bound) in (0, 1) or _sign_on(inner, smaller, edge) in (0, 1)
-        witness = None if proved else _escape(inner, smaller, edge)
-        zero = {edge: sp.S.Zero} if edge in smaller.states else {}
-        there, others = inner.xreplace(zero), [g.xreplace(zero) for g in smaller.bounds if g != edge]
-        if not proved and witness is None and _provable(smaller, there, *others):
-            proof = prove(there >= 0, [*(g > 0 for g in others), sp.Eq(edge.xreplace(zero), 0)])
-            proved, witness = bool(proof), None if proof.witness is None else proof.witness | zero
-        inward = True if proved else None if witness is None else False
-        x = next((x for x in model.states if bound.diff(x).is_number and bound.diff(x) != 0), None)
-        shown = rate if x is None else rate.xreplace({x: sp.expand(x - bound / bound.diff(x))})
-        faces.append(Face(bound, shown if shown.has(sp.nan, sp.zoo) else factor(shown), inward, witness))
-    return Invariance(tuple(faces))
+    region = _AdmissibleSet(model)
+    faces = tuple(_face(region, number) for number in range(len(model.bounds)))
+    if not region.inhabited:
+        return Invariance(faces, "no admissible point was found")
+    unmet = region.unmet(requirements(*formulas(model)))
+    return Invariance(faces, unmet and f"inside it, {unmet}")
+
+
+def _face(region: _AdmissibleSet, number: int) -> Face:
+    model, bound = region.model, region.model.bounds[number]
+    rate = sp.Add(*(bound.diff(x) * f for x, f in model.odes.items()))
+    x = next((x for x in model.states if bound.diff(x).is_number and bound.diff(x) != 0), None)
+    on_face = {} if x is None else {x: sp.expand(x - bound / bound.diff(x))}
+    shown = rate.xreplace(on_face)
+    shown = shown if undefined(shown) else factor(shown)
+    if not (proof := region.shows(rate, ">=", number, thorough=False)):
+        witness = _escape(rate.xreplace(region.solved), region.smaller, region.smaller.bounds[number])
+        proof = region.shows(rate, ">=", number) if witness is None else Proof("refuted", "it fails", witness)
+    # Putting x = 0 into x*sqrt(1 - y) hides that it can be complex, so the rates are checked as they were written.
+    needs = requirements(*(f for x, f in model.odes.items() if bound.has(x)))
+    unmet = region.unmet(needs, number) if proof else ""
+    if proof and not unmet and _is_rough(rate, on_face) and not region.shows(rate, ">", number):
+        unmet = "the rate has a step or an infinite slope here, so a trajectory may not be unique"
+    if proof.witness is not None:
+        return Face(bound, shown, False, proof.witness)
+    return Face(bound, shown, True) if proof and not unmet else Face(bound, shown, None, None, unmet or proof.reason)
+
+
+def _is_rough(rate: sp.Expr, on_face: dict[sp.Symbol, sp.Expr]) -> bool:
+    """Whether a solution may creep through a face on which the rate is zero, as one of x' = -sqrt(|x|) does.
+
+    A root such as sqrt(x) does no harm, since nothing is defined beyond the face.
+    """
+    real = {s: sp.Dummy(real=True) for s in rate.free_symbols}
+    roots = [p.base for p in rate.atoms(sp.Pow) if not p.exp.is_Integer and sign(p.exp - 1) != 1]
+    steps = rate.atoms(sp.floor, sp.ceiling, sp.sign, sp.Heaviside)
+    return any(f.has(*on_face) for f in steps) or any(
+        base.xreplace(on_face) == 0 and base.xreplace(real).is_nonnegative for base in roots
+    )
 
 
 def _escape(rate: sp.Expr, model: Model, face: sp.Expr) -> dict[sp.Symbol, sp.Expr] | None:
@@ -130,8 +209,8 @@ def _escape(rate: sp.Expr, model: Model, face: sp.Expr) -> dict[sp.Symbol, sp.Ex
 class Dulac(Shown):
     """The `divergence` of `weight` times the planar field in `states`, and its `sign` inside the admissible set.
 
-    `excludes_cycles` is True when that sign is proved, the weighted field is smooth inside the admissible set, and
-    the set is convex. Otherwise the test says nothing.
+    `excludes_cycles` is True when that sign is proved, the weighted field is real and smooth inside the admissible
+    set, and the set is convex and not empty. Otherwise the test says nothing.
     """
 
     states: tuple[sp.Symbol, ...]
@@ -147,7 +226,9 @@ class Dulac(Shown):
             side = "negative" if self.sign == -1 else "positive"
             page.say(f"It is {side} for all positive parameters, so no cycle lies inside the admissible set.")
         elif self.sign:
-            page.say("It has one sign, but the field was not shown to be smooth on a convex set: no conclusion.")
+            page.say(
+                "It has one sign, but the field was not shown to be real and smooth on a convex set: no conclusion."
+            )
         else:
             page.say("It was not shown to have one strict sign, so this weight gives no conclusion.")
 
@@ -164,21 +245,21 @@ def dulac(model: Model, weight: Any = None) -> Dulac:
     (-1/y, True)
     """
     check_model(model)
-    if weight is not None:
-        return _test(model, weight, thorough=True)
+    region = _AdmissibleSet(model)
+    if weight is not None or not region.inhabited:
+        return _test(region, 1 if weight is None else weight, thorough=True)
     powers: list[tuple[int, ...]] = [()]
     for _ in model.bounds:
         longer = ((*p, k) for p in powers for k in _POWERS)
         powers = sorted(longer, key=lambda p: (sum(map(abs, p)), sum(p), list(map(_POWERS.index, p))))[:_WEIGHTS]
     weights = [sp.Mul(*map(sp.Pow, model.bounds, p)) for p in powers]
-    tests = (_test(model, candidate, thorough) for thorough in (False, True) for candidate in weights)
-    return next((test for test in tests if test.excludes_cycles), None) or _test(model, 1, thorough=False)
+    tests = (_test(region, candidate, thorough) for thorough in (False, True) for candidate in weights)
+    return next((test for test in tests if test.excludes_cycles), None) or _test(region, 1, thorough=False)
 
 
-def _test(model: Model, weight: Any, thorough: bool) -> Dulac:
-    model, laws = with_levels(model)
+def _test(region: _AdmissibleSet, weight: Any, thorough: bool) -> Dulac:
+    model, smaller, solved = region.model, region.smaller, region.solved
     weight = expression(weight, declared(model))
-    smaller, solved = restrict(model, laws)
     if len(smaller.states) != 2:
         raise InputError(f"Dulac's test needs two independent states, and this model has {len(smaller.states)}")
     parts = []
@@ -187,22 +268,14 @@ def _test(model: Model, weight: Any, thorough: bool) -> Dulac:
         parts.append(flux.diff(x) + sp.Add(*(flux.diff(y) * value.diff(x) for y, value in solved.items())))
     divergence = sp.Add(*parts)
     divergence = min(sp.Add(*map(factor, parts)), factor(divergence), key=length)
-    constant = {x: value for x, value in solved.items() if not value.has(*model.states)}  # these may be zero
-
-    def inside(formula: sp.Expr) -> int | None:
-        found = _sign_on(formula.xreplace(constant), model)
-        found = _sign_on(formula.xreplace(solved), smaller) if found is None else found
-        if found is None and thorough and _provable(smaller, formula.xreplace(solved)):
-            interior = [g > 0 for g in smaller.bounds]
-            found = next((s for s in (-1, 1) if prove(s * formula.xreplace(solved) > 0, interior)), None)
-        return found
-
-    fields = [weight, *model.odes.values()]
-    singular = [p.base for e in fields for p in e.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
-    singular += [f.args[0] for e in fields for f in e.atoms(sp.log)] + poles(model)
-    kinks = [f for e in fields for f in e.atoms(sp.Function) if f.func not in (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh)]
-    kinks += [e for e in fields if e.has(TIME, sp.Min, sp.Max)]  # the test is for smooth, autonomous fields
-    smooth = not kinks and all(inside(e) in (1, -1) for e in singular if e.has(*model.states))
+    # The quick test of both signs comes before the prover's of either.
+    trials = ((s, effort) for effort in (False, True)[: 1 + thorough] for s in (-1, 1))
+    found = next((s for s, effort in trials if region.shows(s * divergence, ">", thorough=effort)), None)
+    fields = [weight, *formulas(model)]
+    kinks = any(e.has(TIME, sp.Min, sp.Max) for e in fields)  # the test is for smooth, autonomous fields
+    kinks |= any(f.func not in _SMOOTH for e in fields for f in e.atoms(sp.Function))
+    # A root is smooth only where its argument is not zero.
+    needs = [r._replace(relation=">") if r.relation == ">=" else r for r in requirements(*fields)]
     convex = not any(g.diff(x).has(*smaller.states) for g in smaller.bounds for x in smaller.states)
-    found = inside(divergence)
-    return Dulac(smaller.states, weight, divergence, found, bool(found) and smooth and convex)
+    applies = bool(found) and not kinks and convex and not region.unmet(needs, thorough=thorough) and region.inhabited
+    return Dulac(smaller.states, weight, divergence, found, applies)

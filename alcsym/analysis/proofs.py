@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import sympy as sp
 
 from alcsym.algebra import prover
-from alcsym.budget import SECONDS, OutOfTime, within
+from alcsym.algebra.ring import plain
+from alcsym.algebra.signs import always
+from alcsym.algebra.statements import (
+    Junction,
+    Statement,
+    all_of,
+    compare,
+    comparisons,
+    evident,
+    failing,
+    fault_at,
+    simple_point,
+    symbols,
+)
+from alcsym.budget import SECONDS, OutOfTime, check_seconds, within
+from alcsym.errors import InputError
 from alcsym.markup import Page, Shown
-from alcsym.model.expressions import condition
+from alcsym.model.expressions import _Parser, defined
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,31 +45,103 @@ class Proof(Shown):
         page.say(f"{page.strong(self.verdict.capitalize())}: {self.reason}{place}.")
 
 
-def _all(parts: Any) -> Any:
-    return sp.And(*(condition(part, None) for part in (parts if isinstance(parts, list | tuple) else [parts])))
+class _Side(_Parser):
+    """One side of a comparison, with its `parts` as they were written: sympy cancels x/x, and sqrt(x)^2 is x."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text, None)
+        self.written, self.parts = list(self.tokens), list[sp.Expr]()
+        self.value = self.parse()
+
+    def atom(self) -> sp.Expr:
+        self.parts.append(value := super().atom())
+        return value
+
+    def power(self) -> sp.Expr:
+        divisor = self.written[len(self.tokens) :][:1] == ["/"]  # the tokens are taken from the end
+        value = super().power()
+        self.parts.append(sp.Pow(value, -1, evaluate=False) if divisor else value)
+        return value
+
+    def raised(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        self.parts.append(sp.Pow(base, exponent, evaluate=False))
+        return super().raised(base, exponent)
+
+
+def read(value: Any) -> Statement:
+    """Comparisons joined by ``and`` and ``or``, as text or in sympy, or a list of them."""
+    if isinstance(value, Statement):
+        return value
+    if isinstance(value, list | tuple):
+        return all_of(*map(read, value))
+    if isinstance(value, sp.logic.boolalg.BooleanAtom):  # sympy decided it as it was written
+        return Junction(bool(value), ())
+    if isinstance(value, sp.And | sp.Or):
+        return Junction(isinstance(value, sp.And), tuple(map(read, value.args)))
+    if isinstance(value, sp.core.relational.Relational):
+        left, right = (defined(plain(side), f"'{side}'") for side in value.args)
+        return compare(left, value.rel_op, right)
+    if not isinstance(value, str):
+        raise InputError(f'expected a comparison such as "D == 0", not {value!r}')
+    for word in ("or", "and"):
+        if len(parts := re.split(rf"\b{word}\b", value)) > 1:
+            return Junction(word == "and", tuple(map(read, parts)))
+    pieces = re.split(r"([<>=!]=|[<>])", value)
+    if len(pieces) != 3:
+        raise InputError(f"'{value.strip()}' needs exactly one of ==, !=, <, <=, > and >=")
+    first, second = _Side(pieces[0].strip()), _Side(pieces[2].strip())
+    left, right = (defined(side.value, f"'{side.text}'") for side in (first, second))
+    return compare(left, pieces[1], right, first.parts + second.parts)
 
 
 def prove(claim: Any, given: Any = (), *, seconds: float | None = SECONDS) -> Proof:
-    """Whether `claim` holds for all positive values of its symbols at which it is defined and `given` holds.
+    """Whether `claim` is real, defined and true for all positive values of its symbols at which `given` holds.
 
     Each is a comparison, as text or sympy, or a list of them. The signs of coefficients are tried first, then simple
-    points, then z3 with a fixed amount of effort. Side conditions that nothing satisfies prove nothing.
+    points, then z3 with a fixed amount of effort. A claim is refuted by a point at which it is defined and false. If
+    it is only undefined somewhere, or if nothing satisfies `given`, it is undecided, and the reason says so.
 
     >>> prove("a^2 + b^2 >= 2*a*b").verdict, prove("a*b < 1", given="a + b < 2").verdict, prove("a > b").verdict
     ('proved', 'proved', 'refuted')
+    >>> prove("sqrt(a - b) >= 0")
+    Undecided: it holds wherever it is defined, but it is not real at a = 1, b = 2.
     """
-    statement, conditions = _all(claim), _all(given)
-    if prover.evident(statement):
-        return Proof("proved", "by the signs of its coefficients")
-    if (point := prover.simple_counterexample(statement, conditions)) is not None:
-        relaxed = statement.replace(sp.Gt, sp.Ge).replace(sp.Lt, sp.Le)  # a clear miss convinces more than a tie
-        return Proof("refuted", "it fails", prover.simple_counterexample(relaxed, conditions) or point)
+    if seconds is not None:
+        check_seconds(seconds)
     try:
-        holds, point = within(seconds, "", prover.search, statement, conditions)
-        if holds and within(seconds, "", prover.search, sp.false, conditions)[0]:
-            return Proof("undecided", "no positive values satisfy the side conditions")
+        return _decide(read(claim), read(given), seconds)
     except OutOfTime:
         return Proof("undecided", f"z3 was stopped after {seconds:g} s")
-    if holds is None:
-        return Proof("undecided", "z3 did not decide it within its limit of effort")
-    return Proof("proved", "z3 shows that there is no counterexample") if holds else Proof("refuted", "it fails", point)
+
+
+def _decide(claim: Statement, given: Statement, seconds: float | None) -> Proof:
+    def ask(wanted: Statement, unless: Statement | None = None) -> prover.Search:
+        return within(seconds, "", prover.search, wanted, unless)
+
+    plainly = evident(claim)
+    if not plainly:
+        if (point := simple_point(given, failing(claim))) is not None:
+            clear_miss = simple_point(given, failing(claim, ties=False))  # it convinces more than a tie
+            return Proof("refuted", "it fails", clear_miss or point)
+        found = ask(all_of(given, failing(claim)))
+        if found.point is not None:
+            return Proof("refuted", "it fails", found.point)
+        if found.obstacle:
+            return Proof("undecided", found.obstacle)
+    # It fails nowhere. That proves nothing if there is nowhere for it to fail, or if it is undefined.
+    if simple_point(given) is None and (found := ask(given)).point is None:
+        unknown = f"no values were found that satisfy the side conditions, as {found.obstacle}"
+        return Proof("undecided", unknown if found.obstacle else "no positive values satisfy the side conditions")
+    if plainly:
+        settled = not any(comparisons(claim))
+        return Proof("proved", "sympy settled it as it was written" if settled else "by the signs of its coefficients")
+    if not all(always(formula, relation) for c in comparisons(claim) for formula, relation, _ in c.domain):
+        found = ask(given, unless=claim)
+        if found.obstacle:
+            return Proof("undecided", f"it fails nowhere, but was not shown to be real and defined: {found.obstacle}")
+        if found.point is not None:
+            anywhere = ask(all_of(given, claim)) != prover.Search()
+            extent = "it holds wherever it is defined, but" if anywhere else "it is defined nowhere; for instance,"
+            place = Page(rich=False).assignments({s: found.point[s] for s in found.point if s in symbols(claim)})
+            return Proof("undecided", f"{extent} it {fault_at(claim, found.point)}{' at ' * bool(place)}{place}")
+    return Proof("proved", "z3 shows that there is no counterexample")

@@ -5,7 +5,7 @@ import sympy as sp
 
 from alcsym import sign
 from alcsym.algebra.ring import Ring, factor
-from alcsym.algebra.signs import is_zero
+from alcsym.algebra.signs import is_zero, sign_at
 
 a, b, c = sp.symbols("a b c")
 
@@ -60,3 +60,32 @@ def test_the_bridge_gives_expressions_in_sympys_own_form():
         ring = Ring((c, a), [polynomial])
         assert ring.expanded(ring.ratio(polynomial).top) == sp.expand(polynomial)
     assert sp.expand(factor((a**2 - b**2) / (b - a))) == -a - b
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        1 + sp.sqrt(a - b),
+        1 / (a - b) ** 2,
+        1 + sp.log(a - b) ** 2,
+        1 + sp.tan(a) ** 2,
+        1 + sp.Function("f")(a) ** 2,
+        sp.Abs(sp.sqrt(a - b)) + 1,
+        sp.tanh(sp.sqrt(sp.expand((a - b) ** 2))),
+        sp.tanh(sp.sin(1) ** 2 + sp.cos(1) ** 2 - 1),
+        (a**2 - b**2) / (a - b) - a - b,
+        sp.oo * a,
+    ],
+)
+def test_no_sign_for_what_may_be_complex_undefined_or_zero(formula):
+    assert sign(formula) is None
+
+
+def test_assumptions_and_floats_change_no_sign():
+    assert sign(sp.Symbol("a", positive=True) - a) == 0 and is_zero(0.1 * (a + b) ** 2 - sp.expand((a + b) ** 2) / 10)
+    assert sign_at(0.1 * a + 0.2 * b - 0.3, {a: 1, b: 1.0}) == 0
+
+
+def test_a_part_that_is_undefined_at_a_point_is_not_simplified_away():
+    assert sign_at(1 + 1 / (1 + 1 / (a - b)), {a: 1, b: 1}) is None
+    assert sign_at(sp.sqrt(a - 2) * sp.sqrt(a - 5), {a: 1}) is None

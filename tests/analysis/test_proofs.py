@@ -1,3 +1,6 @@
+import random
+
+import mpmath
 import pytest
 import sympy as sp
 
@@ -50,3 +53,145 @@ def test_a_dulac_weight_is_found_where_one_exists():
 def test_a_witness_misses_clearly_where_it_can():
     a, b = alcsym.prove("a > b").witness.values()
     assert a < b and alcsym.prove("(a - b)^2 > 0").verdict == "refuted"
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        "exp(-a) < 1",
+        "max(a, b) >= a",
+        "abs(a - b) < a + b",
+        "sqrt(a)*sqrt(b) == sqrt(a*b)",
+        "min(a, b, c) <= (a + b)/2",
+        "exp(-a - b) < exp(-a)",
+        "a*exp(-b*c) < a",
+        "log(1 + a) > 0",
+        "log(a + b) > log(a)",
+        "(1 + a)^b > 1",
+        "tanh(a) < 1 and 2 + sin(a) > 0",
+        "a^2 + exp(1) > 3*a",
+        "a <= b or sqrt(a - b) > 0",
+    ],
+)
+def test_terms_that_are_not_rational(claim):
+    assert prove(claim)
+
+
+@pytest.mark.parametrize(
+    ("claim", "given", "reason"),
+    [
+        ("1/(a - b) == 7", "a == b", "defined nowhere; for instance, it divides by zero"),
+        ("1/(a - b)^2 > 0", (), "wherever it is defined, but it divides by zero"),
+        ("(a^2 - 2)/(a^2 - 2) == 1", (), "divides by zero at a = sqrt(2)"),
+        ("1/(1/(a - b)) == a - b", (), "divides by zero"),
+        ("1/(a - b) - 1/(a - b) == 0", (), "divides by zero"),
+        ("sqrt(a - b)^2 == a - b", (), "is not real"),
+        ("sqrt(a - b) == sqrt(a - b)", (), "is not real"),
+        ("sqrt(a - b) > 1 or sqrt(a - b) <= 1", (), "is not real"),
+        ("0*(a - b)^(1/3) == 0", (), "is not real"),
+        ("exp(log(a - b)) == a - b", (), "logarithm"),
+        ("a > 0", "a < 0", "no positive values satisfy"),
+        ("1 > 0", "a > b and a < b", "no positive values satisfy"),
+        ("a > 0", "sqrt(-a)^2 < 0", "no positive values satisfy"),
+        ("a > 0", "exp(-a) > 1", "no positive values satisfy"),
+        ("a > 0", "exp(a) < a", "no values were found"),
+        ("exp(a) > a", (), "that the prover knows for exp"),
+        (sp.Function("f")(a) ** 2 + 1 > 0, (), "not shown to be real"),
+    ],
+)
+def test_an_undecided_claim_gives_its_true_reason(claim, given, reason):
+    found = prove(claim, given)
+    assert found.verdict == "undecided" and reason in found.reason and found.witness is None
+
+
+def random_text(rng, depth):
+    if not depth:
+        return rng.choice(["a", "b", "a", "b", "1", "2"])
+    u, v = random_text(rng, depth - 1), random_text(rng, rng.randrange(depth))
+    binary = ["({}+{})", "({}+{})", "({}-{})", "({}-{})", "({}*{})", "({}/{})", "max({},{})", "min({},{})"]
+    return rng.choice([*binary, "sqrt({})", "abs({})", "exp(-{})", "log({})", "({})**2", "tanh({})"]).format(u, v)
+
+
+def value_of(text, point):
+    """Python's own reading of the text, in 60 digits. It is None where any part is not real."""
+
+    def real(function):
+        return lambda x: function(x) if x >= 0 else 1 / 0
+
+    names = {"sqrt": real(mpmath.sqrt), "log": lambda x: mpmath.log(x) if x > 0 else 1 / 0}
+    try:
+        return eval(text, {**names, "exp": mpmath.exp, "tanh": mpmath.tanh, **point})
+    except ZeroDivisionError:
+        return None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_verdicts_agree_with_high_precision_values(seed):
+    rng, seen, tiny = random.Random(seed), set(), 1e-12
+    for _ in range(25):
+        formula, side = random_text(rng, 3), rng.choice(["1", random_text(rng, 1)])
+        try:
+            found = prove(f"{formula} >= 0", f"{side} > 0", seconds=None)
+        except alcsym.InputError:  # such as 1/(a - a)
+            continue
+        seen.add(found.verdict)
+        with mpmath.workdps(60):
+            if found.verdict == "refuted":
+                point = {"a": 1, "b": 1} | {str(s): mpmath.mpf(v.evalf(60)) for s, v in found.witness.items()}
+                assert value_of(formula, point) < 0 < value_of(side, point), formula
+            for _ in range(40 * bool(found)):  # eighths are exact, and often tie
+                point = {name: mpmath.mpf(rng.choice([1, 4, 8, 16, rng.randint(1, 60)])) / 8 for name in "ab"}
+                if (value_of(side, point) or 0) > tiny:
+                    assert (value := value_of(formula, point)) is not None and value > -tiny, (formula, side, point)
+    assert {"proved", "refuted"} <= seen
+
+
+def test_coefficients_have_a_sign_only_if_they_are_real():
+    x, positive_b = sp.Symbol("x"), sp.Symbol("b", positive=True)
+    assert alcsym.descartes(x**2 + (1 + sp.sqrt(a - b)) * x + 1 / (a - b) ** 2, x).signs == (1, None, None)
+    assert "Positive whenever" not in str(alcsym.routh_hurwitz(x + 1 + sp.sqrt(a - b), x))
+    assert alcsym.descartes(x**2 + (positive_b - b) * x + 0.1, sp.Symbol("x", real=True)).signs == (1, 0, 1)
+    assert alcsym.discriminant(x**2 + 2 * positive_b * x + b**2, "x") == 0
+    nothing = (sp.sqrt(a) - 1) * (sp.sqrt(a) + 1) - a + 1
+    assert alcsym.routh_hurwitz(nothing * x**2 + x + b, x).conditions == (b,)
+    with pytest.raises(alcsym.InputError, match="not real"):
+        alcsym.routh_hurwitz(x + sp.I, x)
+
+
+@pytest.mark.parametrize(
+    ("equations", "holds", "reason"),
+    [
+        ({"x": "1 - x*y/(x + y)", "y": "x*y/(x + y) - y"}, True, ""),
+        ({"x": "1 - x/N", "N": "1 - N"}, True, ""),
+        ({"x": "-sqrt(x)"}, True, ""),
+        ({"x": "1 - exp(-a) - x"}, True, ""),
+        ({"x": "sqrt(a - b) - x"}, None, "not real"),
+        ({"x": "x*sqrt(1 - y)", "y": "1"}, None, "not real"),
+        ({"x": "sqrt(1 - x)"}, None, "not real"),
+        ({"x": "1/(1 - x)^2"}, None, "divides by zero"),
+        ({"x": "1/(1 + 1/x)"}, None, "divides by zero"),
+        ({"x": "-sqrt(abs(x))"}, None, "may not be unique"),
+        ({"x": "x - y", "y": "x - y"}, False, ""),
+        ({"x": "y - x", "y": "y - x"}, False, ""),
+    ],
+)
+def test_invariance_needs_rates_that_are_defined(equations, holds, reason):
+    found = alcsym.invariance(Model.from_equations(equations))
+    assert found.holds is holds and reason in str(found)
+
+
+def test_dulac_needs_a_real_field():
+    for rate in ("sqrt(a - b) - x", "sqrt(-1 - y) - x", "log(-y) - x", "1/(a - b) - x"):
+        assert not alcsym.dulac(Model.from_equations({"x": rate, "y": "x^2 - y"}), 1).excludes_cycles
+    assert alcsym.dulac(Model.from_equations({"x": "sqrt(a + y) - x", "y": "x^2 - y"}), 1).excludes_cycles
+
+
+@pytest.mark.parametrize("gap", ["(z - x)", "(x - z)"])
+def test_dulac_covers_negative_levels_of_a_conserved_difference(gap):
+    rate = f"{gap}*x + 1 - y"  # the divergence is the gap itself, and where that is zero there are cycles
+    assert not alcsym.dulac(Model.from_equations({"x": rate, "y": "x - 1", "z": rate}), 1).excludes_cycles
+
+
+def test_nothing_is_proved_of_an_empty_set():
+    model = Model.from_flows([("x", "y", "x"), ("y", "z", "y"), ("z", "x", "z")], total="-a")
+    assert alcsym.invariance(model).holds is not True and not alcsym.dulac(model).excludes_cycles
