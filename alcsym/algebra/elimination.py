@@ -153,17 +153,32 @@ class _Case:
         return shape(equations, sorted(used, key=lambda x: x != self.last))
 
     def _choose(self, equations: list[Poly]) -> tuple[int, Poly]:
-        """The unknown to eliminate next, and the equation to do it with."""
+        """The unknown to eliminate next, and the equation to do it with, which is called the pivot.
+
+        Every choice gives the same solutions. It decides how many cases there are and how large they grow, and the
+        search ends only because the `target` is kept. Costs are compared entry by entry, and the lowest wins.
+        """
+        # The unknown that is to come last is taken only from an equation that holds no other.
         choices = [(x, p) for p in equations for x in self.occurring(p) if x != self.last or self.occurring(p) == [x]]
 
         def cost(choice: tuple[int, Poly]) -> tuple[int, ...]:
-            x, p = choice
-            *lower, lead = coefficients(p, x)
-            splits = bool(self.occurring(lead))
-            if len(lower) == 1 and not splits:
-                return (0, len(self.occurring(p)), len(p))
-            spread = sum(max(degree(q, x), 0) for q in equations)
-            return (1, x != self.target, x == self.last, len(lower), splits, spread, len(lead), len(p))
+            x, pivot = choice
+            lead, order = coefficients(pivot, x)[-1], degree(pivot, x)
+            lead_may_vanish = bool(self.occurring(lead))
+            if order == 1 and not lead_may_vanish:
+                # Plain substitution removes x at once and opens no case, so it comes before all else. The fewer
+                # unknowns and terms it puts into the other equations, the better.
+                return (0, len(self.occurring(pivot)), len(pivot))
+            return (
+                1,
+                x != self.target,  # as in Euclid's algorithm, remainders lower the degree in one unknown until it goes
+                x == self.last,
+                order,  # the remainders have a lower degree than the pivot
+                lead_may_vanish,  # that would need a second case, in which it is zero
+                sum(max(degree(q, x), 0) for q in equations),  # about the number of division steps
+                len(lead),  # each step multiplies an equation by the leading coefficient
+                len(pivot),
+            )
 
         return min(choices, key=cost)
 

@@ -46,6 +46,14 @@ class Solution:
             formula = formula.at(x, value)
         return formula
 
+    def where_zero(self, polynomial: Poly) -> Iterator[Poly]:
+        """For a polynomial in t: some in the parameters alone, one of which vanishes where it does at a root."""
+        for factor in irreducibles(polynomial):
+            if self.polynomial is None or degree(factor, self.t) == 0:
+                yield factor
+            else:
+                yield self.polynomial.resultant(pseudo_remainder(factor, self.polynomial, self.t), self.t)
+
     def annuls(self, polynomial: Poly) -> bool:
         top = self.numerator(polynomial)
         return bool((top if self.polynomial is None else top % self.polynomial).is_zero())

@@ -24,6 +24,11 @@ def univariate(polynomial: Poly) -> flint.fmpq_poly:
     return flint.fmpq_poly(dense)
 
 
+def in_variable(polynomial: flint.fmpq_poly, x: Poly) -> Poly:
+    """The reverse of `univariate`."""
+    return sum((c * x**k for k, c in enumerate(polynomial.coeffs())), 0 * x)
+
+
 def _precisions() -> Iterator[int]:
     return (64 << k for k in count())
 
@@ -149,13 +154,24 @@ class Number:
     def __float__(self) -> float:
         return float(self.approximation(80))
 
+    def between(self, low: flint.fmpq, high: flint.fmpq) -> bool:
+        return (self - self.root.number(low)).sign() >= 0 >= (self - self.root.number(high)).sign()
+
+    def minimal(self) -> flint.fmpq_poly:
+        """The irreducible polynomial of which this number is a root."""
+        characteristic = self._matrix().charpoly()
+        return characteristic // characteristic.gcd(characteristic.derivative())
+
+    def rank(self, polynomial: flint.fmpq_poly) -> int:
+        """Which real root of a polynomial this is, counted from the left."""
+        return sum((self - self.root.number(s)).sign() > 0 for s in separators([polynomial])) - 1
+
     def exact(self) -> sp.Expr:
         """As a sympy number: a rational, a quadratic surd, or a `CRootOf` of its minimal polynomial."""
         if self.value.degree() <= 0:
             return to_sympy(self.value[0])
-        characteristic = self._matrix().charpoly()
-        minimal = characteristic // characteristic.gcd(characteristic.derivative())
-        index = sum((self - self.root.number(s)).sign() > 0 for s in separators([minimal])) - 1
+        minimal = self.minimal()
+        index = self.rank(minimal)
         terms = [int(c) for c in reversed(minimal.numer().coeffs())]
         if len(terms) == 3:
             a, b, c = terms

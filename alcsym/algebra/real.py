@@ -10,7 +10,7 @@ import flint
 
 from alcsym.algebra.elimination import Chain, triangulate
 from alcsym.algebra.lifting import lift
-from alcsym.algebra.numbers import Number, Root, real_roots, separators, univariate
+from alcsym.algebra.numbers import Number, Root, in_variable, real_roots, separators, univariate
 from alcsym.algebra.ring import Poly, coefficients, degree, irreducibles
 
 
@@ -101,6 +101,16 @@ def _points(chain: Chain, spare: int) -> Iterator[Point]:
             number = roots[0].number
             values = {x: number(univariate(v.top)) / number(univariate(v.bottom)) for x, v in solution.values.items()}
             yield from (Point(root, {x: Number(root, v.value) for x, v in values.items()}) for root in roots)
+
+
+def adjoin(point: Point, polynomial: Sequence[Number]) -> Iterator[tuple[Point, Number]]:
+    """Each real root of a polynomial, highest power first, with `point` rewritten in a field that holds that root."""
+    x, t, _ = flint.fmpq_mpoly_ctx.get(("x", 3), "lex").gens()
+    equation = sum((in_variable(c.value, t) * x**k for k, c in enumerate(reversed(polynomial))), 0 * x)
+    for found in solve_real([in_variable(point.root.polynomial, t), equation], [], [], (0, 1), 2)[0]:
+        if found.coordinates[1].rank(point.root.polynomial) == point.root.index:  # and not one of its conjugates
+            coordinates = {i: found.value(in_variable(v.value, t)) for i, v in point.coordinates.items()}
+            yield Point(found.root, coordinates), found.coordinates[0]
 
 
 def factor_basis(polynomials: Sequence[Poly]) -> list[Poly]:

@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 
 from alcsym.algebra.elimination import Chain, triangulate
-from alcsym.algebra.real import Point, solve_real
-from alcsym.algebra.ring import Ratio, degree, solve_linear, to_flint
+from alcsym.algebra.numbers import in_variable, separators
+from alcsym.algebra.real import Continuum, Point, solve_real
+from alcsym.algebra.ring import Poly, Ratio, degree, solve_linear, to_flint
 from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.family import ADVICE, DIGITS, Family, Ranges, read_ranges
-from alcsym.analysis.normal_forms import Site
+from alcsym.analysis.hopf import classify_pair
+from alcsym.analysis.normal_forms import Label, Site, classify_zero
+from alcsym.analysis.passages import passages
 from alcsym.budget import SECONDS, within
-from alcsym.errors import AnalysisError
+from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.core import Model
 
-_UNSEARCHED = "Along one branch two eigenvalues always add up to zero; that pair was not searched for Hopf points."
+_UNSEARCHED = "Along one branch two eigenvalues always add up to zero, so it was not searched in full for Hopf points."
+_LINE = Label("degenerate", note="one of infinitely many equilibria at this value")
 
 
 @dataclass(frozen=True)
@@ -29,8 +35,9 @@ class Bifurcation:
     """The equilibrium `point` bifurcates at the exact `value` of the parameter.
 
     The `kind` is "fold", "branch", "hopf", or "degenerate" for a point that is none of these generically. A branch
-    point has a `direction`. A Hopf point has an angular `frequency`, the first `lyapunov` coefficient for an
-    eigenvector of unit length as a float, and the `criticality` that its exact sign gives.
+    point has a `direction` if an admissible branch is born on one side of it. A Hopf point has an angular `frequency`,
+    the first `lyapunov` coefficient for an eigenvector of unit length as a float, and the `criticality` that its exact
+    sign gives. The `note` says why a point is degenerate or has no direction, or what else qualifies its label.
     """
 
     kind: str
@@ -40,13 +47,14 @@ class Bifurcation:
     frequency: sp.Expr | None = None
     lyapunov: float | None = None
     criticality: str | None = None
+    note: str = ""
 
 
 @dataclass(frozen=True, repr=False)
 class Bifurcations(Shown, Sequence[Bifurcation]):
     """The `points` of the `model` inside the `range` of `parameter`, also as a sequence, by increasing value.
 
-    `notes` say what is not exact or was not searched.
+    `notes` say what is not exact or was not searched, and where the equilibria change without a bifurcation.
     """
 
     model: Model
@@ -68,7 +76,9 @@ class Bifurcations(Shown, Sequence[Bifurcation]):
             steps = 10 + int(count * (b - a) / (high - low))
             for k in range(steps + 1):
                 value = float(f"{a + (b - a) * (1 - (1 - 1e-6) * math.cos(math.pi * k / steps)) / 2:.13g}")
-                found = equilibria(self.model.at({self.parameter: value}))
+                found = []
+                with contextlib.suppress(InputError):  # a rate may divide by zero at this very value
+                    found = list(equilibria(self.model.at({self.parameter: value})))
                 yield value, [(e.values, e.stability == "stable") for e in found]
 
     def plot(self, show: Any = None, ax: Any = None) -> Any:
@@ -79,9 +89,8 @@ class Bifurcations(Shown, Sequence[Bifurcation]):
 
     def _describe(self, page: Page) -> None:
         def detail(point: Bifurcation) -> str:
-            if point.kind == "hopf":
-                return f"{point.criticality}, frequency {decimal(point.frequency, 4)}"
-            return point.direction or ""
+            hopf = point.kind == "hopf" and f"{point.criticality}, frequency {decimal(point.frequency, 4)}"
+            return "; ".join(filter(None, (hopf or point.direction, point.note)))
 
         def value(number: sp.Expr) -> str:
             return page.number(number) if number.is_Rational and number.q < 10**6 else decimal(number, 8)
@@ -92,7 +101,7 @@ class Bifurcations(Shown, Sequence[Bifurcation]):
         else:
             page.say(f"No admissible equilibrium bifurcates for {page.math(self.parameter)} in this range.")
         for note in self.notes:
-            page.say(note)
+            page.say(page.words(note))
 
 
 def bifurcations(
@@ -100,7 +109,8 @@ def bifurcations(
 ) -> Bifurcations:
     """Every admissible equilibrium with a zero eigenvalue or an imaginary pair, strictly inside one parameter's range.
 
-    A branch point is "backward" when the admissible offshoot lies on the side where the old state is stable.
+    A branch point is "backward" when the admissible offshoot lies on the side where the old state is stable against
+    it, and "forward" when it lies on the other side. Without such an offshoot it has no direction.
 
     >>> found = bifurcations(Model.from_equations({"x": "x*(a + 2*x - x^2)"}), a=(-2, 2))
     >>> [(point.kind, point.value, point.direction) for point in found]
@@ -116,22 +126,20 @@ def _linear_steps(chain: Chain, value: Ratio) -> Ratio:
     return value
 
 
-def _describe(family: Family, point: Point, zero_eigenvalue: bool) -> Bifurcation | None:
-    site = Site(family, point)
-    details: dict[str, Any] = {}
-    if zero_eigenvalue:
-        if (found := site.singular()) is None:
-            return None
-        kind, details["direction"] = found
-    else:
-        if not site.polynomial[-1] or (pair := site.hopf()) is None:
-            return None
-        kind, square, growth = pair
-        if square is not None and growth is not None:
-            details["frequency"] = sp.sqrt(square.exact())
-            details["lyapunov"] = float(growth) / (2 * math.sqrt(float(square)))
-            details["criticality"] = ("degenerate", "subcritical", "supercritical")[growth.sign()]
-    return Bifurcation(kind, *site.location(), **details)
+def _lines(family: Family, piece: Continuum, bounds: list[Poly]) -> Iterator[Point]:
+    """For infinitely many singular equilibria: one of them at each value of the parameter, if those are isolated."""
+    p, unknowns = family.ring.context.gen(family.size), range(family.size + 1)
+    minimal = piece.sample.coordinates[family.size].minimal()
+    there = in_variable(minimal, p)
+    if solve_real(piece.equations, [*piece.nonzero, there], bounds, unknowns, family.spare)[1]:
+        raise AnalysisError(
+            "an eigenvalue is zero along a whole branch, so bifurcations are not isolated. "
+            "If the equilibria form a continuum, add births or a return flow, or give a total"
+        )
+    for low, high in pairwise(separators([minimal])):  # one piece holds both of p = ±√2
+        around = [*bounds, p - low, high - p]
+        lines = solve_real([*piece.equations, there], piece.nonzero, around, unknowns, family.spare)[1]
+        yield from (line.sample for line in lines[:1])
 
 
 def _bifurcations(model: Model, ranges: Ranges) -> Bifurcations:
@@ -141,26 +149,33 @@ def _bifurcations(model: Model, ranges: Ranges) -> Bifurcations:
     inside = [family.ring.context.gen(p) - to_flint(low), to_flint(high) - family.ring.context.gen(p)]
     signed = [*family.signed, p] if low >= 0 else family.signed
     bounds = [*family.bounds, *inside, *(family.ring.context.gen(x) for x in signed)]
-    points, notes = list[Bifurcation](), list[str]()
-    for chain in triangulate(family.equations, family.nonzero + inside, unknowns, last=p, nonnegative=signed):
-        zeros, pairs = family.thresholds(lambda value, chain=chain: _linear_steps(chain, value))  # type: ignore[misc]
-        for zero_eigenvalue, conditions in ((True, zeros), (False, pairs)):
-            for i, condition in enumerate(conditions):
-                excluded = [*chain.inequations(), *(c for c in conditions[:i] if zero_eigenvalue)]
-                found, continua = solve_real([*chain.equations(), condition], excluded, bounds, unknowns, family.spare)
-                points += filter(None, (_describe(family, point, zero_eigenvalue) for point in found))
-                for piece in continua:
-                    if not zero_eigenvalue:
-                        notes.append(_UNSEARCHED)
-                    elif any(e.degrees()[p] == e.total_degree() and not any(e.degrees()[:p]) for e in piece.equations):
-                        points.append(Bifurcation("degenerate", *Site(family, piece.sample).location()))
-                    else:
-                        raise AnalysisError(
-                            "an eigenvalue is zero along a whole branch, so bifurcations are not isolated. "
-                            "If the equilibria form a continuum, add births or a return flow, or give a total"
-                        )
+    chains = list(triangulate(family.equations, family.nonzero + inside, unknowns, last=p, nonnegative=signed))
+    labelled, notes = list[tuple[Site, Label | None]](), list[str]()
+    for chain in chains:
+        zeros, pairs = family.thresholds(partial(_linear_steps, chain))
+        for i, condition in enumerate(zeros):
+            excluded = [*chain.inequations(), *zeros[:i]]
+            found, continua = solve_real([*chain.equations(), condition], excluded, bounds, unknowns, family.spare)
+            labelled += [(site, classify_zero(site)) for site in (Site(family, point) for point in found)]
+            labelled += [(Site(family, point), _LINE) for piece in continua for point in _lines(family, piece, bounds)]
+        for condition in pairs:
+            excluded = chain.inequations()
+            found, continua = solve_real([*chain.equations(), condition], excluded, bounds, unknowns, family.spare)
+            sites = (Site(family, point) for point in found)
+            labelled += [(site, classify_pair(site)) for site in sites if site.polynomial[-1]]  # zeros are done
+            notes += [_UNSEARCHED] * bool(continua)
+    known = [site.centre[-1] for site, label in labelled if label]
+    notes += passages(family, chains, to_flint(low), to_flint(high), known)
     if family.rounded:
         notes.append(f"Not exact: {', '.join(map(str, family.rounded))} rounded to {DIGITS} digits.")
-    unique = {(point.kind, point.value, *point.point.values()): point for point in points}.values()
-    ordered = sorted(unique, key=lambda point: [v.evalf(30) for v in (point.value, *point.point.values())])
-    return Bifurcations(model, parameter, (low, high), tuple(ordered), tuple(dict.fromkeys(notes)))
+    located = [(*site.location(), label) for site, label in labelled if label]
+    points = [Bifurcation(value=value, point=point, **label._asdict()) for value, point, label in located]
+    return Bifurcations(model, parameter, (low, high), _in_order(points), tuple(dict.fromkeys(notes)))
+
+
+def _in_order(points: list[Bifurcation]) -> tuple[Bifurcation, ...]:
+    """Each point once. Where there are infinitely many equilibria, one stands for all the degenerate ones."""
+    lines = {point.value: point for point in points if point.note == _LINE.note}
+    merged = (lines.get(point.value, point) if point.kind == "degenerate" else point for point in points)
+    unique = {(point.kind, point.value, *point.point.values()): point for point in merged}.values()
+    return tuple(sorted(unique, key=lambda point: [v.evalf(30) for v in (point.value, *point.point.values())]))

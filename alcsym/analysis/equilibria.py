@@ -19,7 +19,18 @@ from alcsym.algebra.signs import sign
 from alcsym.errors import AnalysisError, InputError
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.conservation import helpful_equations, on_level_set
-from alcsym.model.core import Model, at_values, check_model, formulas, numerical, poles, quantity, rational, slopes
+from alcsym.model.core import (
+    Model,
+    at_values,
+    check_model,
+    formulas,
+    numerical,
+    poles,
+    quantity,
+    rational,
+    slopes,
+    unfolded,
+)
 from alcsym.model.expressions import defined
 
 _DIGITS = 50  # to which a transcendental constant is rounded
@@ -179,7 +190,7 @@ def equilibria(model: Model) -> Equilibria:
     [(0, 'unstable'), (sqrt(2), 'stable')]
     """
     check_model(model)
-    checked = rational(model)
+    checked = rational(model if model.initial is None else unfolded(model))  # a law may show only when written out
     smaller, solved = on_level_set(checked)
     return solve(model, smaller, solved, helpful_equations(checked, solved))
 
@@ -226,7 +237,9 @@ class _System:
             return ring.ratio(sp.sympify(formula.xreplace(rounded)))
 
         equations = [convert(e).top for e in (*odes.values(), *self.also)]
-        bounds = [ratio.top * ratio.bottom for ratio in map(convert, self.smaller.bounds)]
+        limits = list(map(convert, self.smaller.bounds))
+        bounds = [g.top * g.bottom for g in limits]
+        nonzero = [*(convert(e).top for e in poles(self.smaller)), *(g.bottom for g in limits)]
         for constant in algebraic:
             x = ring.context.gen(ring.index[constant])
             terms = sp.minimal_polynomial(constant, polys=True).all_coeffs()
@@ -251,7 +264,7 @@ class _System:
         def shown(polynomials: list[Any]) -> tuple[sp.Expr, ...]:
             return tuple(e for e in map(ring.expanded, polynomials) if e.has(*states))
 
-        found, pieces = solve_real(equations, [convert(e).top for e in poles(self.smaller)], bounds, range(size), size)
+        found, pieces = solve_real(equations, nonzero, bounds, range(size), size)
         level = tuple(x - value for x, value in self.solved.items())
         continua = [
             Continuum(shown(c.equations) + level, shown(c.nonzero), c.dimension, equilibrium(c.sample)) for c in pieces

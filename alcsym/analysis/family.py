@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 
+from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.linear import characteristic, hurwitz_minors
 from alcsym.algebra.ring import Poly, Ratio, Ring, coefficients, generators, irreducibles
 from alcsym.errors import InputError
@@ -49,20 +50,25 @@ def read_ranges(model: Model, given: Mapping[Any, Any] | None, count: int, /, **
     return ranges
 
 
+def check_rational_in(free: Sequence[sp.Symbol], formulas: Iterable[sp.Expr]) -> None:
+    for term in (g for formula in formulas for g in generators(formula) if not g.is_Symbol and g.has(*free)):
+        raise InputError(f"the rates must be rational in a parameter that varies, and {term} is not")
+
+
 class Family:
     """The ring's variables are the independent states, the free parameters, a spare, and the eigenvalue."""
 
     def __init__(self, model: Model, free: list[sp.Symbol]) -> None:
-        model = unfolded(model, free)
+        stand_ins = dict.fromkeys(free, sp.S.One)
+        # Every parameter that is a formula is written out, since a conservation law may show only then.
+        model = unfolded(unfolded(model, free).at(stand_ins))
         if any(formula.has(TIME) for formula in formulas(model)):
             rational(model)
         smaller, solved = on_level_set(model)
         needed = [*formulas(smaller), *smaller.bounds, *solved.values()]
-        stand_ins = dict.fromkeys(free, sp.S.One)
-        values = {p: v for p, v in numerical(model.at(stand_ins), needed).items() if p not in free}
+        values = {p: v for p, v in numerical(model, needed).items() if p not in free}
         parts = {g for e in needed for g in generators(at_values(e, values)) if not g.is_Symbol}
-        for term in (g for g in parts if g.has(*free) and not g.has(*model.states)):
-            raise InputError(f"the rates must be rational in a parameter that varies, and {term} is not")
+        check_rational_in(free, (g for g in parts if not g.has(*model.states)))
         self.rounded = tuple(sorted((g for g in parts if g.is_number), key=sp.default_sort_key))
         close = {c: sp.Rational(str(defined(c, str(c)).evalf(DIGITS))) for c in self.rounded}
 
@@ -80,13 +86,21 @@ class Family:
         self.spare = self.size + len(free)
         rates = [*self.model.odes.values(), *map(fixed, helpful_equations(model, solved))]
         self.equations = [ring.ratio(rate).top for rate in rates]
-        self.nonzero = [ring.ratio(pole).top for pole in poles(self.model)]
-        self.bounds = [r.top * r.bottom for r in map(ring.ratio, self.model.bounds)]
+        bounds = list(map(ring.ratio, self.model.bounds))
+        self.nonzero = [*(ring.ratio(pole).top for pole in poles(self.model)), *(g.bottom for g in bounds)]
+        self.bounds = [g.top * g.bottom for g in bounds]
         self.signed = [i for i, x in enumerate(self.states) if x in self.model.bounds]
         self.jacobian = slopes(self.model).tolist()
 
     def at(self, *values: sp.Expr) -> Model:
         return self.model.at(dict(zip(self.free, values, strict=True)))
+
+    def keeps(self, faces: list[sp.Expr]) -> bool:
+        """Whether the set on which all these bounds are zero is invariant: none of them changes there."""
+        equations = [self.ring.ratio(g).top for g in faces]
+        rates = (sp.Add(*(g.diff(x) * f for x, f in self.model.odes.items())) for g in faces)
+        leaving = ([self.ring.ratio(rate).top, *self.nonzero] for rate in rates)
+        return not any(any(triangulate(equations, nonzero, range(self.spare))) for nonzero in leaving)
 
     def thresholds(self, substitute: Callable[[Ratio], Ratio]) -> tuple[list[Poly], list[Poly]]:
         """After a substitution: what vanishes when an eigenvalue is zero, and when two of them add up to zero."""

@@ -1,13 +1,18 @@
-"""What kind of bifurcation a degenerate equilibrium is, from power series with exact coefficients."""
+"""What kind of bifurcation an equilibrium with a zero eigenvalue is, from power series with exact coefficients.
+
+The equilibria solve f(x, p) = 0. With J the Jacobian in the states x, and Df = (J, ∂f/∂p), the tangent of a branch of
+them lies in the kernel of Df. A branch is written as a series, centre + ε t1 + ε² t2 + ..., and is held as the list of
+its terms t1, t2, ... Its two halves are ε < 0 and ε > 0.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
-from alcsym.algebra.extensions import Complex, Series
+from alcsym.algebra.extensions import Series
 from alcsym.algebra.linear import characteristic, dot, kernel, locate_roots, solution
 from alcsym.algebra.numbers import Number
 from alcsym.algebra.real import Point
@@ -16,13 +21,25 @@ from alcsym.analysis.family import Family
 
 Vector = list[Any]
 ORDER = 8  # to which a branch is expanded
+_EXCHANGE = "two branches cross, and both are admissible on both sides"
 
 
-def _add(u: Vector, v: Vector, scale: Any) -> Vector:
+class Label(NamedTuple):
+    """What a `Bifurcation` says besides its place."""
+
+    kind: str
+    direction: str | None = None
+    frequency: sp.Expr | None = None
+    lyapunov: float | None = None
+    criticality: str | None = None
+    note: str = ""
+
+
+def add(u: Vector, v: Vector, scale: Any) -> Vector:
     return [a + scale * b for a, b in zip(u, v, strict=True)]
 
 
-def _transpose(matrix: Sequence[Vector]) -> list[Vector]:
+def transpose(matrix: Sequence[Vector]) -> list[Vector]:
     return [list(column) for column in zip(*matrix, strict=True)]
 
 
@@ -30,7 +47,7 @@ class Site:
     """An equilibrium of a family with one free parameter. Vectors list the states, and then the parameter."""
 
     def __init__(self, family: Family, point: Point) -> None:
-        self.family, self.number = family, point.root.number
+        self.family, self.point, self.number = family, point, point.root.number
         self.symbols, self.rates = (*family.states, *family.free), list(family.model.odes.values())
         self.centre = [point.coordinates[i] for i in range(family.size + 1)]
         self.zero, self.one = self.number(0), self.number(1)
@@ -65,122 +82,121 @@ class Site:
         states = (value.exact() for value in self.values(self.family.everything.values()))
         return self.centre[-1].exact(), dict(zip(self.family.everything, states, strict=True))
 
-    def _residual(self, terms: Sequence[Vector], order: int) -> Vector:
+    def residual(self, terms: Sequence[Vector], order: int) -> Vector:
+        """The coefficient of ε to the `order` in the rates along a series."""
         return [series.terms[order] for series in self.along(self.rates, terms, order)]
 
-    def _correction(self, terms: Sequence[Vector]) -> Vector:
-        """A next term that keeps the rates zero. The parameter is moved only if it has to be."""
-        return solution(self.derivative, [-r for r in self._residual(terms, len(terms) + 1)])
+    def next_term(self, terms: Sequence[Vector]) -> Vector:
+        """A term t that keeps the rates zero to one more order: Df t = -residual. It moves p only if it has to."""
+        return solution(self.derivative, [-r for r in self.residual(terms, len(terms) + 1)])
 
-    def _slope_of(self, quantity: Callable[[list[Series]], Series], direction: Vector) -> Number:
-        """The derivative, in a direction, of a function of the characteristic polynomial's coefficients."""
-        matrix = [self.along(row, [direction], 1) for row in self.family.jacobian]
-        return quantity(characteristic(matrix, Series((self.one, self.zero)))).terms[1]
+    def faces(self) -> list[sp.Expr]:
+        """The bounds of the admissible set that are zero here."""
+        bounds = self.family.model.bounds
+        return [g for g, value in zip(bounds, self.values(bounds), strict=True) if not value]
 
-    def singular(self) -> tuple[str, str | None] | None:
-        """For a zero eigenvalue: the kind and the direction, or None if the branch passes without turning."""
-        tangents = kernel(self.derivative, self.one)
-        if len(kernel(self.jacobian, self.one)) > 1:
-            return "degenerate", None
-        if len(tangents) == 2:
-            return self._crossing(*tangents)
-        terms = tangents
+    def instability(self) -> str:
+        return "the state is unstable on both sides" if locate_roots(self.polynomial) == "unstable" else ""
+
+
+def classify_zero(site: Site) -> Label | None:
+    """The label of a point with a zero eigenvalue, or None if a single branch passes through it without turning."""
+    if len(kernel(site.jacobian, site.one)) > 1:
+        return Label("degenerate", note="the zero eigenvalue has more than one eigenvector")
+    tangents = kernel(site.derivative, site.one)
+    if len(tangents) == 2:
+        return _crossing(site, *tangents)
+    # There is one smooth branch. Its tangent is J's null vector, so p stands still at first order, and the first
+    # power of ε that moves p decides: the branch turns round if that power is even.
+    terms = tangents
+    while len(terms) < ORDER:
+        terms.append(site.next_term(terms))
+        if terms[-1][-1]:
+            if len(terms) % 2:
+                return None
+            leaves = any(site.along(site.faces(), terms, len(terms)))
+            return Label("fold", note="on the edge of the admissible set" if leaves else "")
+    return Label("degenerate", note=f"the parameter stands still along the branch, to order {ORDER} at least")
+
+
+def _crossing(site: Site, still: Vector, moving: Vector) -> Label:
+    """A kernel of two dimensions, spanned by J's null vector `still` and by a vector that is `moving` the parameter.
+
+    With w the left null vector of J, the second order of f = 0 can be met only along a tangent t that makes the
+    quadratic form Q(t) = w·D²f(t, t)/2 zero. For t = moving + s still, that is a s² + b s + c = 0. Two branches cross
+    when it has two real roots. If a = 0, one of them is s = ∞, the tangent `still` of a pitchfork.
+    """
+    (left,) = kernel(transpose(site.jacobian), site.one)
+
+    def form(tangent: Vector) -> Number:
+        return dot(left, site.residual([tangent], 2))
+
+    def branch(tangent: Vector, other: Vector) -> list[Vector]:
+        """Each term is fixed only up to the kernel. Its share of the `other` tangent makes the next order solvable."""
+        terms, effect = [tangent], form(add(tangent, other, site.one))  # of a unit share on w·residual
         while len(terms) < ORDER:
-            terms.append(self._correction(terms))
-            if terms[-1][-1]:
-                return None if len(terms) % 2 else ("fold", None)
-        return "degenerate", None
+            terms.append(site.next_term(terms))
+            terms[-1] = add(terms[-1], other, -dot(left, site.residual(terms, len(terms) + 1)) / effect)
+        return terms
 
-    def _crossing(self, still: Vector, moving: Vector) -> tuple[str, str | None]:
-        """The two tangents are the zeros of a quadratic form on the kernel. `still` leaves the parameter alone."""
-        (left,) = kernel(_transpose(self.jacobian), self.one)
+    a, c = form(still), form(moving)
+    b = form(add(still, moving, site.one)) - a - c
+    discriminant = (b * b - site.number(4) * a * c).sign()
+    if discriminant < 0:
+        return Label("degenerate", note="an isolated equilibrium, through which no branch passes")
+    if discriminant == 0:
+        return Label("degenerate", note="the branches do not cross at an angle")
+    others = site.polynomial[:-1]  # its roots are the other eigenvalues
+    if not others[-1] or locate_roots(others) == "critical":
+        return Label("degenerate", note="another eigenvalue is zero or imaginary too")
+    if not a:
+        first, second = add(moving, still, -c / b), still
+    else:
+        # The roots may be irrational. But a branch that is admissible on both sides of a face runs along it, so the
+        # roots that matter are among the values of s at which a bound has no slope.
+        slopes = ([g.terms[1] for g in site.along(site.faces(), [v], 1)] for v in (still, moving))
+        shares = [-along / across for across, along in zip(*slopes, strict=True) if across]
+        root = next((s for s in shares if not (a * s + b) * s + c), None)
+        if root is None:
+            return Label("branch", note="two branches cross, and neither stands out as the old one")
+        first, second = add(moving, still, root), add(moving, still, -b / a - root)
+    return _direction(site, branch(first, second), branch(second, first))
 
-        def form(direction: Vector) -> Number:
-            return dot(left, self._residual([direction], 2))
 
-        a, c = form(still), form(moving)
-        b = form(_add(still, moving, self.one)) - a - c
-        others = locate_roots(self.polynomial[:-1])
-        if (b * b - self.number(4) * a * c).sign() <= 0 or others == "critical":
-            return "degenerate", None
-        if others == "unstable":
-            return "branch", "forward"
-        faces = [
-            g
-            for g, value in zip(self.family.model.bounds, self.values(self.family.model.bounds), strict=True)
-            if not value
-        ]
-        if not a:  # a pitchfork
-            tangents = [_add(moving, still, -c / b), still]
-        elif not faces:  # each branch lies on both sides
-            return "branch", "backward"
-        else:
-            slopes = zip(*([g.terms[1] for g in self.along(faces, [v], 1)] for v in (still, moving)), strict=True)
-            shares = [-along / across for across, along in slopes if across]
-            share = next((s for s in shares if not (a * s + b) * s + c), None)
-            if share is None:
-                return ("branch", "forward") if shares else ("degenerate", None)
-            tangents = [_add(moving, still, share), _add(moving, still, -b / a - share)]
-        sides = []
-        for tangent, other in (tangents, tangents[::-1]):
-            terms, cross = [tangent], form(_add(tangent, other, self.one))
-            while len(terms) < ORDER:
-                terms.append(self._correction(terms))
-                terms[-1] = _add(terms[-1], other, -dot(left, self._residual(terms, len(terms) + 1)) / cross)
-            shift, *bounds = self.along([self.symbols[-1], *faces], terms, ORDER)
-            change = Series((self.zero, *shift.terms[1:]))
-            sides.append({change.sign(side) for side in (-1, 1) if all(g.sign(side) >= 0 for g in bounds)})
-        if 0 in sides[0] | sides[1]:
-            return "degenerate", None
-        old = 0 if len(sides[0]) >= len(sides[1]) else 1
-        stable_side = self._slope_of(lambda polynomial: polynomial[-1], tangents[old]).sign() * tangents[old][-1].sign()
-        return "branch", "backward" if stable_side in sides[0] & sides[1] else "forward"
+def _direction(site: Site, *branches: list[Vector]) -> Label:
+    """A direction needs an old branch, admissible on both sides of the value, and a new one, admissible on one."""
+    sides = [_admissible_sides(site, terms) for terms in branches]
+    if sides[0] is None or sides[1] is None:
+        return Label("branch", note=f"whether a branch is admissible does not show up to order {ORDER}")
+    if 0 in sides[0] | sides[1]:
+        return Label("degenerate", note=f"the parameter stands still along one branch, to order {ORDER} at least")
+    (new, _), (both, (tangent, *_)) = sorted(zip((sides[0], sides[1]), branches, strict=True), key=lambda s: len(s[0]))
+    if not new:
+        return Label("branch", note="no admissible branch is born")
+    if len(new) == len(both):
+        return Label("branch", note=_EXCHANGE if len(both) == 2 else "two branches cross, and both end here")
+    # With λ the eigenvalue that crosses zero, det(-J) = -λ R, where R is the same product over the other eigenvalues.
+    # So λ is negative on the side of the old branch towards which det(-J) takes the sign of R.
+    matrix = [site.along(row, [tangent], 1) for row in site.family.jacobian]
+    slope = characteristic(matrix, Series((site.one, site.zero)))[-1].terms[1]
+    negative_side = slope.sign() * site.polynomial[-2].sign() * tangent[-1].sign()
+    if not negative_side:
+        return Label("branch", note="the branch that lies on both sides is vertical here")
+    return Label("branch", "backward" if negative_side in new else "forward", note=site.instability())
 
-    def hopf(self) -> tuple[str, Number | None, Number | None] | None:
-        """Where two eigenvalues add up to zero: the kind, ω², and 2ω times the first Lyapunov coefficient."""
-        # The eigenvalues z and -z are the common roots of the even and odd parts, which are polynomials in z².
-        common, rest = list(self.polynomial[0::2]), list(self.polynomial[1::2])
-        while any(rest):
-            while not rest[0]:
-                rest.pop(0)
-            while len(common) >= len(rest):
-                common = _add(common, rest + [self.zero] * (len(common) - len(rest)), -common[0] / rest[0])[1:]
-            common, rest = rest, common
-        if len(common) > 2:
-            return "degenerate", None, None
-        square = common[1] / common[0]
-        if square.sign() <= 0:
-            return None  # a neutral saddle
-        size, zero = self.family.size, self.zero
 
-        def embed(value: Number) -> Complex:
-            return Complex(value, zero, square)
+def _admissible_sides(site: Site, terms: list[Vector]) -> set[int] | None:
+    """The sides of the parameter's value, -1 or 1, on which a half of this branch is admissible, if that is decided.
 
-        one, root = embed(self.one), Complex(zero, self.one, square)
-
-        def shifted(by: Complex) -> list[Vector]:
-            return [
-                [embed(entry) - by if i == j else embed(entry) for j, entry in enumerate(row)]
-                for i, row in enumerate(self.jacobian)
-            ]
-
-        (q,), (p,) = kernel(shifted(root), one), kernel(_transpose(shifted(root)), one)
-        bar, (tangent,) = [entry.conjugate() for entry in q], kernel(self.derivative, self.one)
-        moved = [[embed(entry.terms[1]) for entry in self.along(row, [tangent], 1)] for row in self.family.jacobian]
-        if not (dot(p, [dot(row, q) for row in moved]) / dot(p, q)).real:
-            return "degenerate", square, None  # the pair touches the axis, and may not cross it
-
-        def taylor(u: Vector, order: int) -> Vector:
-            return [series.terms[order] for series in self.along(self.rates, [[*u[:size], embed(zero)]], order, embed)]
-
-        def odd_part(u: Vector, v: Vector, order: int) -> Vector:
-            return _add(taylor(_add(u, v, one), order), taylor(_add(u, v, -one), order), -one)
-
-        def bilinear(u: Vector, v: Vector) -> Vector:
-            return [entry / (one + one) for entry in odd_part(u, v, 2)]
-
-        # Kuznetsov, Elements of Applied Bifurcation Theory: the invariant formula for the first Lyapunov coefficient.
-        total = _add(odd_part(q, bar, 3), taylor(bar, 3), -one - one)
-        total = _add(total, bilinear(q, solution(shifted(embed(zero)), bilinear(q, bar))), -one - one)
-        total = _add(total, bilinear(bar, solution(shifted(root + root), bilinear(q, q))), -one)
-        return "hopf", square, (dot(p, total) / (dot(p, q) * dot(bar, q))).real
+    The side is 0 if the parameter does not move.
+    """
+    faces = site.faces()
+    parameter, *bounds = site.along([site.symbols[-1], *faces], terms, ORDER)
+    halves = [half for half in (-1, 1) if all(g.sign(half) >= 0 for g in bounds)]
+    # A bound whose known terms all vanish might still turn negative. It cannot if these faces are invariant together:
+    # they then hold a branch of their own through this point, which must be this one.
+    flat = [g for g, series in zip(faces, bounds, strict=True) if not series]
+    if halves and not site.family.keeps(flat):
+        return None
+    change = Series((site.zero, *parameter.terms[1:]))
+    return {change.sign(half) for half in halves}

@@ -11,8 +11,8 @@ import sympy as sp
 from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import Solution, lift
 from alcsym.algebra.plane import Cell, Decomposition, Q
-from alcsym.algebra.ring import Poly, coefficients, degree, irreducibles, pseudo_remainder, to_flint, to_sympy
-from alcsym.analysis.equilibria import equilibria
+from alcsym.algebra.ring import Poly, coefficients, to_flint, to_sympy
+from alcsym.analysis.equilibria import Equilibrium, equilibria
 from alcsym.analysis.family import ADVICE, DIGITS, Family, Ranges, read_ranges
 from alcsym.budget import SECONDS, within
 from alcsym.errors import AnalysisError
@@ -21,6 +21,10 @@ from alcsym.model.core import Model
 
 Line = tuple[list[float], list[float]]
 _NOT_ISOLATED = "the equilibria are not isolated, so they cannot be counted. A closed population needs a total"
+_CRITICAL = (
+    "In part of the plane, an equilibrium has eigenvalues whose largest real part is zero. "
+    "They do not decide its stability, and it is not counted as stable."
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Regions(Shown, Sequence[Region]):
     """The `regions` within the `ranges` of two parameters, also as a sequence.
 
     The counts change across some part of each of the irreducible `boundaries`.
-    `rounded` lists irrational constants that were rounded.
+    `rounded` lists irrational constants that were rounded, and `notes` say what else was not decided.
     """
 
     ranges: Ranges
@@ -47,6 +51,7 @@ class Regions(Shown, Sequence[Region]):
     boundaries: tuple[sp.Expr, ...]
     _lines: tuple[Line, ...]  # those parts, for drawing
     rounded: tuple[sp.Expr, ...]
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, index: Any) -> Any:
         return self.regions[index]
@@ -68,6 +73,8 @@ class Regions(Shown, Sequence[Region]):
             page.equations((sp.Symbol(f"b{k}"), b) for k, b in enumerate(self.boundaries, 1))
         if self.rounded:
             page.say(f"Not exact: {page.listing(self.rounded)} rounded to {DIGITS} digits.")
+        for note in self.notes:
+            page.say(note)
 
 
 def regions(
@@ -90,11 +97,8 @@ def _border(family: Family, branch: Solution) -> Iterator[Poly]:
     t, polynomial = branch.t, branch.polynomial
     zeros, pairs = family.thresholds(branch.value)
     watched = [*(v.bottom for v in branch.values.values()), *map(branch.numerator, family.bounds + family.nonzero)]
-    for factor in (f for p in (*watched, *zeros, *pairs) for f in irreducibles(p)):
-        if polynomial is None or degree(factor, t) == 0:
-            yield factor
-        else:
-            yield polynomial.resultant(pseudo_remainder(factor, polynomial, t), t)
+    for condition in (*watched, *zeros, *pairs):
+        yield from branch.where_zero(condition)
     if polynomial is not None:
         yield from (coefficients(polynomial, t)[-1], polynomial.discriminant(t))
 
@@ -113,9 +117,13 @@ def _regions(model: Model, ranges: Ranges) -> Regions:
     chains = list(triangulate(family.equations, family.nonzero, range(family.size), nonnegative=family.signed))
     branches = [(chain, branch) for chain in chains for branch in lift(chain, family.spare)]
     if any(chain.free for chain, _ in branches):
-        raise AnalysisError(_NOT_ISOLATED)
+        raise AnalysisError(
+            "the solutions of the equations are not isolated, whether or not they are admissible, so regions cannot "
+            "be found. A closed population needs a total; `equilibria` works at given values"
+        )
     box = {family.ring.index[p]: (to_flint(low), to_flint(high)) for p, (low, high) in ranges.items()}
-    plane = Decomposition([p for _, branch in branches for p in _border(family, branch)], box)
+    poles = [p for p in family.nonzero if not any(p.degrees()[: family.size])]  # no sample may lie on one of these
+    plane = Decomposition([*(p for _, branch in branches for p in _border(family, branch)), *poles], box)
     neighbours, width = list(plane.neighbours()), plane.across[1] - plane.across[0]
     for cut in plane.cuts:
         cut.narrow(width / 10**6)
@@ -126,10 +134,13 @@ def _regions(model: Model, ranges: Ranges) -> Regions:
         places, edges = traces[cell[0]]
         return (places[-1] - places[0]) * (edges[cell[1] + 1][len(places) // 2] - edges[cell[1]][len(places) // 2])
 
+    critical: list[Equilibrium] = []
+
     def count(cell: Cell) -> tuple[tuple[int, int], list[sp.Rational]]:
         for k in range(12):  # a curve on which whole lines of equilibria appear need not be in the border
             sample = list(map(to_sympy, plane.samples(cell[0], Q(1, 2) + Q((-1) ** k * k, 31))[cell[1]]))
             if (found := equilibria(family.at(*sample))).isolated:
+                critical.extend(e for e in found if e.stability == "critical")
                 return (len(found), len(found.stable)), sample
         raise AnalysisError(_NOT_ISOLATED)
 
@@ -154,4 +165,5 @@ def _regions(model: Model, ranges: Ranges) -> Regions:
         (p for k, p in enumerate(plane.curves) if k in separating), key=lambda p: (p.total_degree(), len(p))
     )
     found.sort(key=lambda region: (region.equilibria, region.stable, *region.sample.values()))
-    return Regions(ranges, tuple(found), tuple(map(family.ring.expanded, curves)), tuple(lines), family.rounded)
+    boundaries, notes = tuple(map(family.ring.expanded, curves)), (_CRITICAL,) if critical else ()
+    return Regions(ranges, tuple(found), boundaries, tuple(lines), family.rounded, notes)

@@ -24,6 +24,8 @@ def _point(point: Bifurcation) -> dict[str, Any]:
     found["point"] = {x.name: float(value) for x, value in point.point.items()}
     details = {"direction": point.direction, "criticality": point.criticality, "lyapunov": point.lyapunov}
     details["frequency"] = point.frequency and float(point.frequency)
+    details["note"] = point.note or None
+    found |= {"direction": None} if point.kind == "branch" else {}  # it may have none
     return found | {key: value for key, value in details.items() if value is not None}
 
 
@@ -40,7 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
             "notes": list(result.notes),
         }
         for point in data["degenerate"] if arguments.json else ():
-            note(f"alcsym: the point at {result.parameter} = {point['exact']} is degenerate, and was not classified")
+            place = f"{result.parameter} = {point['exact']}"
+            note(f"alcsym: the point at {place} is degenerate, and was not classified: {point['note']}")
     else:
         result = alcsym.regions(load_model(arguments), vary, seconds=arguments.seconds)
         regions = [
@@ -51,6 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
             "boundaries": list(map(str, result.boundaries)),
             "regions": regions,
             "rounded": list(map(str, result.rounded)),
+            "notes": list(result.notes),
         }
     print(json.dumps(data, indent=1) if arguments.json else result)
     save_plot(arguments, lambda ax: result.plot(ax=ax))

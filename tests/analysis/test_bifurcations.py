@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -61,7 +62,78 @@ def test_normal_forms_in_one_dimension(equation, expected):
 
 def test_an_offshoot_that_leaves_the_admissible_set_at_second_order():
     assert outline(along((-1, 1), x="x*(p + x)", y="x^2 - y")) == [("branch", 0, "backward")]
-    assert outline(along((-1, 1), x="x*(p + x)", y="-x^2 - y")) == [("branch", 0, "forward")]
+    assert outline(along((-1, 1), x="x*(p + x)", y="-x^2 - y")) == [("branch", 0, None)]
+    (point,) = along((-1, 1), x="x*(p + x)", y="-x^9 - y")
+    assert point.direction is None and "does not show up to order 8" in point.note
+
+
+def test_a_second_eigenvalue_of_two_groups_has_no_direction():
+    rates = {}
+    groups = {1: (10, 0.3, 0.05, 2, 0.05, "p*I1 + 0.001*I2"), 2: (20, 0.1, 0.02, 1.5, 0.02, "0.002*(I1 + I2)")}
+    for k, (births, share, vaccination, recovery, death, force) in groups.items():
+        rates[f"S{k}"] = f"(1 - {share})*{births} - (0.02 + {vaccination})*S{k} + 0.1*R{k} - ({force})*S{k}"
+        rates[f"I{k}"] = f"({force})*S{k} - (0.02 + {recovery} + {death})*I{k}"
+        rates[f"R{k}"] = f"{share}*{births} + {recovery}*I{k} + {vaccination}*S{k} - 0.12*R{k}"
+    (point,) = along((0, 0.03), **rates)
+    assert (point.kind, point.direction, point.note) == ("branch", None, "no admissible branch is born")
+    assert float(point.value) == pytest.approx(0.017742, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("equations", "direction", "note"),
+    [
+        ({"x": "x*(p - x)", "y": "y - 1"}, "forward", "unstable on both sides"),
+        ({"x": "x*(p + x)", "y": "y - 1"}, "backward", "unstable on both sides"),
+        ({"x": "x*(-p + x)", "y": "y - 1", "z": "z - 1"}, "backward", "unstable on both sides"),
+        ({"x": "(x - 5)*(p - (x - 5))"}, None, "neither stands out"),
+        ({"x": "p^2 - 2*x^2"}, None, "neither stands out"),
+        ({"x": "x*(p - x)", "y": "-p - y"}, None, "neither stands out|no admissible branch"),
+    ],
+)
+def test_a_direction_needs_an_old_branch_and_a_new_one(equations, direction, note):
+    (point,) = along((-1, 1), **equations)
+    assert (point.kind, point.direction) == ("branch", direction) and re.search(note, point.note)
+
+
+@pytest.mark.parametrize(
+    ("equations", "note"),
+    [
+        ({"S": "p*S*(1 - S) - S - S*I/(S + I)", "I": "S*I/(S + I) - 2*I"}, "reaches a pole.* from 0 .* to 1 "),
+        ({"x": "(1 - x)/(p - 1)"}, r"reaches a pole.* from 1 \(0 stable\) to 1 \(1 stable\)"),
+        ({"x": "1 - p - x"}, "crosses the edge of the admissible set, .* from 1 .* to 0 "),
+        ({"x": "1 + (1 - p)*x"}, "goes to infinity, .* from 0 .* to 1 "),
+        ({"x": "1 + x + (1 - p)*x^2"}, "goes to infinity, .* from 0 .* to 1 "),
+    ],
+)
+def test_equilibria_that_change_without_a_bifurcation_get_a_note(equations, note):
+    found = along((0, 3), **equations)
+    assert not found and len(found.notes) == 1 and re.match(f"At p = 1 a branch {note}", found.notes[0])
+
+
+def test_a_diagram_is_drawn_across_a_pole():
+    assert along((0, 2), x="(1 - x)/(p - 1)").plot().lines
+
+
+def test_opposite_eigenvalues_off_the_axis_are_no_bifurcation():
+    assert not along((0, 2), x="p*x + y", y="x - y", u="p*u + v", v="u - v")  # ±√2, twice
+    spirals = {"x": "p*x - y", "y": "x + p*y", "u": "-u - v", "v": "u - v"}  # ±1 ± i at p = 1
+    assert not along((Q(1, 2), 2), **spirals)
+
+
+def test_a_hopf_point_beside_a_neutral_saddle():
+    saddle = {"u": "(p - 5)*(u - 1) + v - 1", "v": "3*(u - 1)"}
+    (point,) = along((0, 9), x="2 - (p + 1)*x + x^2*y", y="p*x - x^2*y", **saddle)
+    assert (point.kind, point.value, point.frequency, point.criticality) == ("hopf", 5, 2, "supercritical")
+    # The characteristic polynomial is z^4 - 2 at p = ±√2, so the frequency lies outside the field of the point.
+    found = along((0, 2), x="y", y="u", u="v", v="2*x + (p^2 - 2)*y")
+    assert [(point.kind, point.value, point.frequency**4) for point in found] == [("hopf", sp.sqrt(2), 2)]
+    twice = along((-1, 1), x="p*x - y", y="x", u="p*u - v", v="u")
+    assert [(point.kind, "more than one pair" in point.note) for point in twice] == [("degenerate", True)]
+
+
+def test_each_value_with_a_line_of_equilibria_is_found_once():
+    assert outline(along((-2, 2), x="(p^2 - 2)*x")) == [("degenerate", s * sp.sqrt(2), None) for s in (-1, 1)]
+    assert outline(along((0, 2), x="x*(p - y)", y="1 - y")) == [("degenerate", 1, None)]
 
 
 @pytest.mark.parametrize(("s", "criticality"), [(-1, "supercritical"), (2, "subcritical"), (0, "degenerate")])
@@ -131,6 +203,23 @@ def test_cusps():
         {str(k): sp.simplify(v) for k, v in p.items()} for b in alcsym.cusps(budworm, "r", "K") for p in b.solutions
     ]
     assert {"x": sp.sqrt(3), "r": 3 * sp.sqrt(3) / 8, "K": 3 * sp.sqrt(3)} in points
+
+
+def test_a_cusp_is_not_where_a_rate_is_undefined():
+    hill = Model.from_equations({"x": "a + x^2/(K^2 + x^2) - x"})
+    points = [{str(k): sp.simplify(v) for k, v in p.items()} for b in alcsym.cusps(hill, "a", "K") for p in b.solutions]
+    # The slope of the Hill term is largest at x = K/√3, where it is 3√3/(8K) and the term is 1/4.
+    assert points == [{"x": Q(3, 8), "a": Q(1, 8), "K": s * 3 * sp.sqrt(3) / 8} for s in (-1, 1)]
+    assert "no branch has a triple root" in str(
+        alcsym.cusps(Model.from_equations({"x": "(a + b*x - x^3)/b"}), "a", "b")
+    )
+    with pytest.raises(alcsym.InputError, match="rational in a parameter that varies"):
+        alcsym.cusps(Model.from_equations({"x": "exp(-a) - a + b*x - x^3"}), "a", "b")
+
+
+def test_a_cusp_at_which_another_root_has_gone_to_infinity():
+    found = alcsym.cusps(Model.from_equations({"x": "a + b*x - x^3 + a*x^4"}), "a", "b")
+    assert any(set(branch.point.values()) == {0} for branch in found)
 
 
 def test_elasticities_agree_with_differences():

@@ -127,3 +127,14 @@ def test_refusals(equation, ranges, cause):
 def test_a_continuum_is_not_counted():
     with pytest.raises(AnalysisError, match="not isolated"):
         alcsym.regions(Model.from_flows([("S", "D", "a*S*D"), ("D", "R", "b*D")], total=1), a=(0, 1), b=(0, 1))
+
+
+def test_an_equilibrium_that_its_eigenvalues_do_not_decide_is_mentioned():
+    found = alcsym.regions(Model.from_equations({"x": "x*(a - y)", "y": "y*(x - b)"}), a=(0, 1), b=(0, 1))
+    assert labels(found) == [(2, 0)] and "not counted as stable" in str(found)
+    assert not alcsym.regions(BRUSSELATOR, a=(0, 3), b=(0, 5)).notes
+
+
+def test_no_sample_lies_on_a_pole():
+    found = alcsym.regions(Model.from_equations({"x": "1/(a - b)"}), a=(0, 1), b=(0, 1))
+    assert labels(found) == [(0, 0)]
