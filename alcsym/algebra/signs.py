@@ -61,11 +61,12 @@ def _normal_form(expression: sp.Expr) -> tuple[Ring, Ratio]:
         return (whole * outside * root_of(rest**2) * root_of(inside)) ** surd.exp.p
 
     named = expression.replace(_is_surd, name)
-    ring = Ring(tuple(roots.values()), [named, *roots])
+    relations = {root: root**2 - radicand for radicand, root in roots.items()}
+    ring = Ring(tuple(relations), [named, *relations.values()])
     ratio = ring.ratio(named)
     sides = [ratio.top, ratio.bottom]
-    for radicand, root in reversed(roots.items()):
-        relation, x = ring.ratio(root**2 - radicand).top, ring.index[root]
+    for root in reversed(relations):
+        relation, x = ring.ratio(relations[root]).top, ring.index[root]
         # Division by a monic relation leaves each side unchanged in value.
         if relation.derivative(x).derivative(x).is_constant():
             sides = [pseudo_remainder(side, relation, x) for side in sides]

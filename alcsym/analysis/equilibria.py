@@ -63,7 +63,10 @@ class Equilibrium(Shown):
 
     def sign(self, formula: Any) -> int:
         """The exact sign, 1, 0 or -1, of a rational formula in the states and parameters."""
-        return self._value(formula).sign()
+        value = self._value(formula)
+        if self._rounded and 0 < abs(float(value)) < 10.0 ** (10 - _DIGITS):
+            raise AnalysisError(f"cannot decide: {formula} is so near zero that a rounded constant may set its sign")
+        return value.sign()
 
     @cached_property
     def point(self) -> dict[sp.Symbol, sp.Expr]:

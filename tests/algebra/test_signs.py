@@ -18,6 +18,8 @@ a, b, c = sp.symbols("a b c")
         (sp.sqrt(a**2 + 2 * a * b + b**2) - a, 1),
         (sp.sqrt(2) - sp.Rational(1414213562373095, 10**15), 1),
         ((sp.sqrt(a + b) - sp.sqrt(a)) * (sp.sqrt(a + b) + sp.sqrt(a)) - b, 0),
+        (sp.sqrt(sp.S.Half**a), 1),
+        (sp.sqrt(a * b) - sp.sqrt(a) * sp.sqrt(b), 0),
         (a - b, None),
         ((a - b) ** 2, None),
         (sp.log(a), None),

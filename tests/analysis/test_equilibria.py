@@ -182,3 +182,10 @@ def test_refusals_name_the_cause(equation, parameters, cause):
     with pytest.raises(InputError) as error:
         solve(parameters, x=equation)
     assert cause in str(error.value)
+
+
+def test_no_sign_is_read_from_the_error_of_rounding():
+    (point,) = alcsym.equilibria(Model.from_equations({"x": "exp(-1) - x", "y": "exp(-2) - y"}))
+    assert point.sign("x - y") == 1
+    with pytest.raises(alcsym.AnalysisError, match="cannot decide"):
+        point.sign("x^2 - y")
