@@ -17,7 +17,7 @@ from alcsym.analysis.proofs import Proof, prove
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown, length
 from alcsym.model.conservation import restrict, with_levels
-from alcsym.model.core import TIME, Model, check_model, declared, formulas
+from alcsym.model.core import TIME, Model, check_model, declared, formulas, poles
 from alcsym.model.expressions import expression, undefined
 
 _WEIGHTS, _POWERS = 64, (0, -1, 1, -2)  # candidates for a Dulac weight, and the powers of a face in one
@@ -271,7 +271,7 @@ def _test(region: _AdmissibleSet, weight: Any, thorough: bool) -> Dulac:
     # The quick test of both signs comes before the prover's of either.
     trials = ((s, effort) for effort in (False, True)[: 1 + thorough] for s in (-1, 1))
     found = next((s for s, effort in trials if region.shows(s * divergence, ">", thorough=effort)), None)
-    fields = [weight, *formulas(model)]
+    fields = [weight, *formulas(model), *(1 / pole for pole in poles(model))]
     kinks = any(e.has(TIME, sp.Min, sp.Max) for e in fields)  # the test is for smooth, autonomous fields
     kinks |= any(f.func not in _SMOOTH for e in fields for f in e.atoms(sp.Function))
     # A root is smooth only where its argument is not zero.
