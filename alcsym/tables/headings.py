@@ -36,8 +36,14 @@ def _plain(heading: str) -> Iterator[str]:
     """The heading, and then the heading without a percent sign or a unit in brackets."""
     yield heading
     yield re.sub(r"(?i)[ _,]*(?:\(?(?:in )?%\)?|\[%\]|[ _]pct|[ _]percent)$|^% ?", "", heading)
-    if not re.search(rf"(?i)[(\[]{_ERROR}[)\]]$|[(\[].*(\d|thousand|million|per |log).*$", heading):
+    if not re.search(rf"(?i)[(\[]{_ERROR}[)\]]$|[(\[].*(\d|hundred|thousand|[mb]illion|per |‰|log|\bln\b).*$", heading):
         yield re.sub(r" ?(\([^()]*\)|\[[^\[\]]*\])$", "", heading)
+
+
+def remark(heading: str) -> str | None:
+    """What a heading adds in brackets to a name, other than a percent sign or the mark of an error."""
+    found = re.search(r"(?:\w ?\[|\w \()([^()\[\]]*)[)\]]$", heading)
+    return found[1] if found and not says_percent(heading) and not re.fullmatch(_ERROR, found[1], re.I) else None
 
 
 def says_percent(heading: str) -> bool:

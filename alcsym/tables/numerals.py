@@ -37,6 +37,12 @@ def is_number(value: Value) -> bool:
     return isinstance(value, float) or (isinstance(value, str) and any(_read(value, m) is not None for m in ".,"))
 
 
+def whole_numbers(values: Iterable[Value]) -> list[float]:
+    """Those of the values that are whole numbers."""
+    read = (_read(v, min(marks([v]), default=".")) if isinstance(v, str) else v for v in values)
+    return [number for number in read if isinstance(number, float) and number.is_integer()]
+
+
 def marks(values: Iterable[Value]) -> set[str]:
     """The decimal marks that these values are sure to use."""
     possible = ([m for m in ".," if _read(v, m) is not None] for v in values if isinstance(v, str))

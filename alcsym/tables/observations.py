@@ -17,18 +17,20 @@ from alcsym.model.build import place
 from alcsym.model.core import Model, check_model, valued
 from alcsym.model.expressions import mapping, unknown
 from alcsym.simulation.trajectory import Array
-from alcsym.tables.clock import Clock, read_times, unit_of
-from alcsym.tables.headings import Headings, Meaning, says_percent
-from alcsym.tables.layout import as_text, data_rows, find_table, time_column
+from alcsym.tables.clock import Clock, read_times
+from alcsym.tables.headings import Headings, Meaning, remark, says_percent
+from alcsym.tables.layout import as_text, check_finer_time, check_gaps, data_rows, find_table, time_column
 from alcsym.tables.numerals import is_number, is_percent, marks, missing, read_numbers
 from alcsym.tables.sheets import Cell, Sheet, grid, sheets
+from alcsym.tables.units import Unit, heading_unit, unit_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Data(Shown):
-    """`values[i, j]` observes `formulas[j]` at the model's time `times[i]`, and is NaN where it is missing.
+    """`values[i, j]` observes `formulas[j]` at `times[i]`, and is NaN where it is missing.
 
-    `errors` has the standard errors in the same shape, or is None.
+    `times` are in the model's unit, from 0 at the earliest row, and `clock` leads back to the table's own. `errors` has
+    the standard errors in the shape of `values`, or is None.
     """
 
     formulas: tuple[sp.Expr, ...]
@@ -38,6 +40,7 @@ class Data(Shown):
     clock: Clock
     notes: tuple[str, ...] = ()
     shares_of: tuple[sp.Expr, ...] = ()  # the totals whose values turned percentages into states
+    headings: tuple[str, ...] = ()  # of the columns of `values`
 
     def _describe(self, page: Page) -> None:
         def shown(i: int, j: int) -> str:
@@ -109,10 +112,13 @@ def _whole(model: Model, cell: Cell, formula: sp.Expr) -> sp.Expr:
     return sp.S.One
 
 
+def _in_percent(cells: list[Cell]) -> bool:
+    return says_percent(cells[0].column) or any(is_percent(cell.value) for cell in cells)
+
+
 def _column(model: Model, cells: list[Cell], numbers: list[float], formula: sp.Expr, totals: set[sp.Expr]) -> Array:
     given = [cell for cell in cells if not missing(cell.value)]
-    signed = [is_percent(cell.value) for cell in given]
-    if given and (says_percent(given[0].column) or any(signed)):
+    if given and _in_percent(given):
         bare = [c for c, n in zip(cells, numbers, strict=True) if abs(n) > 0 and not is_percent(c.value)]
         if bare and not says_percent(given[0].column):
             raise bare[0].error("has no percent sign, and others in its column do. Give it to all, or to the heading")
@@ -126,9 +132,7 @@ def _column(model: Model, cells: list[Cell], numbers: list[float], formula: sp.E
     return np.array(numbers)
 
 
-def _read(
-    model: Model, sheet: Sheet, top: int, headings: Headings, unit: tuple[float, str] | None, mark: str | None
-) -> Data:
+def _read(model: Model, sheet: Sheet, top: int, headings: Headings, unit: Unit | None, mark: str | None) -> Data:
     (line, written), *body = sheet.rows[top:]
     header, notes = list(map(as_text, written)), list[str]()
     at = time_column(header, headings, body)
@@ -136,6 +140,9 @@ def _read(
     records = data_rows(header, body, at, list(meanings), notes)
     if not records:
         raise InputError(f"there are no rows of data under the header in row {line}")
+    check_finer_time(header, headings, records, at)
+    if sheet.delimiter == " ":
+        check_gaps(records, list(meanings))
     columns = [[Cell(number, text, cells[j]) for number, cells in records] for j, text in enumerate(header)]
     elsewhere = marks(cell.value for j in meanings for cell in columns[j])
 
@@ -152,6 +159,8 @@ def _read(
     for j, meaning in meanings.items():
         if where.setdefault(meaning, j) != j:
             raise InputError(f"row {line}: columns '{header[where[meaning]]}' and '{header[j]}' hold the same thing")
+        if header[j] not in headings.names and (said := remark(header[j])) and not meaning.is_error:
+            notes.append(f"Column '{header[j]}' is read as {meaning.formula}, with no regard to '{said}'.")
     for name, formula in headings.names.items() if headings.chosen else ():
         if Meaning(formula) not in where:
             raise unknown("column", name, header)
@@ -168,15 +177,25 @@ def _read(
         for formula in formulas:
             if (key := Meaning(formula, is_error=True)) not in read:
                 raise InputError(f"{formula} has no standard errors, and other columns do. Add {formula}_se")
+            if _in_percent(columns[where[key]]) != _in_percent(columns[where[Meaning(formula)]]):
+                raise InputError(
+                    f"only one of '{header[where[Meaning(formula)]]}' and '{header[where[key]]}' is in percent. "
+                    "Give a value and its standard error in the same unit"
+                )
             for i in np.flatnonzero(~np.isnan(read[Meaning(formula)]) & ~(read[key] > 0)):
                 raise columns[where[key]][i].error("is not a positive standard error, and its value needs one")
         errors = np.column_stack([read[Meaning(formula, is_error=True)] for formula in formulas])
+    named = tuple(header[where[Meaning(formula)]] for formula in formulas)
+    for heading, column in zip(named, values.T, strict=True):
+        if (codes := np.isin(column, (-9, -99, -999, -9999))).any() and not (column[~codes] < 0).any():
+            notes.append(f"Column '{heading}' has the value {column[codes][0]:g}. If that means missing, write NA.")
     times, clock, converted = read_times(columns[at], unit, numbers)
+    if model.time_unit and not unit and heading_unit(header[at]):
+        notes.append(f"The model's unit of time, '{model.time_unit}', is taken to be that of '{header[at]}'.")
     if not max(times) > 0:
         raise InputError("the table needs at least two different times")
     order = np.argsort(times, kind="stable")
     sorted_errors = None if errors is None else errors[order]
     shares = tuple(sorted(totals, key=str))
-    return Data(
-        tuple(formulas), np.array(times)[order], values[order], sorted_errors, clock, (*notes, *converted), shares
-    )
+    details = (clock, (*notes, *converted), shares, named)
+    return Data(tuple(formulas), np.array(times)[order], values[order], sorted_errors, *details)

@@ -10,12 +10,14 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from alcsym.errors import InputError
 from alcsym.model.files import decode, read_bytes
@@ -33,11 +35,15 @@ Row = tuple[int, list[Value]]  # with its number in the file
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not blank. A worksheet has a `name`, and a text has a `delimiter`."""
+    """The rows that are not blank. A worksheet has a `name`, and a text has a `delimiter`.
+
+    A `fault` says why rows are lost when the text is split in this way. It matters only if the table is here.
+    """
 
     rows: list[Row]
     name: str = ""
     delimiter: str = ""
+    fault: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,9 @@ class Cell:
         return InputError(f"row {self.row}, column '{self.column}': '{str(self.value)[:60]}' {cause}")
 
 
-def _value(item: Any) -> Value:
+def cell_value(item: Any) -> Value:
+    if isinstance(item, np.datetime64 | np.timedelta64):  # NumPy counts the second among the integers
+        return cell_value(item.astype("M8[us]").item() if isinstance(item, np.datetime64) else str(item))
     if isinstance(item, Percent | datetime):
         return item if item == item else ""
     if isinstance(item, date):
@@ -66,7 +74,7 @@ def _value(item: Any) -> Value:
 def grid(lines: Iterable[Iterable[Any]], name: str = "", delimiter: str = "") -> Sheet:
     rows = []
     for number, line in enumerate(lines, 1):
-        cells = [_value(item) for item in islice(line, _MAX_COLUMNS)]
+        cells = [cell_value(item) for item in islice(line, _MAX_COLUMNS)]
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
@@ -88,16 +96,27 @@ def sheets(path: Path) -> list[Sheet]:
     return list(_split(text))
 
 
+def _swallows_rows(cell: str, delimiter: str) -> bool:
+    """Whether a quoted cell runs over lines that look like rows of data, as a remark of several lines does not."""
+    for line in cell.split("\n") if "\n" in cell else ():
+        numeric = [part for part in line.split(delimiter) if re.search(r"\d", part)]
+        if len(numeric) > 1 and any(re.fullmatch(r"[-+\d.,eE% ]+", part) for part in numeric):
+            return True
+    return False
+
+
 def _split(text: str) -> Iterator[Sheet]:
-    failures = []
     for delimiter in "\t;,|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        records, broken = [], False
         try:
-            yield grid(reader, delimiter=delimiter)
-        except csv.Error as error:
-            failures.append(f"row {reader.line_num}: {error}. Look for a quotation mark that is not closed")
-    if len(failures) == 4:
-        raise InputError(failures[0])
+            for record in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True):
+                if broken := any(_swallows_rows(cell, delimiter) for cell in record):
+                    break
+                records.append(record)
+        except csv.Error:  # a cell of more than a hundred thousand characters
+            broken = True
+        fault = f"row {len(records) + 1} has a quotation mark that is not closed, and it hides the rows below"
+        yield replace(grid(records, delimiter=delimiter), fault=fault * broken)
     yield grid((re.sub("^# ", "#", line).split() for line in text.split("\n")), delimiter=" ")
 
 
@@ -127,6 +146,14 @@ def _shown(cell: Any, written: Any) -> Any:
     if cell.value is None and written.data_type == "f" and cell.data_type == "n":
         return str(written.value)  # a formula that was never calculated is no blank
     if isinstance(cell.value, int | float) and "%" in (style := cell.number_format or ""):
-        literal = "%" not in re.sub(r'"[^"]*"|\\.', "", style)
-        return Percent(cell.value if literal else 100 * Decimal(str(cell.value)))
+        # In a format, _x leaves the width of x, *x fills with it, and quotes or a backslash show it as it is.
+        sections: list[list[str]] = [[]]
+        for token in re.findall(r'"[^"]*"|\[[^\]]*\]|[\\_*].|.', style):
+            if token == ";":
+                sections.append([])
+            elif token[0] not in "_*[":
+                sections[-1].append(token)
+        shown = sections[1] if cell.value < 0 and len(sections) > 1 else sections[0]
+        if "%" in "".join(shown):
+            return Percent(100 * Decimal(str(cell.value)) if "%" in shown else cell.value)
     return cell.value

@@ -159,3 +159,130 @@ def test_a_second_sheet_with_a_table_must_be_chosen(read):
     with pytest.raises(InputError, match="Sheet, Women each hold a table"):
         read(book, PEOPLE)
     assert read(book, PEOPLE, sheet="women").values.tolist() == [[1], [7]]
+
+
+def timed(heading, times):
+    return f"{heading},D\n" + "".join(f"{time},{k}\n" for k, time in enumerate(times.split()))
+
+
+@pytest.mark.parametrize(
+    ("heading", "written", "unit", "times"),
+    [
+        ("week", "201951 201952 202001", None, [0, 1, 2]),
+        ("t", "201951 201952 202001", "days", [0, 7, 14]),
+        ("week", "2.01952e5 2.02001e5", None, [0, 1]),
+        ("epiweek", "202052 202053 202101", "weeks", [0, 1, 2]),
+        ("t", "201452 201453 201501", "weeks", [0, 1, 2]),
+        ("t", "2019-W52 2020-W1 2020-W03", "weeks", [0, 1, 3]),
+        ("year_week", "2020-01 2020-02 2020-03", "days", [0, 7, 14]),
+        ("month", "201911 201912 202001", None, [0, 1, 2]),
+        ("t", "201911 201912 202001", "days", [0, 30, 61]),
+        ("t", "202001 202002 202004", "weeks", [0, 1, 3]),
+        ("t", "11.2019 12.2019 01.2020", "months", [0, 1, 2]),
+        ("date", "15/12/68 22/12/68 05/01/69", "days", [0, 7, 21]),
+        ("date", "15-Dec-68 22-Dec-68 05-Jan-69", "days", [0, 7, 21]),
+        ("date", "15/12/49 22/12/49 05/01/50", "days", [0, 7, 21]),
+        ("date", "15/12/1968 22/12/68 05/01/69", "days", [0, 7, 21]),
+        ("date", "31/12/99 29/02/00", "days", [0, 60]),
+        ("date", "31/12/05 31/12/45 31/12/75 31/12/95", "years", [0, 40, 70, 90]),
+        ("date", "05/01/21 12/01/21 15/12/20", "days", [0, 21, 28]),
+        ("date", "15/01/20 15/02/20 15/03/20", "days", [0, 31, 60]),
+        ("date", "01/07/09 01/07/10 01/07/12", "years", [0, 1, 3]),
+        ("date", "991231 000102", "days", [0, 2]),
+        ("day of year", "7 14 28", "weeks", [0, 1, 3]),
+        ("day(s)", "7 14 28", "weeks", [0, 1, 3]),
+        ("time (s)", "0 60 180", "minutes", [0, 1, 3]),
+        ("time (14 days)", "0 1 2", "weeks", [0, 2, 4]),
+        ("semana", "1 2 3", "days", [0, 7, 14]),
+        ("seconds", "200001 200002", None, [0, 1]),
+    ],
+)
+def test_codes_short_years_and_units_give_the_right_times(read, heading, written, unit, times):
+    model = Model.from_flows(FLOWS)
+    assert read(timed(heading, written), model, time_unit=unit).times.tolist() == pytest.approx(times)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ('t,D,note\n0,1,a\n1,2,"b\n2,3,c\n3,4,d\n4,5,e\n', "row 3 has a quotation mark that is not closed"),
+        ('t,D,note\n0,1,a\n1,2,"b\n2,3,c\n3,4,"d\n4,5,e\n', "row 3 has a quotation mark that is not closed"),
+        ('t;D;note\n0;1;a\n1;2;"b\n2;3,5;c\n', "row 3 has a quotation mark that is not closed"),
+        ('note,t,D\na,0,1\nb,1,2\n",2,3\n",3,4\n', "row 4 has a quotation mark that is not closed"),
+        ('"Cases\nt,D\n0,1\n1,2\n', "row 1 has a quotation mark that is not closed"),
+        pytest.param('t,D,note\n0,1,"a\n' + "1,2,b\n" * 23_000, "row 2 has a quotation mark", id="a long table"),
+        (timed("week", "201451 201452 201501"), "may be year and ISO week, or year and epidemiological week"),
+        (timed("week", "201952 201953 202001"), "'201953' is not a date like the others"),
+        (timed("date", "200330 200331 200401"), "and that changes the times between rows"),
+        (timed("date", "20/03/25 20/04/01 20/04/08"), "and that changes the times between rows"),
+        (timed("date", "1577836800 1577923200"), "is not a date that can be read"),
+        (timed("date", "30.03 31.03 1.04"), "is not a date that can be read"),
+        (timed("season", "2009/10 2010/11 2011/12"), "may be a season that spans two years"),
+        (timed("t", "20193 20194 20201"), "may be a year followed by a quarter"),
+        (timed("year", "2019.51 2019.52 2020.01"), "may be a year followed by a quarter"),
+        (timed("day", "2019364 2019365 2020001"), "may be a year followed by a quarter"),
+        (timed("week", "51 52 1 2"), "row 4, column 'week': '1' starts the count again after 52"),
+        (timed("day", "30 31 1 2"), "starts the count again after 31"),
+        (timed("year", "98 99 00 01"), "starts the count again after 99"),
+        ("t D note\n1 0 5 a\n2 7 6 b\n", "each row has one cell more than the header"),
+        ("t,D\n", "there are no rows of data"),
+        ("t S D\n0 1 2\n1   3\n2 4 5\n", "row 3 lacks a cell"),
+        ("t,D (%),D_se\n0,10,1\n1,20,1\n", "only one of 'D (%)' and 'D_se' is in percent"),
+        ("t,D,D_se\n0,10,5%\n1,20,5%\n", "only one of 'D' and 'D_se' is in percent"),
+        ("t,D (‰)\n0,1\n1,2\n", "no row is a header"),
+    ],
+)
+def test_what_would_lose_rows_or_bend_the_time_is_refused(read, table, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        read(table, PEOPLE)
+
+
+def test_a_remark_may_run_over_lines(read):
+    table = 't,note,D\n0,"late,\nsee table 3",1\n1,"5"" of rain",2\n2,,3\n"Source: a survey\nof 2014'
+    assert read(table, PEOPLE).values.tolist() == [[1], [2], [3]]
+
+
+@pytest.mark.parametrize("index", [",0,1,2", '"","1","2","3"', "Unnamed: 0,4,9,17", "X,1.0,2.0,3.0"])
+@pytest.mark.parametrize("times", ["onset,2020-01-06,2020-01-20,2020-02-10", "study day,7,21,42", "t,1,3,6"])
+def test_numbers_of_rows_are_not_the_time(read, index, times):
+    table = "\n".join(map(",".join, zip(index.split(","), times.split(","), "D567", strict=True)))
+    assert read(table, PEOPLE).times.tolist() == [0, 2, 5]
+
+
+def test_a_doubt_about_which_column_is_the_time_is_a_question(read):
+    with pytest.raises(InputError, match="column 1 may number the rows, and 'Tag' may be the time"):
+        read(",Tag,cases\n0,0,5\n1,7,6\n2,21,7\n", PEOPLE, observe={"D": "cases"})
+    with pytest.raises(InputError, match="rows with the same 'year' differ in 'week'"):
+        read("year,week,cases\n2019,51,5\n2019,52,6\n2020,1,7\n", PEOPLE, observe={"D": "cases"})
+    cells = Model.from_flows([("T", "I", "T*I")])
+    assert read(",t,I\n0,0,5\n1,7,6\n", cells).times.tolist() == [0, 7]
+    with pytest.raises(InputError, match="'T' names a state"):
+        read("T,I\n90,5\n80,6\n", cells)
+
+
+@pytest.mark.parametrize(
+    ("table", "note"),
+    [
+        (",D\n0,5\n1,6\n", "The column without a heading is taken to be the time, in weeks."),
+        (timed("Tag", "0 1"), "Column 'Tag' is taken to be the time, in weeks."),
+        (timed("date", "15/12/68 05/01/69"), "read as day, month and year, from 1968-12-15 to 1969-01-05."),
+        (timed("week", "1 2 52 1 2"), "The time starts again in row 5"),
+        ("t,D (new)\n0,5\n1,6\n", "Column 'D (new)' is read as D, with no regard to 'new'."),
+        ("t,D\n0,5\n1,-999\n", "Column 'D' has the value -999."),
+    ],
+)
+def test_a_guess_is_shown(read, table, note):
+    assert note in " ".join(read(table, PEOPLE).notes)
+
+
+@pytest.mark.parametrize(
+    ("style", "value"),
+    [("0.0_%", 10), ("0.0*%", 10), ("0.0;-0.0%", 10), ("0.0%_)", 50_000), ('0.0"%"', 500), (r"0.0\%", 500)],
+)
+def test_a_cell_is_a_percentage_only_if_it_shows_the_sign(read, style, value):
+    assert read(workbook([("t", "D"), (0, 10), (1, 10)], style), PEOPLE).values[0, 0] == value
+
+
+def test_numpy_dates_are_dates():
+    days = np.array(["2020-01-01", "2020-01-15"], dtype="datetime64[ns]")
+    assert alcsym.read_data(PEOPLE, {"date": days, "D": [1, 2]}).times.tolist() == [0, 2]
