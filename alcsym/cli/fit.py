@@ -19,6 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--time-unit", metavar="UNIT", help="the model's unit of time, such as weeks or '0.12 years'")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where the table leaves it open")
     add("--sheet", metavar="NAME", help="the worksheet, where several hold a table")
+    add("--start", metavar="T", help="when the initial state applies, on the table's clock (default: the first row)")
     add("--starts", type=int, default=8, metavar="N", help="starting points of the search (default: 8)")
     add("--seed", type=int, default=0, metavar="S", help="of the random starting points (default: 0)")
     add("--json", action="store_true", help="print JSON")
@@ -32,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     model, given = load_model(arguments), vars(arguments)
     reading = {key: given[key] for key in ("time_unit", "decimal", "sheet")}
     data = alcsym.read_data(model, arguments.data, observe=pairs(arguments.observe, "--observe"), **reading)
-    search = {key: given[key] for key in ("starts", "seed", "seconds")}
+    search = {key: given[key] for key in ("start", "starts", "seed", "seconds")}
     result = alcsym.fit(model, data, ",".join(arguments.free), bounds=ranges(arguments.bounds, "--bounds"), **search)
     if arguments.json:
         for text in result.notes:

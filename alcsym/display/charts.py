@@ -76,10 +76,11 @@ def series(
 
 
 @with_legend
-def fitted(fit: Fit, ax: Axes | None, show: Iterable[Any] | None, until: float | None) -> Axes:
+def fitted(fit: Fit, ax: Axes | None, show: Iterable[Any] | None, until: Any) -> Axes:
     model, data, ax = fit.model, fit.data, ax or panels()[1][0]
-    observed = data.clock.origin + data.clock.scale * data.times
-    times = np.linspace(observed[0], max(observed[-1], until or observed[-1]), 201)
+    last = max(data.times[-1], 0 if until is None else data.clock.elapsed(until))
+    drawn = np.linspace(-fit._problem.line.lead, last, 201)  # from the initial state
+    observed, times = (data.clock.origin + data.clock.scale * elapsed for elapsed in (data.times, drawn))
     best, band = fit.predict(times), fit.band(times) if fit._region else None
     for formula in data.formulas if show is None else (quantity(model, item) for item in show):
         if formula not in data.formulas:

@@ -11,13 +11,12 @@ import numpy as np
 import sympy as sp
 
 from alcsym.fitting.curves import Unsolved
-from alcsym.fitting.problem import Point, Problem
+from alcsym.fitting.problem import ACCURACY, Point, Problem
 from alcsym.model.conservation import conservation_laws
 from alcsym.simulation.trajectory import Array
 
 LEVEL = 0.95
 _RARE = 0.01  # a test of the assumptions speaks up below this probability
-_ACCURACY = 1e-6  # of a computed curve, relative to the data: no scatter is believed to be smaller
 
 
 @dataclass(frozen=True)
@@ -31,19 +30,30 @@ class Structure:
 
 
 def structure(problem: Problem, best: Point) -> Structure:
-    """From the rank of the sensitivities at two general points near the estimate."""
-    draws, count, tiny = np.random.default_rng(0), len(best.u), 1e-7 if problem.smooth else 1e-4
+    """From the rank of the sensitivities near the estimate, or near the natural values if it is higher there.
+
+    An estimate may lie on a plateau, where the curves ignore an unknown that moves them elsewhere.
+    """
+    count, found = len(best.u), _structure_near(problem, problem.values(best.u))
+    if found and found.rank == count:
+        return found
+    shapes = filter(None, (found, *(_structure_near(problem, centre) for centre in problem.naturals)))
+    return max(shapes, key=lambda shape: shape.rank, default=Structure(count, (), (), ()))
+
+
+def _structure_near(problem: Problem, centre: Array) -> Structure | None:
+    """At two general points, or None if the model cannot be solved there."""
+    draws, count, tiny = np.random.default_rng(0), len(centre), 1e-7 if problem.smooth else 1e-4
     samples = []
     for _ in range(2):
-        values = problem.values(best.u)
-        values = np.where(np.abs(values) < problem.units, problem.sizes / 10, values) * draws.uniform(0.8, 1.25, count)
+        values = np.where(np.abs(centre) < problem.units, 100 * problem.units, centre) * draws.uniform(0.8, 1.25, count)
         u = np.clip(problem.coordinates(values), problem.low + 1e-6, problem.high - 1e-6)
         with contextlib.suppress(Unsolved):
             slopes = problem.residuals(u)[: len(problem.weights), 1:]
             samples.append((problem.values(u), slopes * np.tanh(u)))  # in the logarithms of the unknowns
     if not samples:
-        return Structure(count, (), (), ())
-    floor = 1e-3 * _ACCURACY * problem.magnitude * np.linalg.norm(problem.weights)
+        return None
+    floor = 1e-3 * ACCURACY * problem.magnitude * np.linalg.norm(problem.weights)
     active = np.flatnonzero(np.max([np.linalg.norm(slopes, axis=0) for _, slopes in samples], axis=0) > floor)
     idle, spaces = tuple(k for k in range(count) if k not in active), []
     if not active.size:
@@ -116,7 +126,7 @@ def noise(problem: Problem, best: Point, rank: int) -> Noise:
     if dependent := _dependent(problem, plain, counted):
         notes.append(f"In {dependent} rows the values add up to the total, so each counts as one observation fewer.")
     count = int(counted.sum()) - dependent
-    freedom, least = count - rank, (_ACCURACY * problem.magnitude * problem.weights.min()) ** 2
+    freedom, least = count - rank, (ACCURACY * problem.magnitude * problem.weights.min()) ** 2
     scattered = freedom > 0 and best.cost / freedom > least
     if problem.data.errors is None:
         misfit, variance = float(np.sum(plain**2)), max(best.cost / freedom, least) if freedom > 0 else math.inf

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,14 @@ import sympy as sp
 
 from alcsym.budget import SECONDS, check_seconds
 from alcsym.errors import AnalysisError, InputError
+from alcsym.fitting import remarks
 from alcsym.fitting.curves import Unsolved
 from alcsym.fitting.diagnosis import Structure, noise, structure
 from alcsym.fitting.problem import Point, Problem
 from alcsym.fitting.profiles import Better, Region
+from alcsym.fitting.search import further_minima, miss, search
+from alcsym.fitting.timeline import timeline
+from alcsym.fitting.totals import running_totals
 from alcsym.fitting.unknowns import Unknown, freed
 from alcsym.markup import Page, Shown, decimal
 from alcsym.model.core import Model, check_model
@@ -28,7 +32,7 @@ from alcsym.tables.observations import Data, read_data
 
 @dataclass(frozen=True)
 class Estimate:
-    """The best value and its 95% interval. An end is None when the data allow all that was searched beyond it.
+    """The best value and its 95% interval. An end is None when no limit was found; the fit's notes say why.
 
     `determined` is false when an end is open, or when the unknown acts only together with others.
     """
@@ -57,6 +61,7 @@ class Fit(Shown):
     _problem: Problem = field(repr=False)
     _best: Point = field(repr=False)
     _region: Region | None = field(repr=False)
+    _failed: bool = field(default=False, repr=False)
 
     def __getitem__(self, name: Any) -> Estimate:
         if str(name) not in self.estimates:
@@ -64,16 +69,17 @@ class Fit(Shown):
         return self.estimates[str(name)]
 
     def _times(self, times: Any) -> tuple[Array, Any]:
-        clock = self.data.clock
-        elapsed = (np.atleast_1d(np.asarray(times, dtype=float)) - clock.origin) / clock.scale
-        if elapsed.ndim != 1 or not elapsed.size or not (elapsed >= 0).all() or not np.isfinite(elapsed).all():
-            raise InputError(f"give a list of times from the first in the data, {clock.origin:g}, onwards")
+        clock, lead, given = self.data.clock, self._problem.line.lead, np.atleast_1d(times)
+        elapsed = np.array([clock.elapsed(time) for time in given] if given.ndim == 1 else [])
+        if not elapsed.size or not (elapsed >= -lead - 1e-9 * self.data.times[-1]).all() or np.isinf(elapsed).any():
+            raise InputError(f"give a list of times from the start of the fit, {clock.name(-lead)}, onwards")
+        elapsed = elapsed.clip(min=-lead)
         self._problem.restart_clock()
         unique, order = np.unique([*elapsed, self.data.times[-1]], return_inverse=True)
         return unique, order[:-1]
 
     def predict(self, times: Any) -> ByName:
-        """Each observed formula along the best curve, at times that are counted as in the data."""
+        """Each observed formula along the best curve, at times or dates on the table's clock."""
         unique, order = self._times(times)
         try:
             curves = self._problem.curves(self._best.u, unique, False)[order, 0]
@@ -90,7 +96,7 @@ class Fit(Shown):
         low, high = (ByName(zip(self.data.formulas, e[order].T, strict=True)) for e in self._region.envelope(unique))
         return low, high
 
-    def plot(self, ax: Any = None, *, show: Any = None, until: float | None = None) -> Any:
+    def plot(self, ax: Any = None, *, show: Any = None, until: Any = None) -> Any:
         """Draw the data, the best curves and their bands, for the formulas in `show` and on to the time `until`."""
         from alcsym.display.charts import fitted
 
@@ -101,6 +107,8 @@ class Fit(Shown):
             found = self.estimates[u.name]
             name = f"{page.math(u.state)}(0)" if u.state else page.math(u.symbol)
             digits = _digits(found)
+            if self._failed and not found.determined:
+                return [name, "not found", ""]
             return [name, decimal(found.value, digits) if found.determined else "not determined", _span(found, digits)]
 
         page.table(["", "estimate", "95% interval"], map(row, self._problem.unknowns))
@@ -124,56 +132,24 @@ def _digits(found: Estimate) -> int:
     return min(max(2 + round(math.log10(max(-found.low, found.high) / (found.high - found.low))), 2), 9)
 
 
-def _names(problem: Problem, indices: Any) -> str:
-    *others, last = (problem.symbols[k].name for k in indices)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def _limits(problem: Problem, shape: Structure, estimates: list[Estimate], region: Region | None) -> Iterator[str]:
-    if shape.idle:
-        yield f"The data cannot determine {_names(problem, shape.idle)}, on which the observed curves do not depend."
-    if shape.tied:
-        through = " and ".join(map(str, shape.combinations)) or "a combination"
-        yield (
-            f"The data cannot determine {_names(problem, shape.tied)} separately: the observed curves depend on them "
-            f"only through {through}. Fix one of them, or observe more."
-        )
-    if region is None:
-        return
-    loose = [k for k, e in enumerate(estimates) if not e.determined and k not in (*shape.idle, *shape.tied)]
-    allowed = defaultdict(list)
-    for k, u, found in ((k, problem.unknowns[k], estimates[k]) for k in loose):
-        ends = [(u.low, "low")] * (found.low is None) + [(u.high, "high")] * (found.high is None)
-        sides = (f"as {side} as {end:g}" if math.isfinite(end) else f"arbitrarily {side}" for end, side in ends)
-        allowed[", or ".join(sides)].append(k)
-    for span, group in allowed.items():
-        yield f"The data do not determine {_names(problem, group)}, which may {'each ' * (len(group) > 1)}be {span}."
-    spread = region.axes @ region.axes.T
-    linked = spread / np.sqrt(np.outer(spread.diagonal(), spread.diagonal()))
-    for j, k in zip(*np.nonzero(np.triu(np.abs(linked) > 0.99, 1)), strict=True):
-        if estimates[j].determined and estimates[k].determined:
-            yield f"The estimates of {_names(problem, (j, k))} move together (correlation {linked[j, k]:.3f})."
-    halfway = ((point.u + region.best.u) / 2 for point in region.rivals if point.cost <= region.limit)
-    if not (shape.tied or loose) and any(problem.point(u).cost > region.limit for u in halfway):
-        yield "Separate sets of values fit about equally well. The intervals span them all."
-
-
 def fit(
     model: Model,
     data: Data | str | os.PathLike[str] | Mapping[Any, Any],
     free: Any,
     *,
     bounds: Mapping[Any, Any] | None = None,
+    start: Any = None,
     starts: int = 8,
     seed: int = 0,
     seconds: float | None = SECONDS,
 ) -> Fit:
     """Estimate the `free` parameters and initial values by least squares, with 95% profile-likelihood intervals.
 
-    `data` is what `read_data` takes or returns, and the model's initial state applies at its first time. A state's
-    name in `free`, as "D" or "D(0)", frees its initial value. An unknown is at least 0, unless its value in the model
-    is negative or `bounds` gives it a pair of ends. The search has `starts` starts: the model's values, and random
-    ones drawn from `seed`.
+    `data` is what `read_data` takes or returns. The model's initial state applies at `start`, which is a number, a
+    year or a date as in the table, and by default its first time. A state's name in `free`, as "D" or "D(0)", frees
+    its initial value. An unknown is at least 0, unless its value in the model is negative or `bounds` gives it a pair
+    of ends. The search has `starts` starts: the model's values, and random ones drawn from `seed`. It adds starts that
+    suit the scale of the data.
 
     >>> decay = Model.from_flows([("D", None, "k*D")], initial={"D": 100})
     >>> fit(decay, {"time": [0, 1, 2, 3, 4], "D": [100, 62, 36, 23, 13]}, "k")
@@ -190,15 +166,23 @@ def fit(
         model.states, model.parameters
     ):
         raise InputError(f"the data were read for another model: this one has no {min(map(str, strange))}")
-    opened, unknowns = freed(model, data, free, mapping(bounds, "bounds"))
-    problem = Problem(opened, data, unknowns, seconds)
-    minima = problem.search(whole(starts, "starts", 1, 10_000), whole(seed, "seed", 0, 2**63 - 1))
+    line = timeline(model, data, start)
+    opened, unknowns = freed(model, data, free, mapping(bounds, "bounds"), line.lead)
+    problem = Problem(opened, data, unknowns, line, seconds)
+    draws = np.random.default_rng(whole(seed, "seed", 0, 2**63 - 1))
+    minima, looked = search(problem, whole(starts, "starts", 1, 10_000), draws), False
     while True:
         best, shape = minima[0], structure(problem, minima[0])
         scatter = noise(problem, best, shape.rank)
-        region = Region(problem, minima, scatter.allowance) if scatter.allowance < math.inf else None
         try:
-            ends: list[list[float | None]] = region.intervals() if region else [[None, None] for _ in unknowns]
+            region = Region(problem, minima, scatter.allowance) if scatter.allowance < math.inf else None
+            ends: list[list[float | None]] = [[None, None] for _ in unknowns]
+            if region and not looked and (doubts := region.doubts()):
+                looked = True  # an open end is blamed on the data only after a longer search
+                for point in chain(islice(further_minima(problem, draws), 7), region.beyond(doubts)):
+                    minima.append(point)
+                    region.add([point])
+            ends = region.intervals() if region else ends
             break
         except Better as better:
             minima.insert(0, problem.descend(better.point.u))
@@ -207,13 +191,25 @@ def fit(
         Estimate(value, low, high, determined=None not in (low, high) and k not in shape.tied)
         for k, (value, (low, high)) in enumerate(zip(values, ends, strict=True))
     ]
-    notes = [*data.notes, *_limits(problem, shape, estimates, region), *scatter.notes]
+    loose = [k for k, pair in enumerate(ends) if None in pair and k not in shape.idle + shape.tied]
+    missed = miss(problem, best)
+    failed = missed.ratio > 3 and missed.chance < (0.05 if loose else 0.01)  # an open end is itself a sign of failure
+    if failed and not shape.combinations:  # the curves may be flat only where the search looked
+        shape = Structure(shape.rank, (), (), ())
+        loose = [k for k, estimate in enumerate(estimates) if not estimate.determined]
+    notes = [*data.notes, *line.notes, *remarks.on_structure(problem, shape)]
+    if failed:
+        notes += remarks.on_failure(problem, missed, loose)
+    elif region:
+        notes += remarks.on_open_ends(problem, region, ends, loose)
+        notes += remarks.on_shape(problem, region, [e.determined for e in estimates], not (shape.tied or loose))
+    notes += [*running_totals(problem, best), *scatter.notes]
     if not problem.smooth:
         notes.append("A formula of the model has a corner or a step, so its sensitivities are finite differences.")
     named = {u.name: estimate for u, estimate in zip(unknowns, estimates, strict=True)}
     final = _at(model, opened, unknowns, values)
     details = (scatter.misfit, scatter.freedom, shape.combinations, tuple(notes))
-    return Fit(final, data, named, *details, problem, best, region)
+    return Fit(final, data, named, *details, problem, best, region, failed)
 
 
 def _at(model: Model, opened: Model, unknowns: list[Unknown], values: list[float]) -> Model:

@@ -1,22 +1,26 @@
-"""The least-squares problem, and the search for its minimum."""
+"""The least-squares problem, and the descent to a local minimum."""
 
 from __future__ import annotations
 
 import math
 import time
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from alcsym.budget import OutOfTime
-from alcsym.errors import AnalysisError
 from alcsym.fitting.curves import Curves, Unsolved, is_smooth
+from alcsym.fitting.scales import natural_values
+from alcsym.fitting.timeline import Timeline
 from alcsym.fitting.unknowns import Unknown
 from alcsym.model.core import Model
 from alcsym.simulation.trajectory import Array
 from alcsym.tables.observations import Data
 
+ACCURACY = 1e-6  # of a computed curve, relative to the data: no scatter is believed to be smaller
 REACH = 1e8  # no unknown is taken further than this many times its size
+ROUGHLY = 100  # a guess within this factor of the natural value is of the right size
 _LINEAR = 1e-3  # below this fraction of its size an unknown moves in even steps, and above it in ratios
 _TETHER = 1e-4  # a faint pull to the start, which stops a drift in directions that the data do not feel
 _WALL = 1e4  # the weight that keeps an initial state admissible, relative to that of an observation
@@ -33,22 +37,38 @@ class Point:
 class Problem:
     """An unknown θ has the coordinate u = asinh(θ / unit), which is logarithmic far from 0 and still reaches 0."""
 
-    def __init__(self, model: Model, data: Data, unknowns: list[Unknown], seconds: float | None) -> None:
+    def __init__(
+        self, model: Model, data: Data, unknowns: list[Unknown], line: Timeline, seconds: float | None
+    ) -> None:
         self.model, self.data, self.unknowns, self.seconds = model, data, unknowns, seconds
         self.symbols = [unknown.symbol for unknown in unknowns]
         self.smooth = is_smooth(model, data.formulas, self.symbols)
-        self.plain = Curves(model, data.formulas, self.symbols, traced=False)
-        self.traced = Curves(model, data.formulas, self.symbols, traced=True) if self.smooth else None
-        self.sizes = np.array([unknown.size for unknown in unknowns])
-        self.units = _LINEAR * self.sizes
+        self.plain = Curves(model, data.formulas, self.symbols, traced=False, start=line.start)
+        self.traced = Curves(model, data.formulas, self.symbols, traced=True, start=line.start) if self.smooth else None
+        self.line = line
+        self.guesses = np.array([unknown.guess or unknown.size for unknown in unknowns])
+        self.natural = natural_values(model, data, unknowns, line.start, line.lead + data.times[-1])
+        self.sizes = np.abs(self.guesses)
         self.ends = np.array([[unknown.low, unknown.high] for unknown in unknowns]).T
-        self.low, self.high = self.coordinates(np.clip(self.ends, -REACH * self.sizes, REACH * self.sizes))
+        self.resolve(np.minimum(self.sizes, ROUGHLY * np.abs(self.natural)))
         self.seen = ~np.isnan(data.values)
         self.magnitude = float(np.abs(data.values[self.seen]).max()) or 1.0
         # Without errors, residuals are counted in thousandths of the data, so that tolerances suit any scale.
         errors = np.full(self.seen.sum(), self.magnitude / 1000) if data.errors is None else data.errors[self.seen]
         self.weights = 1 / errors
         self.restart_clock()
+
+    @cached_property
+    def naturals(self) -> list[Array]:
+        """Natural values for fast and slow change, and for large and small hidden states. `natural` is the last."""
+        given, span = (self.model, self.data, self.unknowns, self.line.start), self.line.lead + self.data.times[-1]
+        return [natural_values(*given, span / speed, full) for speed in (30, 1) for full in (True, False)]
+
+    def resolve(self, smallest: Array) -> None:
+        """Choose the coordinates, so that values of these sizes move in ratios. Earlier points lose their meaning."""
+        reach = REACH * np.maximum(self.sizes, np.abs(self.natural) / ROUGHLY)
+        self.smallest, self.units = smallest, _LINEAR * smallest
+        self.low, self.high = self.coordinates(np.clip(self.ends, -reach, reach))
 
     def restart_clock(self) -> None:
         self.deadline = time.monotonic() + (self.seconds or math.inf)
@@ -60,14 +80,15 @@ class Problem:
         return np.arcsinh(values / self.units)
 
     def curves(self, u: Array, times: Array, slopes: bool) -> Array:
-        """The observed formulas at `times`, and if asked, their derivatives in u, as `Curves` lays them out."""
+        """The observed formulas at `times` after the earliest row, and their `slopes` in u, laid out as by `Curves`."""
         if time.monotonic() > self.deadline:
             raise OutOfTime(f"stopped after {self.seconds:g} s. Free fewer names, bound them, or allow more seconds")
+        t = self.line.start + (self.line.lead + times)
         with np.errstate(all="ignore"):
             if slopes and self.traced:
                 spans = self.units * np.cosh(u)
-                return self.traced(self.values(u), times, spans) * np.array([1, *spans])[:, None]
-            found = [self.plain(self.values(u), times, self.sizes)]
+                return self.traced(self.values(u), t, spans) * np.array([1, *spans])[:, None]
+            found = [self.plain(self.values(u), t, self.sizes)]
         for step in 1e-4 * np.eye(len(u)) if slopes else ():
             above, below = np.minimum(u + step, self.high), np.maximum(u - step, self.low)
             found.append((self.curves(above, times, False) - self.curves(below, times, False)) / (above - below).sum())
@@ -135,21 +156,3 @@ class Problem:
         except (StopIteration, Unsolved):
             pass
         return best
-
-    def search(self, starts: int, seed: int) -> list[Point]:
-        """Local minima, best first: from the first guess, and from the most promising of many random points."""
-        draws, count = np.random.default_rng(seed), len(self.unknowns)
-        guess = np.array([unknown.guess or unknown.size for unknown in self.unknowns])
-        chosen = [np.clip(self.coordinates(guess), self.low, self.high)]
-        for k in range(starts - 1):
-            values = guess * 10 ** (draws.uniform(-1, 1, (8, count)) * (1, 2, 1, 4)[k % 4])
-            values *= np.where(self.ends[0] * self.ends[1].clip(max=1) < 0, draws.choice([-1, 1], (8, count)), 1)
-            u, anywhere = self.coordinates(values), draws.uniform(self.low, self.high, (8, count))
-            u = np.where((u < self.low) | (u > self.high), anywhere, u)
-            chosen.append(min(map(self.point, u), key=lambda point: point.cost).u)
-        found = sorted((self.descend(u, precision=1e-6) for u in chosen), key=lambda point: point.cost)
-        if math.isinf(found[0].cost):
-            raise AnalysisError("the model could not be integrated from any start. Give the free names other values")
-        equal = (point for point in found if point.cost <= found[0].cost * (1 + 1e-5) + 1e-9)
-        nearest = min(equal, key=lambda point: float(np.linalg.norm(point.u - chosen[0])))
-        return [self.descend(nearest.u), *(point for point in found if point is not nearest)]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,39 +13,89 @@ from alcsym.fitting.curves import Unsolved
 from alcsym.fitting.problem import Point, Problem
 from alcsym.simulation.trajectory import Array
 
-FAR = 1e4  # an end is open if the data allow a value this many times larger, or smaller, than both estimate and guess
+FAR = 1e4  # an end is open if the data allow a value this many times beyond the estimate, guess and natural value
+_CLOSE = 2e-4  # a point whose level is this close to 1 is on the boundary
+_STEEP = 4  # a level that no step of a profile should reach
 
 
 class Better(Exception):
-    """A profile ran into a point that is better than the supposed minimum."""
+    """A profile or a later search ran into a point that is better than the supposed minimum."""
 
     def __init__(self, point: Point) -> None:
         self.point = point
 
 
 class Region:
-    """The points that cost at most `allowance` more than `best`. `inside` collects those that have been met."""
+    """The points that cost at most `allowance` more than `best`. `inside` collects those that have been met.
+
+    `lost` has, for an unknown and a side, the value beyond which the search could not follow its profile.
+    """
 
     def __init__(self, problem: Problem, minima: Sequence[Point], allowance: float) -> None:
         self.problem, self.best, self.allowance = problem, minima[0], allowance
         self.limit = self.best.cost + allowance
-        self.inside = [point for point in minima if point.cost <= self.limit]
-        self.rivals = [point for point in minima[1:] if point.cost < math.inf]
+        self.inside, self.rivals = [self.best], list[Point]()
+        self.ends: dict[tuple[int, int], float | None] = {}
+        self.lost: dict[tuple[int, int], float] = {}
+        self.add(minima[1:])
         # The axes of the region where it is an ellipsoid, cut short where it is long.
         slopes = problem.residuals(self.best.u)[:, 1:] / math.sqrt(allowance)
         _, lengths, turn = np.linalg.svd(np.vstack([slopes, np.eye(len(self.best.u))]), full_matrices=False)
         self.axes = turn.T / lengths
 
+    def add(self, minima: Sequence[Point]) -> None:
+        """Take account of further local minima."""
+        for point in sorted(minima, key=lambda point: point.cost)[:1]:
+            self._check(point)
+        self.inside += [point for point in minima if point.cost <= self.limit]
+        self.rivals += [point for point in minima if point.cost < math.inf]
+
+    def _check(self, point: Point) -> None:
+        if point.cost < self.best.cost - 2e-3 * self.allowance:
+            raise Better(point)
+
     def intervals(self) -> list[list[float | None]]:
         """For each unknown, its least and greatest value. An end that the data do not reach is None."""
-        count = len(self.best.u)
-        ends: dict[tuple[int, int], float | None] = {}
+        count, ends = len(self.best.u), self.ends
         for _ in range(4):  # one profile may find a way past the end of another
             for k, side in ((k, side) for k in range(count) for side in (-1, 1)):
-                if (k, side) not in ends or self._is_passed(k, side, ends[k, side]):
-                    ends[k, side] = self._end(k, side)
+                self._settled(k, side)
         units = self.problem.units.tolist()
         return [[None if (u := ends[k, s]) is None else units[k] * math.sinh(u) for s in (-1, 1)] for k in range(count)]
+
+    def doubts(self) -> list[int]:
+        """The unknowns that the cost hardly feels or that have run far off, or else those with an open end."""
+        among = range(len(self.best.u))
+        far = np.abs(self.problem.values(self.best.u) / self.problem.natural) > FAR
+        flat = [k for k in among if far[k] or self.axes[k] @ self.axes[k] > 0.1]
+        ends = [] if flat else self.intervals()
+        return flat or [k for k in among if None in ends[k]]
+
+    def beyond(self, doubts: Sequence[int]) -> Iterator[Point]:
+        """Minima past the end that faces each natural value, since a valley that runs off may lead to a deeper one."""
+        problem, natural = self.problem, self.problem.coordinates(self.problem.natural)
+        for k in doubts:
+            side = 1 if natural[k] > self.best.u[k] else -1
+            if self._settled(k, side) is None:
+                continue
+            inside = sorted(self.inside, key=lambda point: side * point.u[k])
+            point = inside[-1]
+            behind = next((p for p in inside[::-1] if abs(p.u[k] - point.u[k]) > 0.1), self.best)
+            for _ in range(10):  # steps of a factor of 2, until the profile falls again
+                position = point.u[k] + side * math.log(2)
+                if not problem.low[k] < position < problem.high[k] or point.cost > 100 * self.limit:
+                    break
+                start = self._along(k, position, behind.u, point.u)
+                start[k] = position
+                behind, point = point, problem.descend(start, k, precision=1e-3, tries=15)
+                if point.cost < behind.cost:
+                    yield problem.descend(point.u, precision=1e-6)
+                    break
+
+    def _settled(self, k: int, side: int) -> float | None:
+        if (k, side) not in self.ends or self._is_passed(k, side, self.ends[k, side]):
+            self.ends[k, side] = self._end(k, side)
+        return self.ends[k, side]
 
     def _is_passed(self, k: int, side: int, end: float | None) -> bool:
         furthest = max(side * point.u[k] for point in self.inside)
@@ -54,13 +105,12 @@ class Region:
         """0 at the best point and 1 on the boundary; linear in a coordinate where the region is an ellipsoid."""
         return math.sqrt(max(point.cost - self.best.cost, 0) / self.allowance)
 
-    def _profile(self, k: int, position: float, start: Array, tries: int = 150) -> Point:
+    def _profile(self, k: int, position: float, start: Array, tries: int = 150, precision: float = 1e-4) -> Point:
         start = start.copy()
         start[k] = position
-        precision = min(1e-4, 1e-4 * self.allowance / self.limit)
+        precision = precision * self.allowance / self.limit
         point = self.problem.descend(start, k, self.best.cost + 0.02 * self.allowance, precision, tries)
-        if point.cost < self.best.cost - 2e-3 * self.allowance:
-            raise Better(point)
+        self._check(point)
         if point.cost <= self.best.cost + 1.005 * self.allowance:
             self.inside.append(point)
         return point
@@ -68,32 +118,58 @@ class Region:
     def _last(self, k: int, side: int) -> float:
         """The coordinate at which an end counts as open."""
         problem = self.problem
-        sizes = (problem.sizes[k], abs(problem.values(self.best.u)[k]))
+        sizes = (problem.sizes[k], abs(problem.natural[k]), abs(problem.values(self.best.u)[k]))
         bound = problem.ends[(side + 1) // 2, k]
         far = -side * min(sizes) / FAR if bound == 0 else side * max(sizes) * FAR if math.isinf(bound) else bound
         return float(np.clip(np.arcsinh(far / problem.units[k]), problem.low[k], problem.high[k]))
 
+    def _along(self, k: int, position: float, a: Array, b: Array) -> Array:
+        """Where the valley through `a` and `b` should be, when coordinate k is at `position`.
+
+        A valley of constant product is straight in the coordinates, and one of constant difference in the values.
+        Either can be so narrow that a descent from the wrong line never finds it, so the cheaper point is taken.
+        """
+        problem = self.problem
+        if a[k] == b[k]:
+            return b.copy()
+        x, y, target = problem.values(a), problem.values(b), problem.units[k] * math.sinh(position)
+        lines = [b + (b - a) * (position - b[k]) / (b[k] - a[k])]
+        lines.append(problem.coordinates(y + (y - x) * (target - y[k]) / (y[k] - x[k])))
+        lines = [np.clip(b + np.clip(u - b, -3, 3), problem.low, problem.high) for u in lines]
+        for u in lines:
+            u[k] = position
+        if np.abs(np.linalg.solve(self.axes, lines[0] - lines[1])).max() < 0.1:
+            return lines[0]
+        return min(lines, key=lambda u: problem.point(u).cost)
+
     def _end(self, k: int, side: int) -> float | None:
+        """Follow the profile outwards until it reaches the limit, however the other unknowns are then refitted."""
         last, spread = self._last(k, side), self.axes @ self.axes[k]
-        inner, heading = max(self.inside, key=lambda point: side * point.u[k]), spread / spread[k]
-        step = math.sqrt(spread[k])
+        inner, step = max(self.inside, key=lambda point: side * point.u[k]), math.sqrt(spread[k])
+        behind = inner.u - side * 1e-3 * spread / step
+        self.lost.pop((k, side), None)
         for _ in range(200):
             if side * inner.u[k] >= side * last - 1e-9:
                 return None
             position = side * min(side * inner.u[k] + step, side * last)
-            outer = self._profile(k, position, inner.u + np.clip(heading * (position - inner.u[k]), -3, 3))
+            outer = self._profile(k, position, self._along(k, position, behind, inner.u))
             if outer.cost <= self.limit:
                 rise = self._level(outer) - self._level(inner)
                 aim = 1.05 * step * (1 - self._level(outer)) / rise if rise > 0 else math.inf
-                heading, step = (outer.u - inner.u) / (position - inner.u[k]), min(max(aim, step / 4), 3 * step, 2)
-                inner = outer
+                behind, inner, step = inner.u, outer, min(max(aim, step / 4), 3 * step, 2)
                 continue
-            inner, edge = self._crossing(k, inner, outer)
-            beyond = edge.u[k] + side * max(0.02 * abs(edge.u[k] - self.best.u[k]), 1e-9)
-            if side * beyond < side * last and (past := self._way_past(k, beyond, inner)):
-                inner, heading = past, 0 * heading
+            if self._level(outer) > _STEEP and step > max(1e-5 * abs(position - self.best.u[k]), 1e-9):
+                step = abs(position - inner.u[k]) / 4  # so sudden a rise may mean that the step left the valley
                 continue
-            return None if self._is_artificial(edge, k) else float(edge.u[k])
+            reached, edge = self._crossing(k, inner, outer)
+            behind, inner = (behind if reached is inner else inner.u), reached
+            if past := self._way_past(k, side, edge, behind, inner, last):
+                behind, inner, step = inner.u, past, max(abs(past.u[k] - inner.u[k]), step / 4)
+                continue
+            if not self._is_artificial(edge, k):
+                return float(edge.u[k])
+            break
+        self.lost[k, side] = float(self.problem.values(inner.u)[k])
         return None
 
     def _crossing(self, k: int, inner: Point, outer: Point) -> tuple[Point, Point]:
@@ -101,23 +177,29 @@ class Region:
         for turn in range(60):
             below, above = self._level(inner), self._level(outer)
             for point, level in ((inner, below), (outer, above)):
-                if abs(level - 1) < 1e-3:
+                if abs(level - 1) < _CLOSE:
                     return inner, point
-            if abs(outer.u[k] - inner.u[k]) < 1e-5 * abs(outer.u[k] - self.best.u[k]):
+            if abs(outer.u[k] - inner.u[k]) < 1e-5 * abs(outer.u[k] - self.best.u[k]) or above > _STEEP:
                 break
-            share = 0.5 if turn % 3 == 2 or above > 4 else (1 - below) / (above - below)
-            between = inner.u + share * (outer.u - inner.u)
-            point = self._profile(k, between[k], between if above < 2 else inner.u)
+            share = 0.5 if turn % 3 == 2 else (1 - below) / (above - below)
+            position = inner.u[k] + share * (outer.u[k] - inner.u[k])
+            point = self._profile(k, position, self._along(k, position, outer.u, inner.u))
             inner, outer = (point, outer) if point.cost <= self.limit else (inner, point)
         return inner, outer
 
-    def _way_past(self, k: int, position: float, inner: Point) -> Point | None:
-        """A local descent can end in the wrong valley, so an end is tried again from other starts."""
-        starts = [inner, self.best]
+    def _way_past(self, k: int, side: int, edge: Point, behind: Array, inner: Point, last: float) -> Point | None:
+        """A descent can stop early or in the wrong valley, so an end is tried again, and from other starts."""
+        start = edge.u if abs(self._level(edge) - 1) < _CLOSE else self._along(k, edge.u[k], behind, inner.u)
+        if self._level(again := self._profile(k, edge.u[k], start, precision=1e-9)) < 1 - 5 * _CLOSE:
+            return again
+        position = edge.u[k] + side * max(0.02 * abs(edge.u[k] - self.best.u[k]), 1e-9)
+        if side * position >= side * last:
+            return None
+        starts = [self._along(k, position, behind, inner.u), self.best.u]
         for rival in self.rivals:
-            if len(starts) < 4 and all(np.abs(np.delete(rival.u - p.u, k)).max(initial=0) > 0.5 for p in starts):
-                starts.append(rival)
-        tried = (self._profile(k, position, start.u, 20) for start in starts[: 1 if len(inner.u) == 1 else None])
+            if len(starts) < 4 and all(np.abs(np.delete(rival.u - u, k)).max(initial=0) > 0.5 for u in starts):
+                starts.append(rival.u)
+        tried = (self._profile(k, position, start, 20) for start in starts[: 1 if len(inner.u) == 1 else None])
         return next((point for point in tried if point.cost <= self.limit), None)
 
     def _is_artificial(self, edge: Point, k: int) -> bool:
@@ -139,6 +221,10 @@ class Region:
                 width = np.nanmax(drawn, axis=0)[i, j] - np.nanmin(drawn, axis=0)[i, j]
                 points.append(self._push(start, float(times[i]), j, side / (width or self.problem.magnitude)))
                 drawn.append(self._curve(points[-1], times))
+        if np.isnan(drawn).any():
+            warnings.warn(
+                "some curves that fit the data cannot be integrated so far, so the band is too narrow", stacklevel=3
+            )
         return np.nanmin(drawn, axis=0), np.nanmax(drawn, axis=0)
 
     def _curve(self, point: Point, times: Array) -> Array:
@@ -159,7 +245,7 @@ class Region:
             if w.tobytes() not in cache:
                 u = np.clip(start.u + self.axes @ w, problem.low, problem.high)
                 found = problem.residuals(u)
-                output = weight * problem.curves(u, np.array([time, max(time, 1e-9)]), True)[0, :, j]
+                output = weight * problem.curves(u, np.array([time]), True)[0, :, j]
                 cost = float(found[:, 0] @ found[:, 0])
                 if cost <= self.best.cost + 1.005 * self.allowance and output[0] > best[0]:
                     best = (output[0], Point(u, cost))

@@ -13,7 +13,7 @@ import sympy as sp
 
 from alcsym.errors import InputError
 from alcsym.model.build import place
-from alcsym.model.core import Model, declared, initial_formulas, split_names
+from alcsym.model.core import Model, declared, initial_formulas, split_names, valued
 from alcsym.model.expressions import expression
 from alcsym.simulation.trajectory import written_out
 from alcsym.tables.observations import Data
@@ -51,8 +51,8 @@ def _range(ends: Any, default: tuple[float, float]) -> tuple[float, float]:
     return low, high
 
 
-def freed(model: Model, data: Data, free: Any, bounds: Mapping[Any, Any]) -> tuple[Model, list[Unknown]]:
-    """The model with a parameter for each free initial value, and the unknowns."""
+def freed(model: Model, data: Data, free: Any, bounds: Mapping[Any, Any], lead: float) -> tuple[Model, list[Unknown]]:
+    """The model with a parameter for each free initial value, and the unknowns. The data begin after `lead`."""
     names: dict[sp.Symbol, str] = {}
     for name in split_names(free):
         if (symbol := _symbol(model, name)) in names:
@@ -71,26 +71,27 @@ def freed(model: Model, data: Data, free: Any, bounds: Mapping[Any, Any]) -> tup
         value = initial[symbol].xreplace(model.values) if state else model.values.get(symbol)
         guess = float(value) if value is not None and value.is_number else 0.0
         seen = data.values[data.times == 0, data.formulas.index(symbol)] if symbol in data.formulas else np.empty(0)
-        guess = next(iter(seen[seen > 0].tolist()), guess)
+        guess = guess if lead and guess else next(iter(seen[seen > 0].tolist()), guess)
         with place(f"the bounds of {name}"):
             low, high = _range(ranges.get(symbol, (None, None)), (-math.inf if guess < 0 else 0.0, math.inf))
             if state and low < 0:
                 raise InputError("a state cannot be negative")
         guess = min(max(guess, low), high)
-        usual = np.nanmax(np.abs(data.values)) / 10 or 1 if state else 1 / data.times[-1]
+        usual = np.nanmax(np.abs(data.values)) / 10 or 1 if state else 1 / (lead + data.times[-1])
         size = abs(guess) or min(float(usual), max(abs(low), abs(high)))
         unknowns.append(Unknown(name, sp.Symbol(f"{symbol}(0)") if state else symbol, guess, size, low, high, state))
         if state:
             initial[state] = unknowns[-1].symbol
     symbols = [unknown.symbol for unknown in unknowns]
-    model = replace(model, parameters={**model.parameters, **dict.fromkeys(symbols, sp.S.One)})
+    guesses = {unknown.symbol: expression(float(unknown.guess or unknown.size)) for unknown in unknowns}
+    model = replace(model, parameters={**model.parameters, **guesses})
     if any(total.has(*symbols) for total in written_out(model, data.shares_of, symbols)):
         raise InputError("percentages of a total cannot be fitted while that total is free. Head the columns as D/N")
     return replace(model, initial=_balanced(model, initial, symbols, set(names))), unknowns
 
 
 def _balanced(model: Model, initial: dict[sp.Symbol, Any], symbols: list[sp.Symbol], free: set[sp.Symbol]) -> Any:
-    """Keep the total, by letting the largest state that is not free take up the difference."""
+    """Keep the total, by letting the largest state that is not free take up the difference. Equal ones share it."""
     if model.total is None:
         return initial
     (gap,) = written_out(model, [model.total - sp.Add(*(initial[x] for x in model.population))], symbols)
@@ -100,5 +101,6 @@ def _balanced(model: Model, initial: dict[sp.Symbol, Any], symbols: list[sp.Symb
         raise InputError(
             f"the initial values sum to {model.total}, so one of them follows from the others. Leave it out"
         )
-    largest = max(others, key=lambda x: float(initial[x].xreplace(model.values)))
-    return initial | {largest: initial[largest] + gap}
+    sizes = {x: float(valued(model, initial[x])) for x in others}
+    largest = [x for x in others if sizes[x] == max(sizes.values())]
+    return initial | {x: initial[x] + gap / len(largest) for x in largest}

@@ -1,0 +1,63 @@
+"""Recognise running totals, whose errors add up from row to row and so are not independent."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import sympy as sp
+
+from alcsym.fitting.problem import ACCURACY, Point, Problem
+from alcsym.model.core import TIME, systems
+from alcsym.simulation.trajectory import Array, evaluator
+
+
+def _only_gains(problem: Problem, best: Point, formula: sp.Expr) -> bool:
+    """Whether the model raises the formula at nearly every way of sharing out its initial population."""
+    model, values = problem.model, problem.values(best.u)
+    size = np.abs(problem.plain.initial(values)).sum() or problem.magnitude
+    states = size * np.random.default_rng(0).dirichlet(np.ones(len(model.states)), 200)
+    step = 1e-6 * problem.data.times[-1]
+    observe = evaluator(model, [formula], [*model.states, TIME, *problem.symbols])
+    time = problem.line.start + problem.line.lead + problem.data.times[-1] / 2
+    for system in systems(model):
+        rates = evaluator(model, list(system.odes.values()), [*model.states, TIME, *problem.symbols])
+        with np.errstate(all="ignore"):
+            later = [x + step * rate for x, rate in zip(states.T, rates(*states.T, time, *values), strict=True)]
+            falls = observe(*later, time + step, *values)[0] < observe(*states.T, time, *values)[0] * (1 - 1e-14)
+        if np.mean(falls) > 0.05:
+            return False
+    return True
+
+
+def _chance_of_no_turn(curve: Array, scatter: float) -> float:
+    """About how often values with independent errors would never fall, along this curve."""
+    from scipy.special import ndtr
+
+    return float(np.prod(ndtr(np.diff(curve) / (scatter * np.sqrt(2)))))
+
+
+def running_totals(problem: Problem, best: Point) -> Iterator[str]:
+    """A warning for each column that is headed as a running total, or moves one way as only a total would."""
+    data, curves = problem.data, problem.data.values.copy()
+    curves[problem.seen] += problem.residuals(best.u)[: len(problem.weights), 0] / problem.weights
+    for j, formula in enumerate(data.formulas):
+        seen = problem.seen[:, j]
+        values, curve = data.values[seen, j], curves[seen, j]
+        scatter, heading = float(np.std(values - curve)), data.headings[j] if data.headings else str(formula)
+        if scatter <= ACCURACY * problem.magnitude:
+            continue
+        side = int(np.sign(values[-1] - values[0]))
+        if re.search(r"(?i)cumul|kumul|running.total|(\b|_)cum(\b|_)", heading):
+            sign = "is headed as cumulative"
+        elif len(values) < 4 or not side or (side * np.diff(values) < 0).any():
+            continue
+        elif _chance_of_no_turn(side * curve, scatter) < 0.01 or (side > 0 and _only_gains(problem, best, formula)):
+            sign = f"never {'falls' if side > 0 else 'rises'}, as if it were made from cumulative counts"
+        else:
+            continue
+        yield (
+            f"Column '{heading}' {sign}. The errors of a running total are not independent, and its intervals are "
+            "far too narrow. If it is one, fit the new cases of each period instead."
+        )
