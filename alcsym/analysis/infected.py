@@ -70,8 +70,9 @@ def _candidate(model: Model, group: Group, entries: set[sp.Symbol]) -> _Candidat
         if not contacts or not acting & set(model.states) <= group.union(*(move.pools for move in contacts)):
             return None
     steps = [(y, move.target) for move in everything if len(move.factors & group) == 1 for y in move.factors & group]
-    leaving = {move.source for move in everything}  # nobody leaves a state that only counts the cases
-    if not any(move.target in entries & leaving for move in recruiting or contacts):
+    # A state that only counts the cases leads nowhere, and nobody leaves it.
+    onward = {y for y, target in steps if target in group} | {move.source for move in everything}
+    if not any(move.target in entries & onward for move in recruiting or contacts):
         return None
     # Infection also stops when there are no mosquitoes. But the healthy ones are its victims: it does not lead to them.
     infectable = reached((step for step in steps if step[1] in group), (move.target for move in recruiting or contacts))
