@@ -119,6 +119,8 @@ class Curves:
     def __call__(self, values: Array, times: Array, sizes: Array) -> Array:
         """`times` increase from `start` or later, and `sizes` are the inputs' orders of magnitude."""
         found, given = self._follow(self._course(values), values, times, sizes)[0], values.tolist()
+        if found is None:
+            raise Unsolved
         if self.picked is not None:
             return found.reshape(len(times), *self.shape)[:, :, self.picked]
         observed = [self.observe(row, time, given) for row, time in zip(found, times.tolist(), strict=True)]
@@ -129,14 +131,11 @@ class Curves:
         assert self.shape[0] == 1, "the check is made without slopes"
         course = self._course(values)
         with np.errstate(all="ignore"):
-            found, lost = self._follow(course, values, times, values)
-            if np.isinf(lost).all():
+            found, solver = self._follow(course, values, times, values)
+            if np.isinf(solver.lost).all():
                 return None
-            try:
-                other = self._follow(course.disturbed(lost, 0, times[-1] - self.start), values, times, values)[0]
-            except Unsolved:
-                other = None
-        return doubt(self.states, times, found, other, lost)
+            other = self._follow(course.disturbed(solver.lost, 0, times[-1] - self.start), values, times, values)[0]
+        return doubt(self.states, times, found, other, solver)
 
     def _course(self, values: Array) -> Course:
         given = values.tolist()
@@ -150,8 +149,8 @@ class Curves:
         phases, switches = list(map(system, self.fields, self.roundings)), list(map(float, self.switches(*values)))
         return Course(phases, list(map(jump, self.jumps)), self.durations, switches)
 
-    def _follow(self, course: Course, values: Array, times: Array, sizes: Array) -> tuple[Array, Array]:
-        """The states and their sensitivities at `times`, and when each state was lost."""
+    def _follow(self, course: Course, values: Array, times: Array, sizes: Array) -> tuple[Array | None, Solver]:
+        """The states and their sensitivities at `times`, or None if there is no finite solution; and the solver."""
         z, (rows, count) = self.initial(values), self.shape
         # A sensitivity needs no control of its own in a trough: it changes at the pace of the states, which have it.
         carried = 1e-4 * TOLERANCE * (np.abs(z[:count]).max() or 1) / np.repeat(sizes[: rows - 1], count)
@@ -161,8 +160,6 @@ class Curves:
         solver = Solver(count, TOLERANCE, longest, _MAX_CALLS + int(20_000 * rounds), carried)
         try:
             found = course.follow(solver, z, self._exact_start, Fraction(times[-1]), times)[0]
-        except AnalysisError:
-            raise Unsolved from None
-        if not np.abs(found).max() < 1e100:
-            raise Unsolved
-        return found, solver.lost
+        except (AnalysisError, Unsolved):
+            return None, solver
+        return found if np.abs(found).max() < 1e100 else None, solver

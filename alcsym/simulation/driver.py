@@ -119,20 +119,24 @@ class Course:
         return replace(self, systems=list(map(change, self.systems)))
 
 
-def doubt(names: Sequence[object], times: Array, found: Array, other: Array | None, lost: Array) -> str | None:
-    """Why the states `found` cannot be trusted, given the `other` values of a disturbed run, or None if that failed."""
-    gone = np.isfinite(lost)
-    if other is None:
-        apart = np.zeros_like(found, bool) | gone & (times[:, None] >= lost)
+def doubt(
+    names: Sequence[object], times: Array, found: Array | None, other: Array | None, solver: Solver
+) -> str | None:
+    """Any reason to distrust the states `found` by `solver`. `other` is a disturbed run. A failed run is None."""
+    lost, gone = solver.lost, np.isfinite(solver.lost)
+    if found is None or other is None:
+        apart = times[:, None] >= lost
     else:
-        sizes = np.abs(found).max(axis=0)
-        apart = np.abs(found - other) > 0.01 * sizes + np.where(gone, 1e20 * SMALLEST, 1e-6 * sizes.max())
+        # A state that is only the small difference of larger ones moves with the disturbance itself.
+        slight = 1e-6 * np.where(gone, solver.peaks, solver.peaks.max()) + 1e20 * SMALLEST
+        apart = np.abs(found - other) > 0.01 * np.abs(found).max(axis=0) + slight
     if not apart.any():
         return None
     row, column = np.argwhere(apart)[0]
-    if (culprits := np.flatnonzero(apart.any(axis=0) & (lost <= times[row]))).size:
+    if (earlier := lost <= times[row]).any():
+        culprit = np.argmax(earlier * (1 + apart.any(axis=0)))
         return (
-            f"{names[culprits[0]]} falls below {SMALLEST:g} at t = {lost[culprits[0]]:g}, where floating point cannot "
+            f"{names[culprit]} falls below {SMALLEST:g} at t = {lost[culprit]:g}, where floating point cannot "
             "follow it, and it may grow back. The values after that time are not reliable"
         )
     return (

@@ -89,7 +89,7 @@ class Writer:
     def source(self, template: str, **parts: Any) -> str:
         """Fill a template. Call it after every `block`."""
         sizes = {"states": range(len(self._states)), "constants": range(len(self._constants))}
-        return _templates().get_template(f"{template}.py.j2").render(**sizes, **parts)
+        return _templates().get_template(f"{template}.py.j2").render(**sizes, **parts) + "\n"
 
 
 def columns(model: Model, formulas: Sequence[sp.Expr], varied: Mapping[sp.Symbol, Array], size: int) -> Array:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from alcsym.errors import InputError
 from alcsym.markup import Page, Shown
 from alcsym.model.build import place
 from alcsym.model.conservation import on_level_set
-from alcsym.model.core import Model, check_model, slopes
+from alcsym.model.core import Model, check_model, slopes, valued
 from alcsym.model.expressions import interval, mapping, unknown
-from alcsym.simulation.trajectory import Array, evaluator
+from alcsym.simulation.evaluation import Array, evaluator
 
 _FIELD, _BASINS = 201, 70  # points along each side of the two grids
 
@@ -59,6 +60,33 @@ def _window(states: tuple[sp.Symbol, ...], found: Equilibria, given: Mapping[Any
     return np.array(list(window.values()), dtype=float)
 
 
+class _Paths:
+    """Paths from the columns of `starts`, as one banded system. They come to rest far outside the window.
+
+    A state that is a factor of its own rate cannot reach zero, but may come very near it and return. Its coordinate is
+    its logarithm, and `rates` gives its rate of growth for each individual.
+    """
+
+    def __init__(self, rates: Callable[..., Any], logged: Any, window: Array, starts: Array) -> None:
+        self.rates, self.logged, self.signs = rates, logged, np.sign(starts)
+        self.low, self.span = window[:, :1], window[:, 1:] - window[:, :1]
+        self.start = np.where(logged, np.log(np.abs(np.where(starts == 0, 1, starts))), starts).T.ravel()
+
+    def absolute(self, tolerance: float) -> Array:
+        """The absolute tolerances that go with a relative one."""
+        return np.tile(np.where(self.logged, 1, 1e-4 * self.span.min()).ravel() * tolerance, self.signs.shape[1])
+
+    def points(self, flat: Array) -> Array:
+        coordinates = flat.reshape(-1, 2).T
+        return np.where(self.logged, self.signs * np.exp(np.minimum(coordinates, 700)), coordinates)
+
+    def __call__(self, _: float, flat: Array) -> Array:
+        z = self.points(flat)
+        rates = np.array(np.broadcast_arrays(*self.rates(*z), z[0])[:2], dtype=float)
+        rates /= 1 + (np.abs(z - self.low) / self.span / 50).max(axis=0) ** 8
+        return np.nan_to_num(np.where(self.logged & (self.signs == 0), 0, rates), posinf=0, neginf=0).T.ravel()
+
+
 def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: Any) -> Portrait:
     """The phase portrait of a model with two independent states, over the given range of each or round its equilibria.
 
@@ -78,22 +106,16 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
     places = np.array([[e.values[x] for x in planar.states] for e in found]).reshape(-1, 2, 1)
     field, bounds = evaluator(planar, list(planar.odes.values())), evaluator(planar, planar.bounds or [sp.S.One])
     jacobian = evaluator(planar, list(slopes(planar)))
-
-    def velocity(z: Array) -> Array:
-        return np.array(np.broadcast_arrays(*field(*z), z[0])[:2], dtype=float)
+    odes = {x: valued(planar, rate) for x, rate in planar.odes.items()}
+    each = {x: sp.factor(rate / x) for x, rate in odes.items() if sp.cancel(rate.subs(x, 0)) == 0}
+    paths = partial(_Paths, evaluator(planar, list((odes | each).values())), np.c_[[x in each for x in odes]], window)
 
     def grid(size: int) -> tuple[Array, Any]:
         z = np.array(np.meshgrid(*(np.linspace(a, b, size) for a, b in window))).reshape(2, -1)
         return z, np.all([np.broadcast_to(g, z[0].shape) >= -1e-12 * span.max() for g in bounds(*z)], axis=0)
 
-    def confined(_: float, flat: Array) -> Array:
-        """All the points as one banded system. They come to rest far outside the window, and do not blow up."""
-        z = flat.reshape(-1, 2).T
-        return np.nan_to_num(
-            velocity(z) / (1 + (np.abs(z - low) / span / 50).max(axis=0) ** 8), posinf=0, neginf=0
-        ).T.ravel()
-
-    def outside(_: float, z: Array) -> float:
+    def outside(_: float, flat: Array) -> float:
+        z = path.points(flat)[:, 0]
         share = (z - low[:, 0]) / span[:, 0]
         return min(share.min() + 0.02, 3 - share.max(), min(bounds(*z)) + 1e-3 * span.min())
 
@@ -104,31 +126,23 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
             speeds, directions = np.linalg.eig(np.reshape(jacobian(*saddle), (2, 2)))
             for speed, heading in zip(speeds, directions.T, strict=True):
                 for step in (1e-6, -1e-6):
-                    start = saddle + step * heading / np.abs(heading / span[:, 0]).max()
-                    run = solve_ivp(
-                        confined,
-                        (0, 60 / speed),
-                        start,
-                        "LSODA",
-                        events=outside,
-                        dense_output=True,
-                        rtol=1e-8,
-                        atol=1e-12 * span.min(),
-                    )
+                    shift = heading / np.abs(heading / span[:, 0]).max()
+                    path = paths(np.c_[saddle + step * np.where(np.abs(shift) > 1e-12 * span[:, 0], shift, 0)])
+                    options = {"events": outside, "dense_output": True, "rtol": 1e-8, "atol": path.absolute(1e-8)}
+                    run = solve_ivp(path, (0, 60 / speed), path.start, "LSODA", **options)
                     times = np.interp(np.arange(4 * len(run.t) - 3) / 4, np.arange(len(run.t)), run.t)
-                    separatrices.append(("unstable" if speed > 0 else "stable", run.sol(times)))
+                    separatrices.append(("unstable" if speed > 0 else "stable", path.points(run.sol(times).T.ravel())))
         if sinks := [k for k, e in enumerate(found) if e.stability == "stable"]:
             z, inside = grid(_BASINS)
             slowest = min(abs(e.eigenvalues[0].real) for e in found if e.stability != "critical")
-            solver = LSODA(
-                confined, 0, z[:, inside].T.ravel(), 40 / slowest, rtol=1e-6, atol=1e-9 * span.min(), lband=1, uband=1
-            )
+            path = paths(z[:, inside])
+            solver = LSODA(path, 0, path.start, 40 / slowest, rtol=1e-6, atol=path.absolute(1e-6), lband=1, uband=1)
             for _ in range(6000):
                 if solver.status == "running":
                     solver.step()
-            distances = (np.abs(solver.y.reshape(-1, 2).T - places[sinks]) / span).max(axis=1)
+            distances = (np.abs(path.points(solver.y) - places[sinks]) / span).max(axis=1)
             basins[inside] = np.where(distances.min(axis=0) < 1e-3, np.array(sinks)[distances.argmin(axis=0)], -1)
         z, inside = grid(_FIELD)
-        rates = np.where(inside, velocity(z), np.nan).reshape(2, _FIELD, _FIELD)
+        rates = np.where(inside, np.broadcast_arrays(*field(*z), z[0])[:2], np.nan).reshape(2, _FIELD, _FIELD)
     across, up = (np.linspace(a, b, _FIELD) for a, b in window)
     return Portrait(planar, found, (across, up), rates, tuple(separatrices), basins.reshape(_BASINS, _BASINS))

@@ -59,7 +59,7 @@ class Solver:
 
     def __init__(self, count: int, tolerance: float, longest: float, calls: int, carried: Any = ()) -> None:
         self.count, self.tolerance, self.longest, self.calls, self.carried = count, tolerance, longest, calls, carried
-        self.lost, self.largest = np.full(count, math.inf), 0.0
+        self.lost, self.peaks = np.full(count, math.inf), np.zeros(count)
         self.spent, self.reached = 0, math.inf
         self.visits: list[float] | None = None  # if a list, it collects the times at which the field is read
 
@@ -88,10 +88,9 @@ class Solver:
         return found
 
     def note(self, sizes: Array, time: float) -> None:
-        """Keep track of the largest state, and of those that are lost."""
-        listed = sizes.tolist()
-        self.largest = max(self.largest, *listed)
-        if min(listed) < SMALLEST:
+        """Keep track of each state's peak, and of those that are lost."""
+        self.peaks = np.fmax(self.peaks, sizes)
+        if min(sizes.tolist()) < SMALLEST:
             self.lost = np.minimum(self.lost, np.where((sizes > 0) & (sizes < SMALLEST), time, math.inf))
 
     def spend(self, time: float, span: float) -> None:
@@ -233,5 +232,5 @@ class _Leg:
     def allowing(self, errors: Array) -> Array:
         """The floors, raised to allow these absolute errors. None is above the largest state so far."""
         return np.maximum(
-            self.eased * ~self.risen, np.minimum(errors / self.solver.tolerance, self.solver.largest or 1)
+            self.eased * ~self.risen, np.minimum(errors / self.solver.tolerance, self.solver.peaks.max() or 1)
         )

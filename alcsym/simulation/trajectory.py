@@ -219,11 +219,11 @@ class Runner:
         except AnalysisError:
             if failure:
                 raise failure from None
-            warning = doubt(model.states, times, values, None, solver.lost)
+            warning = doubt(model.states, times, values, None, solver)
         else:
             if failure:
                 course, values, passages = disturbed, other, other_passages
-            warning = doubt(model.states, times, values, None if failure else other, solver.lost)
+            warning = doubt(model.states, times, values, None if failure else other, solver)
         jumps = (
             Jump(float(p.stop), model.phases[p.phase].name, p.last, p.after) for p in passages if p.after is not None
         )

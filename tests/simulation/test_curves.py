@@ -34,3 +34,11 @@ def test_a_schedule_and_a_switch_follow_the_models_clock(start):
     k, t = sp.symbols("k t")
     pulse = Model.from_equations({"X": sp.Piecewise((k, t > start + 3), (0, True))}, initial={"X": 0})
     assert curve(pulse, start + np.arange(1, 6), start + 1)[0] == pytest.approx([0, 0, 0, 1, 2], abs=1e-8)
+
+
+def test_a_fitted_threshold_moves_its_switch():
+    k, t = sp.symbols("k t")
+    pulse = sp.Piecewise((1000, (t > k) & (t < k + sp.Rational(1, 1000))), (0, True))
+    model = Model.from_equations({"X": pulse}, parameters={"k": 50}, initial={"X": 0})
+    found = Curves(model, model.states, [k], traced=False)(np.array([7.3]), np.array([7.0, 100.0]), np.ones(1))
+    assert found.ravel() == pytest.approx([0, 1])

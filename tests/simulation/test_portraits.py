@@ -20,3 +20,10 @@ def test_points_that_reach_a_cycle_have_no_basin():
     assert found.equilibria[0].kind == "unstable focus" and (found.basins == -1).all()
     with pytest.raises(InputError, match="two independent states"):
         alcsym.portrait(alcsym.load("weekend_binge"))
+
+
+def test_a_predator_returns_from_a_trough():
+    """The inner equilibrium attracts every inner point, by the Lyapunov function of Lotka and Volterra."""
+    found = alcsym.portrait(Model.from_equations({"x": "x*(1 - x/4 - y)", "y": "y*(x - 1)"}), x=(0, 5), y=(0, 60))
+    assert found.equilibria[2].kind == "stable focus" and (found.basins[1:, 1:] == 2).all()
+    assert (found.basins[0] == -1).all() and (found.basins[:, 0] == -1).all()

@@ -1,12 +1,15 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy.optimize import brentq
 
 import alcsym
 from alcsym import InputError, Model
+from alcsym.model.core import TIME
 
 WEEKLY = alcsym.load("weekend_binge_weekly")
 # A damped rotation about (2, 2). A large q makes it stiff, and a positive g makes it blow up.
@@ -98,3 +101,14 @@ def test_a_run_that_blows_up_is_reported():
 def test_refusals(options, cause):
     with pytest.raises(InputError, match=cause):
         alcsym.sweep(WEEKLY, **{"until": 7, "vary": {"beta": [1]}} | options)
+
+
+def test_a_piecewise_output_follows_its_swept_threshold():
+    x, k, top = sp.symbols("x k top")
+    model = Model.from_equations({"x": "1"}, parameters={"k": 1, "top": 3}, initial={"x": 0})
+    conditions = {"both": (x > k) & (TIME < top), "either": (k > 2) | (TIME > top), "one": TIME > k}
+    model = replace(model, outputs={name: sp.Piecewise((x, c), (-1, True)) for name, c in conditions.items()})
+    result = alcsym.sweep(model, 4, 5, vary={"k": [0.5, 2.5]})
+    assert result["both"] == pytest.approx(np.array([[-1, 1, 2, -1, -1], [-1] * 5]))
+    assert result["either"] == pytest.approx(np.array([[-1, -1, -1, -1, 4], [0, 1, 2, 3, 4]]))
+    assert result["one"] == pytest.approx(np.array([[-1, 1, 2, 3, 4], [-1, -1, -1, 3, 4]]))

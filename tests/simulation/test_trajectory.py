@@ -1,4 +1,5 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
@@ -71,3 +72,10 @@ def test_a_rate_that_depends_on_time():
 def test_a_function_of_a_long_number(function, size):
     model = Model.from_equations({"x": f"{function}(k)"}, parameters={"k": size}, initial={"x": 0})
     assert alcsym.simulate(model, 1).final["x"] == pytest.approx(getattr(np, function)(float(Fraction(size))))
+
+
+def test_runs_on_two_threads_do_not_disturb_each_other():
+    decay, rates = Model.from_flows([("D", None, "k*D")], initial={"D": 1}), range(1, 9)
+    with ThreadPoolExecutor(2) as pool:
+        found = list(pool.map(lambda k: alcsym.simulate(decay.at(k=k), 20).final["D"], rates))
+    assert found == pytest.approx([math.exp(-20 * k) for k in rates], rel=1e-6, abs=0)
