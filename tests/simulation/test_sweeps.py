@@ -106,7 +106,7 @@ def test_refusals(options, cause):
 def test_a_piecewise_output_follows_its_swept_threshold():
     x, k, top = sp.symbols("x k top")
     model = Model.from_equations({"x": "1"}, parameters={"k": 1, "top": 3}, initial={"x": 0})
-    conditions = {"both": (x > k) & (TIME < top), "either": (k > 2) | (TIME > top), "one": TIME > k}
+    conditions = {"both": (x > k) & (top > TIME), "either": (k > 2) | (top < TIME), "one": k < TIME}
     model = replace(model, outputs={name: sp.Piecewise((x, c), (-1, True)) for name, c in conditions.items()})
     result = alcsym.sweep(model, 4, 5, vary={"k": [0.5, 2.5]})
     assert result["both"] == pytest.approx(np.array([[-1, 1, 2, -1, -1], [-1] * 5]))
