@@ -67,7 +67,7 @@ class Region:
         """The unknowns that the cost hardly feels or that have run far off, or else those with an open end."""
         among = range(len(self.best.u))
         far = np.abs(self.problem.values(self.best.u) / self.problem.natural) > FAR
-        flat = [k for k in among if far[k] or self.axes[k] @ self.axes[k] > 0.1]
+        flat = [k for k in among if far[k] or self.axes[k] @ self.axes[k] > 0.4]
         ends = [] if flat else self.intervals()
         return flat or [k for k in among if None in ends[k]]
 
