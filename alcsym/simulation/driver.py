@@ -134,7 +134,7 @@ def doubt(
         return None
     row, column = np.argwhere(apart)[0]
     if (earlier := lost <= times[row]).any():
-        culprit = np.argmax(earlier * (1 + apart.any(axis=0)))
+        culprit = int(np.argmax(earlier * (1 + apart.any(axis=0))))  # preferably one that differs
         return (
             f"{names[culprit]} falls below {SMALLEST:g} at t = {lost[culprit]:g}, where floating point cannot "
             "follow it, and it may grow back. The values after that time are not reliable"

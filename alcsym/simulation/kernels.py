@@ -139,7 +139,8 @@ def _sealed(path: Path) -> Iterator[None]:
     from numba import config
 
     def compiled() -> list[Path]:
-        elsewhere = Path(config.CACHE_DIR).glob(f"{path.parent.name}_*") if config.CACHE_DIR else ()
+        moved = vars(config)["CACHE_DIR"]  # set by NUMBA_CACHE_DIR
+        elsewhere = Path(moved).glob(f"{path.parent.name}_*") if moved else ()
         folders = [path.parent / "__pycache__", *elsewhere]
         return sorted(
             f for folder in folders for kind in ("nb[ic]", "pyc") for f in folder.glob(f"{path.stem}.*.{kind}")

@@ -153,7 +153,7 @@ class _Leg:
         def jacobian(z: Array, time: float) -> Array:
             """The sensitivities obey the states' linearised equations, so they share the states' Jacobian."""
             own = self.jacobian(z, time)
-            return own if len(z) == self.count else np.kron(np.eye(len(z) // self.count), own)
+            return own if len(z) == self.count else np.kron(np.eye(len(z) // self.count), own).astype(float)
 
         accuracy = {"rtol": solver.tolerance, "atol": np.concatenate([self.absolute, solver.carried])}
         steps = {"h0": min(self.step, times[-1]), "hmax": solver.longest, "mxstep": 10**9, "tcrit": times[-1:]}
