@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
 
@@ -24,7 +24,7 @@ from alcsym.fitting.timeline import timeline
 from alcsym.fitting.totals import running_totals
 from alcsym.fitting.unknowns import Unknown, freed
 from alcsym.markup import Page, Shown, decimal
-from alcsym.model.core import Model, check_model
+from alcsym.model.core import Model, check_model, restarted
 from alcsym.model.expressions import expression, mapping, unknown
 from alcsym.simulation.trajectory import Array, ByName, whole
 from alcsym.tables.observations import Data, read_data
@@ -221,4 +221,4 @@ def _at(model: Model, opened: Model, unknowns: list[Unknown], values: list[float
     if below := [x for x, value in level.items() if value < 0 and x in model.bounds]:  # by the give of the wall
         largest = max(model.population or model.states, key=level.__getitem__)
         initial |= {largest: initial[largest] + sum(level[x] for x in below)} | dict.fromkeys(below, sp.S.Zero)
-    return replace(model, initial=initial)
+    return restarted(model, {x: value for x, value in initial.items() if x not in opened._tied})

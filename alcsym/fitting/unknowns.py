@@ -13,7 +13,7 @@ import sympy as sp
 
 from alcsym.errors import InputError
 from alcsym.model.build import place
-from alcsym.model.core import Model, declared, initial_formulas, split_names, valued
+from alcsym.model.core import Model, declared, initial_formulas, restarted, split_names, untied, valued
 from alcsym.model.expressions import expression
 from alcsym.simulation.trajectory import written_out
 from alcsym.tables.observations import Data
@@ -80,14 +80,14 @@ def freed(model: Model, data: Data, free: Any, bounds: Mapping[Any, Any], lead: 
         usual = np.nanmax(np.abs(data.values)) / 10 or 1 if state else 1 / (lead + data.times[-1])
         size = abs(guess) or min(float(usual), max(abs(low), abs(high)))
         unknowns.append(Unknown(name, sp.Symbol(f"{symbol}(0)") if state else symbol, guess, size, low, high, state))
-        if state:
-            initial[state] = unknowns[-1].symbol
     symbols = [unknown.symbol for unknown in unknowns]
     guesses = {unknown.symbol: expression(float(unknown.guess or unknown.size)) for unknown in unknowns}
     model = replace(model, parameters={**model.parameters, **guesses})
+    starts = {unknown.state: unknown.symbol for unknown in unknowns if unknown.state}
+    model = restarted(replace(untied(model, names), initial=initial), starts)
     if any(total.has(*symbols) for total in written_out(model, data.shares_of, symbols)):
         raise InputError("percentages of a total cannot be fitted while that total is free. Head the columns as D/N")
-    return replace(model, initial=_balanced(model, initial, symbols, set(names))), unknowns
+    return replace(model, initial=_balanced(model, dict(initial_formulas(model)), symbols, set(names))), unknowns
 
 
 def _balanced(model: Model, initial: dict[sp.Symbol, Any], symbols: list[sp.Symbol], free: set[sp.Symbol]) -> Any:

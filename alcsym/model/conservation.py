@@ -15,7 +15,7 @@ from alcsym.algebra.ring import Poly, Ratio, Ring
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown
-from alcsym.model.core import TIME, Model, check_model, reaction, states_named
+from alcsym.model.core import TIME, Model, check_model, reaction, states_named, untied
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,7 +110,7 @@ def restrict(model: Model, laws: Sequence[Law], first: Sequence[sp.Symbol] = ())
     for j, (*weights, level) in echelon(rows, sorted(range(len(model.states)), key=preference)).items():
         others = (ring.factored(w) * model.states[i] for i, w in enumerate(weights) if i != j)
         solved[model.states[j]] = ring.factored(level) - sp.Add(*others)
-    smaller = model._mapped(lambda e: e.xreplace(solved))
+    smaller = untied(model, solved)._mapped(lambda e: e.xreplace(solved))
     kept = tuple(x for x in model.states if x not in solved)
     flows = (reaction({x: f.change(x) for x in kept if f.change(x) != 0}, f.rate, f.infection) for f in smaller.flows)
     return replace(

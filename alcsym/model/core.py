@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import keyword
 import numbers
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -128,6 +128,8 @@ class Model(Shown):
     contagion: str = "infection"
     _nonzero: tuple[sp.Expr, ...] = ()  # where one of these vanishes, a change of variables was undefined
     _origin: Origin | None = None
+    # Parameters and initial values that SBML assigns from the initial state, each after those that it uses.
+    _tied: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
 
     @staticmethod
     def from_flows(flows: Iterable[Sequence[Any]], **keys: Any) -> Model:
@@ -201,7 +203,8 @@ class Model(Shown):
         >>> Model.from_equations({"x": "r*x"}).at(r="1/3").values
         {r: 1/3}
         """
-        changed = replace(self, parameters={**self.parameters, **self._read(values, named, self.parameters)})
+        given = self._read(values, named, self.parameters)
+        changed = replace(untied(self, given), parameters={**self.parameters, **given})
         values, parts = changed.values, [e for part in parts_of(self) for e in formulas(part)]
         for term in {term for e in parts for term in e.atoms(sp.Pow) if not term.exp.is_number}:
             substituted(term, values)  # refuses a power that these values make too large
@@ -217,7 +220,7 @@ class Model(Shown):
         if any(v.has(*fixed) for v in fixed.values()):
             raise InputError("a fixed parameter cannot be a formula in itself or in another fixed parameter")
         shown = ", ".join(f"{p} = {v}" for p, v in fixed.items())
-        model = self._mapped(lambda e: defined(substituted(e, fixed), f"{e} at {shown}"))
+        model = untied(self, fixed)._mapped(lambda e: defined(substituted(e, fixed), f"{e} at {shown}"))
         return replace(model, parameters={p: v for p, v in model.parameters.items() if p not in fixed})
 
     def starting(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
@@ -227,7 +230,7 @@ class Model(Shown):
         {D: N/2, R: 0}
         """
         given = self._read(values, named, self.states)
-        return replace(self, initial={x: given.get(x, sp.S.Zero) for x in self.states})
+        return restarted(self, {x: given.get(x, sp.S.Zero) for x in self.states})
 
     def infecting(self, states: Any) -> Model:
         """The same model with these as its `infected` states, given in a list or between spaces or commas.
@@ -285,6 +288,7 @@ class Model(Shown):
             bounds=tuple(map(change, self.bounds)),
             _nonzero=tuple(map(change, self._nonzero)),
             _origin=(self._origin or Origin.of(self)).mapped(change),
+            _tied=table(self._tied),
             outputs={
                 name: value.xreplace({s: change(s) for s in value.free_symbols}) for name, value in self.outputs.items()
             },
@@ -457,6 +461,30 @@ def initial_formulas(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
     if model.initial is None:
         raise InputError("the model has no initial state. Add [initial] to its file, or use model.starting(...)")
     return model.initial
+
+
+def untied(model: Model, given: Collection[sp.Symbol]) -> Model:
+    """The model in which these parameters and initial values no longer follow the initial state."""
+    return replace(model, _tied={key: formula for key, formula in model._tied.items() if key not in given})
+
+
+def restarted(model: Model, starts: Mapping[sp.Symbol, sp.Expr]) -> Model:
+    """The model with these initial values. What is assigned from them follows, as in N := S + I + R or S := N - I."""
+    model = untied(model, starts)
+    initial, parameters = {**(model.initial or {}), **starts}, dict(model.parameters)
+    for key, formula in model._tied.items():
+        value = sp.sympify(formula.xreplace(initial))
+        if key in _sources(value, parameters):  # the start is given through it, as in S = N - 1, so it stays
+            model = untied(model, [key])
+        else:
+            (initial if key in model.states else parameters)[key] = value
+    return replace(model, initial=initial, parameters=parameters)
+
+
+def _sources(formula: sp.Expr | None, parameters: Mapping[sp.Symbol, sp.Expr | None]) -> set[sp.Symbol]:
+    """The parameters that a formula depends on, directly or through others."""
+    direct = set() if formula is None else formula.free_symbols
+    return direct.union(*(_sources(parameters.get(p), parameters) for p in direct))
 
 
 def initial_state(model: Model) -> list[sp.Expr]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -23,8 +23,10 @@ from alcsym.model.core import (
     initial_formulas,
     parts_of,
     quantity,
+    restarted,
     stoichiometry,
     systems,
+    untied,
 )
 from alcsym.model.expressions import expression, interval, mapping, several
 from alcsym.simulation import kernels
@@ -60,10 +62,9 @@ class Sweep(Shown):
     failures: dict[tuple[int, ...], str]
 
     def __getitem__(self, formula: Any) -> Array:
-        model = self.model
-        formula = quantity(model, formula)
-        axes = dict(zip(self.grid, np.meshgrid(*self.grid.values(), indexing="ij", sparse=True), strict=True))
-        varied = {p: axis[..., None] for p, axis in axes.items() if p in model.parameters}
+        formula, (model, keys) = quantity(self.model, formula), _opened(self.model, self.grid)
+        axes = np.meshgrid(*self.grid.values(), indexing="ij", sparse=True)
+        varied = {p: axis[..., None] for p, axis in zip(keys, axes, strict=True)}
         found = evaluator(model, [formula], [TIME, *model.states, *varied])(
             self.times, *np.moveaxis(self.values, -1, 0), *varied.values()
         )
@@ -174,10 +175,18 @@ def _axes(model: Model, vary: Mapping[Any, Any], points: int) -> dict[sp.Symbol,
     return grid
 
 
+def _opened(model: Model, grid: Mapping[sp.Symbol, Array]) -> tuple[Model, list[sp.Symbol]]:
+    """The model with a parameter X(0) for each initial value that varies, and the parameter of each axis."""
+    starts = {x: sp.Symbol(f"{x}(0)") for x in grid if x in model.states}
+    added = {p: initial_formulas(model)[x] for x, p in starts.items()}
+    model = replace(untied(model, grid), parameters={**model.parameters, **added})
+    return restarted(model, starts) if starts else model, [starts.get(key, key) for key in grid]
+
+
 def _starts(model: Model, cases: dict[sp.Symbol, Array], size: int) -> Array:
     """The initial states, checked to be admissible and to add up to the total."""
     initial = initial_formulas(model)
-    starts = kernels.columns(model, [x if x in cases else initial[x] for x in model.states], cases, size)
+    starts = kernels.columns(model, [initial[x] for x in model.states], cases, size)
     known = cases | dict(zip(model.states, starts.T, strict=True))
     gaps = [] if model.total is None else [sp.Add(*model.population) - model.total]
     checks = kernels.columns(model, [*model.bounds, *gaps, *(-gap for gap in gaps)], known, size)
@@ -226,13 +235,14 @@ def sweep(
     grid = _axes(model, vary, points)
     shape = tuple(map(len, grid.values()))
     size = math.prod(shape)
-    cases = dict(zip(grid, (axis.ravel() for axis in np.meshgrid(*grid.values(), indexing="ij")), strict=True))
+    given, (model, keys) = model, _opened(model, grid)
+    cases = dict(zip(keys, (axis.ravel() for axis in np.meshgrid(*grid.values(), indexing="ij")), strict=True))
     writer, starts = kernels.Writer(model), _starts(model, cases, size)
     source = _source(writer, model) if _smooth(model) else None
     constants = kernels.columns(model, writer.constants, cases, size)
 
     def case(run: int) -> Model:
-        chosen = model.at({p: float(column[run]) for p, column in cases.items() if p in model.parameters})
+        chosen = model.at({p: float(column[run]) for p, column in cases.items()})
         return chosen.starting(dict(zip(model.states, starts[run].tolist(), strict=True)))
 
     # Runs share a plan of time when their phases last equally long.
@@ -279,5 +289,5 @@ def sweep(
         ByName(zip(model.states, e.T.reshape(-1, *shape), strict=True) if span else ()) for e in (lowest, highest)
     )
     return Sweep(
-        model, ByName(grid), times, values.reshape(*shape, points, -1), low, high, fallback.reshape(shape), failures
+        given, ByName(grid), times, values.reshape(*shape, points, -1), low, high, fallback.reshape(shape), failures
     )

@@ -285,3 +285,45 @@ def test_a_negative_rate_is_not_hidden_by_an_empty_source(start):
     with pytest.raises(AnalysisError, match="negative when A has run out"):
         alcsym.ensemble(model, 50)
     assert alcsym.ensemble(model.at(k=0.5).starting(), 50).unstopped.share == 1
+
+
+def assigned(load, *parts, law="A*cell/k"):
+    """A' = -A/k, in amounts, from A = 6 unless it is assigned."""
+    return load(sbml(starts(*parts), law=law))
+
+
+@pytest.mark.parametrize("law", ["A*cell/k", "piecewise(A*cell/k, time < 9, 0)"], ids=["compiled", "one by one"])
+def test_what_is_assigned_from_an_initial_value_follows_it_in_a_sweep(load, law):
+    model, start = assigned(load, ("k", "(A + B)*cell"), ("B", "A/2"), law=law), np.array([2.0, 6, 10])
+    for same in (model, load(alcsym.to_sbml(model))):
+        found = alcsym.sweep(same, 3, vary={"A": start})
+        assert found["B"][:, 0] == pytest.approx(start / 2) and found["k"][:, 1] == pytest.approx(1.5 * start)
+        assert found.final["A"] == pytest.approx(start * np.exp(-3 / (1.5 * start)))
+    for found in (
+        alcsym.sweep(model.at(k=9), 3, vary={"A": start}),
+        alcsym.sweep(model, 3, vary={"k": [9], "A": start}),
+    ):
+        assert found.final["A"].ravel() == pytest.approx(start * np.exp(-3 / 9))
+
+
+def test_what_is_assigned_from_an_initial_value_follows_another_start(load):
+    model = assigned(load, ("k", "(A + B)*cell"))
+    k = model.symbols("k")
+    assert (model.values[k], model.starting(A=10, B=5).values[k]) == (6, 15)
+    assert model.fix(cell=2).starting(A=10).values[k] == 10 and k not in model.fix(k=1).starting(A=10).parameters
+    assert alcsym.simulate(model.starting(A="k - 1", B=1), 1).values[0].tolist() == [5, 1]
+
+
+def test_what_is_assigned_from_an_initial_value_follows_it_in_a_fit(load):
+    model, times = assigned(load, ("k", "(A + B)*cell"), ("B", "A/2")), np.arange(6.0)
+    result = alcsym.fit(model, {"t": times, "A": 10 * np.exp(-times / 15) + 1e-4 * (-1) ** times}, "A", starts=1)
+    assert result["A"].value == pytest.approx(10, rel=1e-4) and result.misfit < 1e-6
+    run = alcsym.simulate(result.model, 1)
+    assert (run["k"][0], run["B"][0]) == pytest.approx((15, 5), rel=1e-4)
+
+
+def test_a_piecewise_rule_whose_threshold_is_swept_is_an_output(load):
+    extra = '<parameter id="limit" value="1" constant="true"/><parameter id="high" constant="false"/>'
+    text = sbml(rules(("assignment", "high", "piecewise(1, A > limit && limit > 0, 0)")))
+    found = alcsym.sweep(load(text.replace("<parameter ", f"{extra}<parameter ")), 4, 3, vary={"limit": [0, 0.5, 2]})
+    assert found["high"].tolist() == [[0, 0, 0], [1, 1, 0], [1, 0, 0]]  # [A] is 3, 3/e and 3/e^2

@@ -75,6 +75,7 @@ class _Reader:
             raise InputError(f"{both[0]} has both a rule and reactions")
         self.states = [key for key in (*self.species, *self.declared) if key in self.reacting or key in self.rated]
         self.local: dict[sp.Symbol, sp.Expr | None] = {}
+        self.tied: dict[sp.Symbol, sp.Expr] = {}
         # A compartment of size 1 would only clutter every formula, and a rule that gives a number is a parameter.
         changed = {*self.assigned, *self.rated, *self.starts}
         sizes = (compartment.getId() for compartment in model.getListOfCompartments())
@@ -149,6 +150,8 @@ class _Reader:
         else:
             return _value(key, species.getInitialAmount()) if species.isSetInitialAmount() else None
         earlier = {s: self.required(s.name) for s in value.free_symbols if s != TIME and s.name in self.states}
+        if earlier:
+            self.tied[sp.Symbol(key)] = value.xreplace({TIME: sp.S.Zero})
         return defined(sp.sympify(value.xreplace(earlier | {TIME: sp.S.Zero})), f"the initial value of {key}")
 
     def required(self, key: str) -> sp.Expr:
@@ -236,4 +239,5 @@ class _Reader:
             bounds=bounds,
             labels={sp.Symbol(key): s.getName() for key, s in self.species.items() if _says_more(s.getName(), key)},
             outputs=outputs,
+            _tied=self.tied,
         ).at()

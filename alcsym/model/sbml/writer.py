@@ -94,7 +94,7 @@ def write(model: Model) -> str:
     compartment.setConstant(True)
     compartment.setSize(1)
     for p, value in model.parameters.items():
-        writer.parameter(p, value)
+        writer.parameter(p, model._tied.get(p, value))
     rates = dict(model.equations)
     flows = [(flow, flow.rate) for flow in model.flows]
     for phase, active in zip(model.phases, writer.schedule(model) if model.phases else (), strict=True):
@@ -108,7 +108,7 @@ def write(model: Model) -> str:
         species.setHasOnlySubstanceUnits(True)
         species.setBoundaryCondition(False)
         species.setConstant(False)
-        writer.start(x, (model.initial or {}).get(x, sp.S.Zero), species.setInitialAmount)
+        writer.start(x, model._tied.get(x, (model.initial or {}).get(x, sp.S.Zero)), species.setInitialAmount)
         if not any(flow.change(x) != 0 for flow, _ in flows):  # without a rule it would read back as a parameter
             rates.setdefault(x, sp.S.Zero)
     reactions = [writer.reaction(flow, rate, model.states) for flow, rate in flows]
