@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import roadrunner
 
 import alcsym
 from alcsym.cli import main
@@ -83,7 +82,7 @@ def test_biomodels_without_a_table_follow_libroadrunner(path):
     """One of these has an element in its render information that SBML does not define."""
     model = alcsym.load(path)
     text = re.sub(r"<layout:listOfLayouts.*</layout:listOfLayouts>", "", path.read_text(encoding="utf-8"), flags=re.S)
-    peer = roadrunner.RoadRunner(text)
+    peer = pytest.importorskip("roadrunner").RoadRunner(text)
     peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-13
     peer.timeCourseSelections = [x.name for x in model.states]
     expected = np.array(peer.simulate(0, 50, 11))

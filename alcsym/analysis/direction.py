@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from alcsym.algebra.linear import determinant, dot, kernel
-from alcsym.algebra.ring import Ring, degree, factor, irreducibles, solve_linear
+from alcsym.algebra.ring import Ring, degree, factor, generators, irreducibles, solve_linear
 from alcsym.algebra.signs import sign
 from alcsym.analysis.reproduction import R0, Reproduction, r0, threshold_of
 from alcsym.errors import AnalysisError
@@ -39,7 +39,9 @@ class Direction(Shown):
         return tuple(Page(rich=False).sentence(note) for note in self._notes)
 
     def _describe(self, page: Page) -> None:
-        page.equations([(self.parameter, self.threshold), (sp.Symbol("a"), self.a), (sp.Symbol("b"), self.b)])
+        used = {s.name for e in (self.parameter, self.threshold, self.a, self.b) for s in e.free_symbols}
+        a, b = sp.symbols("a_CS b_CS" if used & {"a", "b"} else "a b")  # after Castillo-Chavez and Song
+        page.equations([(self.parameter, self.threshold), (a, self.a), (b, self.b)])
         for note in self._notes:
             page.say(page.sentence(note))
         subject = "Where it exists, the bifurcation" if self._notes else "The bifurcation"
@@ -68,8 +70,15 @@ def direction(model: Model, parameter: Any) -> Direction:
     states, rest = smaller.states, found.state
     if any(value.has(*model.states) for value in rest.values()) or not set(found.infected) <= set(states):
         raise AnalysisError(f"the {model.contagion}-free state has no formula, so the coefficients have none")
-    critical, reached = _critical_value(model, found, p)
-    there, linear = {p: critical}, slopes(smaller)
+    # A term such as exp(-m T) is one symbol until the end. sympy would write its square as a term that looks unrelated.
+    linear = slopes(smaller)
+    parts = {g for e in (*linear, *rest.values()) for g in generators(e) if not g.is_Symbol and not g.has(p, *states)}
+    hidden = {g: sp.Dummy() for g in sorted(parts, key=sp.default_sort_key)}
+    restored = {name: g for g, name in hidden.items()}
+    linear, rest = linear.xreplace(hidden), {x: value.xreplace(hidden) for x, value in rest.items()}
+    rows = [states.index(x) for x in found.infected]
+    root, reached = _critical_value(model, linear.extract(rows, rows).xreplace(rest), p, restored)
+    there, critical = {p: root}, root.xreplace(restored)
 
     def at_threshold(matrix: sp.MatrixBase) -> sp.MatrixBase:
         return matrix.xreplace(rest).xreplace(there)
@@ -82,8 +91,8 @@ def direction(model: Model, parameter: Any) -> Direction:
     scale = next(rights[0][states.index(x)] for x in found.infected if rights[0][states.index(x)])
     right = sp.Matrix([ring.factored(entry / scale) for entry in rights[0]])
     left = sp.Matrix([ring.factored(entry * scale / overlap) for entry in lefts[0]])
-    a = factor(left.dot(at_threshold((linear * right).jacobian(states) * right)))
-    b = factor(left.dot(linear.xreplace(rest).diff(p).xreplace(there) * right))
+    a = factor(left.dot(at_threshold((linear * right).jacobian(states) * right))).xreplace(restored)
+    b = factor(left.dot(linear.xreplace(rest).diff(p).xreplace(there) * right)).xreplace(restored)
 
     values = {q: v for q, v in model.values.items() if q != p}
     notes: list[Sentence] = []
@@ -92,7 +101,7 @@ def direction(model: Model, parameter: Any) -> Direction:
         notes.append((f"At the given values the threshold is {where}: no positive ", p, " makes ", R0, " = 1."))
     elif sign(critical) != 1:
         notes.append(("This needs the threshold to be positive. Otherwise no positive ", p, " makes ", R0, " = 1."))
-    if not _always_leading(found, there):
+    if not _always_leading(found, {p: critical}):
         proviso = " only if no other is larger" + (", as is so at the given values." if reached else ".")
         notes.append(("The threshold makes one eigenvalue of the next-generation matrix 1. That is ", R0, proviso))
     here = sp.sympify(a.xreplace(values))
@@ -109,18 +118,18 @@ def _threshold_along(model: Model, p: sp.Symbol) -> tuple[Model, Reproduction]:
     return replace(special, infected=found.infected), found
 
 
-def _critical_value(model: Model, found: Reproduction, p: sp.Symbol) -> tuple[sp.Expr, bool]:
-    """The formula for p at which det(F - V) = 0, and whether R0 was shown to be 1 there at the model's values."""
-    ring = Ring((p,), found.F - found.V)
-    gap = determinant(ring.rows(found.F - found.V), ring.unit).top
+def _critical_value(model: Model, block: sp.Matrix, p: sp.Symbol, restored: dict[Any, Any]) -> tuple[sp.Expr, bool]:
+    """The formula for p at which the `block` F - V is singular, and whether R0 was shown to be 1 there at the values."""
+    ring = Ring((p,), block)
+    gap = determinant(ring.rows(block), ring.unit).top
     roots = [ring.factored(solve_linear(f, 0)) for f in irreducibles(gap) if degree(f, 0) == 1]
     no_formula = AnalysisError(f"R0 = 1 does not give one rational formula for {p}. Choose a rate of transmission")
     if any(g.has(p) for g in ring.symbols[1:]) or not roots:
         raise no_formula
-    if not (roots := [root for root in roots if sign(root) not in (0, -1)]):
+    if not (roots := [root for root in roots if sign(root.xreplace(restored)) not in (0, -1)]):
         raise AnalysisError(f"the threshold is negative or zero: no positive {p} makes R0 = 1")
     values = {q: v for q, v in model.values.items() if q != p}
-    sizes = {root: sp.sympify(root.xreplace(values)) for root in roots}
+    sizes = {root: sp.sympify(root.xreplace(restored).xreplace(values)) for root in roots}
     # det(F - V) vanishes when any eigenvalue of F V⁻¹ is 1. Only the largest is R0, so R0 is at least 1 there.
     there = {root: r0(model.at({p: size})).value for root, size in sizes.items() if size.is_number and size.is_positive}
     if len(reached := [root for root, value in there.items() if value is not None and sign(value - 1) != 1]) == 1:

@@ -23,7 +23,7 @@ from alcsym.algebra.statements import (
     simple_point,
     symbols,
 )
-from alcsym.budget import SECONDS, OutOfTime, check_seconds, within
+from alcsym.budget import SECONDS, OutOfTime, Unfinished, check_seconds, within
 from alcsym.errors import InputError
 from alcsym.markup import Page, Shown
 from alcsym.model.expressions import _Parser, defined
@@ -112,6 +112,8 @@ def prove(claim: Any, given: Any = (), *, seconds: float | None = SECONDS) -> Pr
         return _decide(read(claim), read(given), seconds)
     except OutOfTime:
         return Proof("undecided", f"z3 was stopped after {seconds:g} s")
+    except Unfinished as error:
+        return Proof("undecided", f"z3 was stopped: {str(error).rstrip('. ')}")
 
 
 def _decide(claim: Statement, given: Statement, seconds: float | None) -> Proof:

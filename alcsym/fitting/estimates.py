@@ -204,6 +204,8 @@ def fit(
         notes += remarks.on_open_ends(problem, region, ends, loose)
         notes += remarks.on_shape(problem, region, [e.determined for e in estimates], not (shape.tied or loose))
     notes += [*running_totals(problem, best), *scatter.notes]
+    if doubt := problem.plain.doubt(problem.values(best.u), line.start + (line.lead + data.times)):
+        notes.append(f"{doubt}.")
     if not problem.smooth:
         notes.append("A formula of the model has a corner or a step, so its sensitivities are finite differences.")
     named = {u.name: estimate for u, estimate in zip(unknowns, estimates, strict=True)}

@@ -46,6 +46,8 @@ def _typed(value: Any, kind: Any, description: str) -> Any:
 
 def _table(value: Any, keys: Collection[str] | None = None, kind: str = "key") -> dict[str, Any]:
     table = {canonical(str(key)): item for key, item in _typed(value, Mapping, "a table").items()}
+    if len(table) < len(value):
+        raise InputError("a name is given twice, in two spellings that look alike, such as µ and μ. Remove one")
     for key in table:
         if keys is not None and key not in keys:
             raise unknown(kind, key, keys)

@@ -331,8 +331,9 @@ def test_the_threshold_of_the_leading_strain_is_chosen():
     assert [str(alcsym.direction(model.at(k=k), "b").threshold) for k in (0.5, 2)] == ["1", "1/k"]
 
 
-def test_a_survival_factor_in_two_rates():
-    rates = {"S": "mu-b*S*I-mu*S+g*exp(-mu*tau)*I", "I": "b*exp(-mu*tau)*S*I-(g+mu)*I"}
-    model = Eq(rates, parameters={"mu": 0.1, "b": 1, "g": 0.5, "tau": 2})
+@pytest.mark.parametrize(("survival", "size"), [("exp(-mu*tau)", np.exp(-0.2)), ("1/sqrt(mu+tau)", 2.1**-0.5)])
+def test_a_survival_factor_in_two_rates(survival, size):
+    rates = {"S": "mu-b*S*I-mu*S", "E": f"b*{survival}*S*I-(k+mu)*E", "I": f"k*{survival}*E-(g+mu)*I"}
+    model = Eq(rates, parameters={"mu": 0.1, "b": 1, "g": 0.5, "k": 0.9, "tau": 2})
     found = alcsym.direction(model, "b")
-    assert float(found.threshold.subs(model.values)) == pytest.approx(0.6 * np.exp(0.2)) and found.backward is False
+    assert float(found.threshold.subs(model.values)) == pytest.approx(0.6 / 0.9 / size**2) and found.backward is False

@@ -105,3 +105,12 @@ def test_a_valley_that_runs_off_is_not_the_answer_while_a_deeper_one_exists():
     table = {"t": run.times, "V": np.random.default_rng(0).normal(run["V"], 0.03 * run["V"].max())}
     found = alcsym.fit(virus.at(b=7.5e-6, d=300, p=1.1), table, "b d p", starts=1)
     assert found.misfit < np.sum((table["V"] - run["V"]) ** 2) and found["d"].low < 3 < found["d"].high
+
+
+def test_a_fit_says_when_a_trough_is_too_deep_for_floating_point():
+    model = alcsym.Model.from_equations({"x": "k*(t - 40)*x"}, parameters={"k": 1}, initial={"x": 1})
+    times = np.array([0, 0.01, 0.02, 0.03, 80])
+    found = alcsym.fit(
+        model, {"t": times, "x": np.exp(times**2 / 2 - 40 * times) + [0, 0.01, -0.01, 0, 0]}, "k", starts=1
+    )
+    assert any("falls below" in note for note in found.notes)

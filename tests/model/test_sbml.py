@@ -4,7 +4,6 @@ import warnings
 import libsbml
 import numpy as np
 import pytest
-import roadrunner
 
 import alcsym
 from alcsym import AnalysisError, InputError, Model, plot
@@ -105,7 +104,7 @@ def test_an_export_is_valid_and_libroadrunner_follows_the_same_path(model, load)
     document = libsbml.readSBMLFromString(text)
     document.checkConsistency()
     assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
-    peer = roadrunner.RoadRunner(text)
+    peer = pytest.importorskip("roadrunner").RoadRunner(text)
     peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-13
     peer.timeCourseSelections = ["time"] + [species.getId() for species in document.getModel().getListOfSpecies()]
     ours = alcsym.simulate(model, 30.3, 11).values
