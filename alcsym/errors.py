@@ -1,5 +1,12 @@
 """The two ways in which alcsym declines to answer."""
 
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
 
 class InputError(ValueError):
     """A model, value or request is malformed. The message names the cause.
@@ -19,3 +26,20 @@ class AnalysisError(RuntimeError):
     Traceback (most recent call last):
     alcsym.errors.AnalysisError: ...
     """
+
+
+def unknown(kind: str, name: str, valid: Iterable[Any]) -> InputError:
+    """The error for a name that is not among the valid ones."""
+    names = [str(v) for v in valid]
+    close = difflib.get_close_matches(name, names, n=1)
+    hint = f"; did you mean '{close[0]}'?" if close else "."
+    return InputError(f"unknown {kind} '{name}'{hint} Valid names: {', '.join(names) or 'none'}")
+
+
+@contextmanager
+def place(where: str) -> Iterator[None]:
+    """Prefix an input error with where it was found."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

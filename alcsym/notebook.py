@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-import ast
 from typing import Any
 
 import sympy as sp
 
 from alcsym.algebra.ring import factor
-from alcsym.model.build import place
-from alcsym.model.expressions import expression, unknown
+from alcsym.errors import place, unknown
+from alcsym.model.expressions import expression
+from alcsym.reports.papers import assigned_names
+from alcsym.reports.steps import Steps, default_range
 from alcsym.simulation.trajectory import horizon
-from alcsym.steps import Steps, default_range
 
 __all__ = ["Steps", "default_range", "factor", "horizon", "parameters"]
-
-
-def assigned_names(source: str) -> list[str]:
-    statements = (s for s in ast.parse(source).body if isinstance(s, ast.Assign | ast.AnnAssign))
-    targets = (t for s in statements for t in (s.targets if isinstance(s, ast.Assign) else [s.target]))
-    return [target.id for target in targets if isinstance(target, ast.Name)]
 
 
 def parameters(**values: Any) -> dict[str, sp.Expr]:

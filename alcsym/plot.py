@@ -1,7 +1,7 @@
 """Figures for notebooks. Importing this module loads matplotlib, which `import alcsym` does not."""
 
-from alcsym.display.charts import series
-from alcsym.display.figures import panels, show, style
-from alcsym.display.flows import diagram
+from alcsym.figures.flow_diagram import diagram
+from alcsym.figures.page import panels, show, style
+from alcsym.figures.series import series
 
 __all__ = ["diagram", "panels", "series", "show", "style"]

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import jedi
@@ -26,30 +27,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["
 EXTRAS = PROJECT["optional-dependencies"]
 REQUIREMENTS = PROJECT["dependencies"] + EXTRAS["lab"] + EXTRAS["test"]
 SOURCES = sorted((ROOT / "alcsym").rglob("*.py"))
-LAYERS = [
-    "errors",
-    "helper",
-    "budget",
-    "typeset",
-    "markup",
-    "algebra",
-    "model",
-    "analysis",
-    "simulation",
-    "tables",
-    "fitting",
-    "claims",
-    "display",
-    "plot",
-    "interactive",
-    "steps",
-    "notebook",
-    "reports",
-    "api",
-    "cli",
-    "__main__",
-    "__init__",
-]
+LAYERS = "errors text algebra model analysis simulation fitting figures plot reports notebook api cli __main__ __init__"
 
 
 def test_the_conda_environment_is_in_step():
@@ -78,7 +56,7 @@ def test_the_public_names_are_known_before_they_are_loaded():
     code = """
 import sys, alcsym
 assert set(alcsym.__all__) <= set(dir(alcsym)) and not hasattr(alcsym, "nothing") and "sympy" not in sys.modules
-assert alcsym.errors.InputError and alcsym.claims.MIME
+assert alcsym.errors.InputError and alcsym.plot.style
 from alcsym import *
 assert all(callable(globals()[name]) for name in alcsym.__all__)
 """
@@ -101,17 +79,25 @@ def test_no_text_file_is_left_to_the_encoding_of_the_locale():
                 assert "encoding=" in text or re.search(r"'[rwax]\+?b\+?'", text), (path, text)
 
 
+def imports(path):
+    """The modules that a file imports. A result's plot() hands it to the figures, which are loaded only then."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    for method in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef) and node.name == "plot"):
+        method.body = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
+
+
 def test_imports_point_one_way_and_flint_stays_in_the_algebra():
-    for path in SOURCES:
-        layer = path.relative_to(ROOT / "alcsym").parts[0].removesuffix(".py")
-        tree = ast.parse(path.read_text(encoding="utf-8"))
-        for method in (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef) and node.name == "plot"):
-            method.body = []  # a result's plot() hands it to the display layer, which is loaded only then
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("alcsym."):
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(layer), path
-            if isinstance(node, ast.Import) and node.names[0].name == "flint":
-                assert layer == "algebra", path
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): set(imports(path)) for path in SOURCES}
+    graph = {name: used & modules.keys() for name, used in modules.items()}
+    TopologicalSorter(graph).prepare()  # which raises on a cycle
+    rank = {name: LAYERS.split().index(name.split(".")[1]) for name in modules}
+    assert [(name, other) for name in graph for other in graph[name] if rank[other] > rank[name]] == []
+    assert {name.split(".")[1] for name, used in modules.items() if "flint" in used} == {"algebra"}
 
 
 def test_the_library_names_no_model_outside_its_examples():

@@ -1,1 +1,1 @@
-"""Exact analysis of a model: equilibria, stability, R0 and the geometry of the flow."""
+"""Exact results about a model: equilibria, Jacobians, discriminants, Descartes and Routh-Hurwitz."""

@@ -12,11 +12,14 @@ import sympy as sp
 from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import Solution, lift
 from alcsym.algebra.ring import Ratio, Ring, coefficients, factor, generators
-from alcsym.analysis.conditions import Descartes, descartes, discriminant
+from alcsym.analysis.descartes import Descartes, descartes
+from alcsym.analysis.discriminant import discriminant
 from alcsym.errors import AnalysisError
-from alcsym.markup import Page, Shown, length
 from alcsym.model.conservation import helpful_equations, restrict, with_levels
-from alcsym.model.core import Model, check_model, poles, rational, state_named
+from alcsym.model.core import Model
+from alcsym.model.lookup import check_model, state_named
+from alcsym.model.rates import poles, rational
+from alcsym.text.markup import Page, Shown, length
 
 
 @dataclass(frozen=True, repr=False)

@@ -17,21 +17,13 @@ from alcsym.algebra.real import Point, solve_real
 from alcsym.algebra.ring import Ring, evaluate, generators, to_sympy
 from alcsym.algebra.signs import sign
 from alcsym.errors import AnalysisError, InputError
-from alcsym.markup import Page, Shown, decimal
 from alcsym.model.conservation import helpful_equations, on_level_set
-from alcsym.model.core import (
-    Model,
-    at_values,
-    check_model,
-    formulas,
-    numerical,
-    poles,
-    quantity,
-    rational,
-    slopes,
-    unfolded,
-)
+from alcsym.model.core import Model, formulas, unfolded
 from alcsym.model.expressions import defined
+from alcsym.model.lookup import check_model, quantity
+from alcsym.model.rates import poles, rational, slopes
+from alcsym.model.values import at_values, numerical
+from alcsym.text.markup import Page, Shown, decimal
 
 _DIGITS = 50  # to which a transcendental constant is rounded
 

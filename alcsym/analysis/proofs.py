@@ -23,10 +23,11 @@ from alcsym.algebra.statements import (
     simple_point,
     symbols,
 )
-from alcsym.budget import SECONDS, OutOfTime, Unfinished, check_seconds, within
+from alcsym.analysis.limits.budget import SECONDS, OutOfTime, Unfinished, within
 from alcsym.errors import InputError
-from alcsym.markup import Page, Shown
-from alcsym.model.expressions import _Parser, defined
+from alcsym.model.arguments import check_seconds
+from alcsym.model.expressions import Parser, defined
+from alcsym.text.markup import Page, Shown
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,7 +46,7 @@ class Proof(Shown):
         page.say(f"{page.strong(self.verdict.capitalize())}: {self.reason}{place}.")
 
 
-class _Side(_Parser):
+class _Side(Parser):
     """One side of a comparison, with its `parts` as they were written: sympy cancels x/x, and sqrt(x)^2 is x."""
 
     def __init__(self, text: str) -> None:

@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from alcsym.analysis.equilibria import Equilibrium, equilibria
-from alcsym.analysis.family import read_ranges
-from alcsym.analysis.reproduction import r0
-from alcsym.budget import SECONDS, Unfinished, check_seconds, memory_limit, within
+from alcsym.analysis.limits.budget import SECONDS, Unfinished, memory_limit, within
+from alcsym.analysis.parametric.family import read_ranges
+from alcsym.analysis.threshold.r0 import r0
 from alcsym.cli.options import load_model, note, pairs, ranges
-from alcsym.errors import AnalysisError, InputError
-from alcsym.model.build import place
+from alcsym.errors import AnalysisError, InputError, place
+from alcsym.model.arguments import check_seconds
 from alcsym.model.conservation import conservation_laws
-from alcsym.model.core import Model, at_values, formulas
+from alcsym.model.core import Model, formulas
 from alcsym.model.files import locate
+from alcsym.model.values import at_values
 from alcsym.reports import own
 from alcsym.simulation.trajectory import sample_times
 

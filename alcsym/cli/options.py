@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from alcsym.budget import SECONDS
+from alcsym.analysis.limits.budget import SECONDS
 from alcsym.errors import InputError
 from alcsym.model.core import Model
 from alcsym.model.files import load
@@ -68,7 +68,7 @@ def save_plot(arguments: argparse.Namespace, draw: Callable[[Any], Any]) -> None
         import matplotlib
 
         matplotlib.use("agg")
-        from alcsym.display import figures
+        from alcsym.figures import page as figures
 
         figures.style()
         figure, (ax,) = figures.panels()

@@ -7,7 +7,7 @@ import json
 from typing import Any
 
 import alcsym
-from alcsym.analysis.bifurcations import Bifurcation
+from alcsym.analysis.parametric.bifurcations import Bifurcation
 from alcsym.cli.options import add_plot, add_seconds, check_plot, load_model, note, ranges, save_plot
 
 

@@ -13,12 +13,13 @@ import numpy as np
 
 import alcsym
 from alcsym.cli.options import add_plot, check_folder, check_plot, load_model, pairs, save_plot
-from alcsym.errors import AnalysisError, InputError
-from alcsym.model.build import place
+from alcsym.errors import AnalysisError, InputError, place
+from alcsym.model.arguments import fraction, whole
 from alcsym.model.core import Model
 from alcsym.simulation.ensembles import METHODS, Ensemble
+from alcsym.simulation.evaluation import Array
 from alcsym.simulation.sweeps import Sweep
-from alcsym.simulation.trajectory import MAX_VALUES, Array, fraction, whole
+from alcsym.simulation.trajectory import MAX_VALUES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -16,11 +16,13 @@ import numpy as np
 import sympy as sp
 
 from alcsym.errors import AnalysisError, InputError
-from alcsym.model.core import TIME, Model, formulas, parts_of, systems, valued
+from alcsym.model.arguments import fraction
+from alcsym.model.core import Model, formulas, parts_of, systems
+from alcsym.model.parts import TIME
+from alcsym.model.values import valued, written_out
 from alcsym.simulation.driver import Course, doubt, is_timed, switching_times
-from alcsym.simulation.evaluation import Array, evaluator, rounding, written_out
+from alcsym.simulation.evaluation import Array, evaluator, rounding
 from alcsym.simulation.solver import Solver, System
-from alcsym.simulation.trajectory import fraction
 
 TOLERANCE = 1e-9
 _SMOOTH = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh, sp.sinh, sp.cosh, sp.atan)

@@ -13,7 +13,7 @@ import sympy as sp
 from alcsym.fitting.curves import Unsolved
 from alcsym.fitting.problem import ACCURACY, Point, Problem
 from alcsym.model.conservation import conservation_laws
-from alcsym.simulation.trajectory import Array
+from alcsym.simulation.evaluation import Array
 
 LEVEL = 0.95
 _RARE = 0.01  # a test of the assumptions speaks up below this probability

@@ -12,22 +12,25 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alcsym.budget import SECONDS, check_seconds
-from alcsym.errors import AnalysisError, InputError
+from alcsym.analysis.limits.budget import SECONDS
+from alcsym.errors import AnalysisError, InputError, unknown
 from alcsym.fitting import remarks
 from alcsym.fitting.curves import Unsolved
 from alcsym.fitting.diagnosis import Structure, noise, structure
 from alcsym.fitting.problem import Point, Problem
 from alcsym.fitting.profiles import Better, Region
 from alcsym.fitting.search import further_minima, miss, search
+from alcsym.fitting.tables.observations import Data, read_data
 from alcsym.fitting.timeline import timeline
 from alcsym.fitting.totals import running_totals
 from alcsym.fitting.unknowns import Unknown, freed
-from alcsym.markup import Page, Shown, decimal
-from alcsym.model.core import Model, check_model, restarted
-from alcsym.model.expressions import expression, mapping, unknown
-from alcsym.simulation.trajectory import Array, ByName, whole
-from alcsym.tables.observations import Data, read_data
+from alcsym.model.arguments import check_seconds, mapping, whole
+from alcsym.model.core import Model, restarted
+from alcsym.model.expressions import expression
+from alcsym.model.lookup import check_model
+from alcsym.simulation.evaluation import Array
+from alcsym.simulation.trajectory import ByName
+from alcsym.text.markup import Page, Shown, decimal
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ class Fit(Shown):
 
     def plot(self, ax: Any = None, *, show: Any = None, until: Any = None) -> Any:
         """Draw the data, the best curves and their bands, for the formulas in `show` and on to the time `until`."""
-        from alcsym.display.charts import fitted
+        from alcsym.figures.fit import fitted
 
         return fitted(self, ax, show, until)
 

@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from alcsym.budget import OutOfTime
+from alcsym.analysis.limits.budget import OutOfTime
 from alcsym.fitting.curves import Curves, Unsolved, is_smooth
 from alcsym.fitting.scales import natural_values
+from alcsym.fitting.tables.observations import Data
 from alcsym.fitting.timeline import Timeline
 from alcsym.fitting.unknowns import Unknown
 from alcsym.model.core import Model
-from alcsym.simulation.trajectory import Array
-from alcsym.tables.observations import Data
+from alcsym.simulation.evaluation import Array
 
 ACCURACY = 1e-6  # of a computed curve, relative to the data: no scatter is believed to be smaller
 REACH = 1e8  # no unknown is taken further than this many times its size

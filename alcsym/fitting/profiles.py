@@ -11,7 +11,7 @@ import numpy as np
 
 from alcsym.fitting.curves import Unsolved
 from alcsym.fitting.problem import Point, Problem
-from alcsym.simulation.trajectory import Array
+from alcsym.simulation.evaluation import Array
 
 FAR = 1e4  # an end is open if the data allow a value this many times beyond the estimate, guess and natural value
 _CLOSE = 2e-4  # a point whose level is this close to 1 is on the boundary

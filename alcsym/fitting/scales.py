@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from alcsym.fitting.tables.observations import Data
 from alcsym.fitting.unknowns import Unknown
-from alcsym.model.core import TIME, Model, systems
-from alcsym.simulation.trajectory import Array, evaluator
-from alcsym.tables.observations import Data
+from alcsym.model.core import Model, systems
+from alcsym.model.parts import TIME
+from alcsym.simulation.evaluation import Array, evaluator
 
 _FACTORS = 10.0 ** np.array(sorted(np.arange(-100, 100.5, 0.5), key=abs))  # the nearest to 1 first
 _NUDGE = 0.1

@@ -12,7 +12,7 @@ import numpy as np
 
 from alcsym.errors import AnalysisError
 from alcsym.fitting.problem import ACCURACY, ROUGHLY, Point, Problem
-from alcsym.simulation.trajectory import Array
+from alcsym.simulation.evaluation import Array
 
 _DOUBTFUL = 2  # a residual variance this many times that of the data is worth a longer search
 _MORE = 16  # random starts in that search

@@ -6,11 +6,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from alcsym.errors import InputError
-from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, systems
-from alcsym.simulation.trajectory import written_out
-from alcsym.tables.observations import Data
+from alcsym.errors import InputError, place
+from alcsym.fitting.tables.observations import Data
+from alcsym.model.core import Model, systems
+from alcsym.model.parts import TIME
+from alcsym.model.values import written_out
 
 
 @dataclass(frozen=True)

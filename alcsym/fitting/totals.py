@@ -9,8 +9,9 @@ import numpy as np
 import sympy as sp
 
 from alcsym.fitting.problem import ACCURACY, Point, Problem
-from alcsym.model.core import TIME, systems
-from alcsym.simulation.trajectory import Array, evaluator
+from alcsym.model.core import systems
+from alcsym.model.parts import TIME
+from alcsym.simulation.evaluation import Array, evaluator
 
 
 def _only_gains(problem: Problem, best: Point, formula: sp.Expr) -> bool:

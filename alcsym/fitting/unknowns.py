@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alcsym.errors import InputError
-from alcsym.model.build import place
-from alcsym.model.core import Model, declared, initial_formulas, restarted, split_names, untied, valued
+from alcsym.errors import InputError, place
+from alcsym.fitting.tables.observations import Data
+from alcsym.model.arguments import split_names
+from alcsym.model.core import Model, restarted, untied
 from alcsym.model.expressions import expression
-from alcsym.simulation.trajectory import written_out
-from alcsym.tables.observations import Data
+from alcsym.model.lookup import declared
+from alcsym.model.values import initial_formulas, valued, written_out
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from itertools import count
 from typing import Any
 
 import sympy as sp
 
 from alcsym.algebra.linear import echelon
-from alcsym.algebra.ring import Poly, Ratio, Ring
+from alcsym.algebra.ring import Ring
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
-from alcsym.markup import Page, Shown
-from alcsym.model.core import TIME, Model, check_model, reaction, states_named, untied
+from alcsym.model.core import Model, untied
+from alcsym.model.lookup import check_model, states_named
+from alcsym.model.parts import reaction
+from alcsym.model.totals import first_integrals
+from alcsym.text.markup import Page, Shown
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +46,7 @@ def conservation_laws(model: Model) -> Laws:
     Conserved: D + S = 100.
     """
     check_model(model)
-    quantities = _first_integrals(model)
+    quantities = first_integrals(model.odes)
     laws = [Law(q, None if model.initial is None else sp.sympify(q.xreplace(model.initial))) for q in quantities]
     if model.total is None:
         return Laws(laws)
@@ -59,31 +61,6 @@ def conservation_laws(model: Model) -> Laws:
         if not is_zero((start - model.total).xreplace(model.values)):
             raise InputError(f"the initial state sums to {start}, not to the total {model.total}")
     return kept
-
-
-def _denominator(ratios: Iterable[Ratio], ring: Ring) -> Poly:
-    return reduce(lambda a, b: a * b / a.gcd(b), (ratio.bottom for ratio in ratios), ring.one)
-
-
-def _first_integrals(model: Model) -> list[sp.Expr]:
-    ring = Ring(model.states, model.odes.values())
-    moving = [i for i, g in enumerate(ring.symbols) if g.has(*model.states, TIME)]
-    rates = [ring.ratio(rate) for rate in model.odes.values()]
-    common = _denominator(rates, ring)
-    size, zero = len(rates), Ratio(0 * ring.one, ring.one)
-    rows: dict[tuple[int, ...], list[Ratio]] = {}  # for each monomial in the states, its coefficient in each equation
-    for j, rate in enumerate(rates):
-        for powers, number in (rate.top * (common / rate.bottom)).terms():
-            constant = tuple(0 if i in moving else power for i, power in enumerate(powers))
-            row = rows.setdefault(tuple(powers[i] for i in moving), [zero] * size)
-            row[j] += Ratio(ring.context.from_dict({constant: number}), ring.one)
-    pivots = echelon(list(rows.values()), range(size))
-    found = []
-    for j in (j for j in range(size) if j not in pivots):
-        weights = {i: -row[j] for i, row in pivots.items()} | {j: ring.unit}
-        scale = Ratio(_denominator(weights.values(), ring), ring.one)
-        found.append(sp.Add(*(ring.factored(w * scale) * model.states[i] for i, w in weights.items())))
-    return found
 
 
 def with_levels(model: Model) -> tuple[Model, Laws]:

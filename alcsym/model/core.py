@@ -1,9 +1,7 @@
-"""The model: states, parameters and flows."""
+"""The model, and the ways to make one or to make another from it."""
 
 from __future__ import annotations
 
-import keyword
-import numbers
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,85 +10,13 @@ from typing import Any
 
 import sympy as sp
 
-from alcsym.algebra.ring import generators
-from alcsym.algebra.signs import is_zero
-from alcsym.errors import InputError
-from alcsym.markup import Page, Shown
-from alcsym.model.expressions import NAME, defined, derivative, expression, mapping, several, substituted, unknown
-from alcsym.typeset import spelled
-
-TIME = sp.Symbol("t", real=True)  # unlike any state or parameter, even one that is called t
-
-
-@dataclass(frozen=True)
-class Flow:
-    """People move from `source` to `target` at `rate`. None stands for the outside.
-
-    `infection` overrides the rule that decides whether R0 counts this flow as a new infection. A reaction that
-    does more than move one individual lists all that it does in `changes`, and `change` reads either kind. The
-    rate of a `reversible` reaction may be the difference of its two directions.
-    """
-
-    source: sp.Symbol | None
-    target: sp.Symbol | None
-    rate: sp.Expr
-    infection: bool | None = None
-    changes: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
-    reversible: bool = False
-
-    def change(self, state: sp.Symbol) -> sp.Expr:
-        """By how much one event changes a state."""
-        return sp.S(
-            dict(self.changes).get(state, 0) if self.changes else (self.target == state) - (self.source == state)
-        )
-
-
-def reaction(changes: Mapping[sp.Symbol, sp.Expr], rate: sp.Expr, infection: bool | None = None) -> Flow | None:
-    """The flow whose events make these changes, or None if there are none."""
-    source = next((x for x, n in changes.items() if n.could_extract_minus_sign()), None)
-    target = next((x for x, n in changes.items() if not n.could_extract_minus_sign()), None)
-    plain = all((x, n) in ((source, -1), (target, 1)) for x, n in changes.items())
-    return Flow(source, target, rate, infection, () if plain else tuple(changes.items())) if changes else None
-
-
-@dataclass(frozen=True)
-class Phase:
-    """One part of a repeating schedule, with its `name` and `duration`.
-
-    Its `flows` and `equations` are added to the model's own. Its `jump` resets states, all at once, when it ends.
-    """
-
-    name: str
-    duration: sp.Expr
-    flows: tuple[Flow, ...]
-    equations: Mapping[sp.Symbol, sp.Expr]
-    jump: Mapping[sp.Symbol, sp.Expr]
-
-
-@dataclass(frozen=True)
-class Origin:
-    """A model's terms as they were first written, so that no later change of form alters what counts as infection.
-
-    Each term of an equation is among the `flows`, as one from the outside. They are written in the first `states` and
-    parameters, and `meaning` gives each of those in today's symbols. `names` has the state of today that stands for a
-    first one, where there is one, and today's time runs at `speed`.
-    """
-
-    flows: tuple[Flow, ...]
-    states: tuple[sp.Symbol, ...]
-    meaning: Mapping[sp.Symbol, sp.Expr]
-    names: Mapping[sp.Symbol, sp.Symbol]
-    speed: sp.Expr = sp.S.One
-
-    @staticmethod
-    def of(model: Model, terms: Mapping[sp.Symbol, Sequence[sp.Expr]] | None = None) -> Origin:
-        terms = terms or {x: sp.Add.make_args(formula) for x, formula in model.equations.items()}
-        flows = (*model.flows, *(Flow(None, x, term) for x, parts in terms.items() for term in parts))
-        same = {s: s for s in (*model.states, *model.parameters)}
-        return Origin(flows, model.states, same, {x: x for x in model.states})
-
-    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Origin:
-        return replace(self, meaning={s: change(e) for s, e in self.meaning.items()}, speed=change(self.speed))
+from alcsym.errors import InputError, unknown
+from alcsym.model.arguments import mapping, split_names, symbol_named
+from alcsym.model.description import from_python, read_description
+from alcsym.model.expressions import defined, expression, substituted
+from alcsym.model.parts import TIME, Flow, Origin, Phase
+from alcsym.model.totals import first_integrals, population
+from alcsym.text.markup import Page, Shown
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,9 +67,7 @@ class Model(Shown):
         >>> Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1).odes
         {S: -D*S*beta + D*gamma, D: D*S*beta - D*gamma}
         """
-        from alcsym.model.build import from_python
-
-        return from_python(flows, keys)
+        return build(from_python(flows, keys))
 
     @staticmethod
     def from_equations(equations: Mapping[Any, Any], **keys: Any) -> Model:
@@ -161,7 +85,7 @@ class Model(Shown):
         (x, r)
         """
         valid = (*self.states, *self.parameters)
-        found = tuple(_find(name, valid, "state or parameter") for name in split_names(names) or [""])
+        found = tuple(symbol_named(name, valid, "state or parameter") for name in split_names(names) or [""])
         return found[0] if len(found) == 1 else found
 
     @cached_property
@@ -238,7 +162,8 @@ class Model(Shown):
         >>> Model.from_flows([("S", "E", "b*S*I"), ("E", "I", "k*E")]).infecting("E, I").infected
         (E, I)
         """
-        if not (chosen := states_named(self, states)):
+        chosen = tuple(dict.fromkeys(symbol_named(name, self.states, "state") for name in split_names(states)))
+        if not chosen:
             raise InputError(f"the infected must be some of the states {', '.join(map(str, self.states))}")
         return replace(self, infected=chosen)
 
@@ -261,7 +186,7 @@ class Model(Shown):
     ) -> dict[sp.Symbol, sp.Expr]:
         kind, read = "state" if valid is self.states else "parameter", {}
         for name, value in {**mapping(values, "the values"), **named}.items():
-            symbol = _find(str(name), valid, kind)
+            symbol = symbol_named(str(name), valid, kind)
             try:
                 read[symbol] = expression(value, [p.name for p in self.parameters])
             except InputError as error:
@@ -287,7 +212,7 @@ class Model(Shown):
             total=None if self.total is None else change(self.total),
             bounds=tuple(map(change, self.bounds)),
             _nonzero=tuple(map(change, self._nonzero)),
-            _origin=(self._origin or Origin.of(self)).mapped(change),
+            _origin=(self._origin or as_written(self)).mapped(change),
             _tied=table(self._tied),
             outputs={
                 name: value.xreplace({s: change(s) for s in value.free_symbols}) for name, value in self.outputs.items()
@@ -317,65 +242,31 @@ class Model(Shown):
             page.say(f"Values: {page.assignments(self.values)}.")
 
 
-def _show_odes(page: Page, model: Model) -> None:
-    page.equations((sp.Derivative(x, TIME) if page.rich else f"{x}'", rate) for x, rate in model.odes.items())
+def build(description: Mapping[str, Any]) -> Model:
+    """The model with the keys of a model file."""
+    model = Model(**read_description(description)).at()
+    # Through a parameter such as Lambda = "mu*N" a model may conserve more than its symbols show.
+    written_out = unfolded(model)
+    if written_out is not model and _conserved(written_out) > _conserved(model):
+        model = written_out
+    return model if model.total is None else replace(model, population=_population(model))
 
 
-def split_names(names: Any) -> list[str]:
-    return list(map(str, names)) if several(names) else str(names).replace(",", " ").split()
+def _population(model: Model) -> tuple[sp.Symbol, ...]:
+    """The states that sum to the total: those without an equation of their own, or else all."""
+    written = {x for part in parts_of(model) for x in part.equations}
+    changes = [system.odes for system in systems(model)]
+    changes += [{x: phase.jump.get(x, x) - x for x in model.states} for phase in model.phases]
+    return population(model.total, changes, [tuple(x for x in model.states if x not in written), model.states])
 
 
-def _find(name: str, valid: Iterable[sp.Symbol], kind: str) -> sp.Symbol:
-    symbols = {s.name: s for s in valid}
-    plain = name[:-1] if name not in symbols and name.endswith("_") and keyword.iskeyword(name[:-1]) else name
-    if plain not in symbols and len(alike := [s for s in symbols if spelled(s) == spelled(plain)]) == 1:
-        plain = alike[0]  # beta for β, and β for beta
-    if plain not in symbols:
-        raise unknown(kind, name, symbols)
-    return symbols[plain]
-
-
-def check_model(model: Any) -> None:
-    if not isinstance(model, Model):
-        raise InputError(f"expected a model, as from alcsym.load(...), not {type(model).__name__}")
-
-
-def state_named(model: Model, name: Any) -> sp.Symbol:
-    return _find(str(name), model.states, "state")
-
-
-def states_named(model: Model, names: Any) -> tuple[sp.Symbol, ...]:
-    """The distinct states in a list of names or symbols, or in a text."""
-    return tuple(dict.fromkeys(state_named(model, name) for name in split_names(names)))
-
-
-def parameter_named(model: Model, name: Any) -> sp.Symbol:
-    if str(name) in map(str, model.states):
-        raise InputError(f"{name} is a state, and only a parameter can vary")
-    return _find(str(name), model.parameters, "parameter")
-
-
-def declared(model: Model) -> list[str]:
-    return [s.name for s in (*model.states, *model.parameters)]
-
-
-def written_out(model: Model, formula: sp.Expr) -> sp.Expr:
-    """A formula in which each parameter that is itself a formula in others is replaced by that."""
-    definitions = {p: v for p, v in model.parameters.items() if v is not None and not v.is_number}
-    while formula.has(*definitions):
-        formula = formula.xreplace(definitions)
-    return formula
-
-
-def unfolded(model: Model, varying: Sequence[sp.Symbol] = ()) -> Model:
-    """Write out the parameters that are formulas: those that follow the `varying` ones, or without any, all."""
-    while True:
-        for p, value in model.parameters.items():
-            if value is not None and p not in varying and value.has(*(varying or model.parameters)):
-                model = model.fix({p: value})
-                break
-        else:
-            return model
+def _conserved(model: Model) -> int:
+    """The number of conservation laws, with one more if the model keeps its total."""
+    try:
+        kept = model.total is not None and bool(_population(model))
+    except InputError:
+        kept = False
+    return kept + (0 if model.phases else len(first_integrals(model.odes)))
 
 
 def parts_of(model: Model) -> tuple[Model | Phase, ...]:
@@ -392,75 +283,25 @@ def formulas(model: Model | Phase) -> list[sp.Expr]:
     return [*(flow.rate for flow in model.flows), *model.equations.values()]
 
 
-def stoichiometry(model: Model) -> list[list[sp.Expr]]:
-    """For each state, the factor with which each of the `formulas` enters its derivative."""
-    return [[*(f.change(x) for f in model.flows), *(sp.S(int(x == y)) for y in model.equations)] for x in model.states]
+def as_written(model: Model) -> Origin:
+    """The model's terms as they stand now."""
+    terms = {x: sp.Add.make_args(formula) for x, formula in model.equations.items()}
+    return Origin.of(model.states, model.parameters, model.flows, terms)
 
 
-def slopes(model: Model) -> sp.Matrix:
-    """The Jacobian, without any simplifying."""
-    rates, states = list(model.odes.values()), model.states
-    return sp.Matrix(len(states), len(states), lambda i, j: derivative(rates[i], states[j]))
+def _show_odes(page: Page, model: Model) -> None:
+    page.equations((sp.Derivative(x, TIME) if page.rich else f"{x}'", rate) for x, rate in model.odes.items())
 
 
-def numerical(model: Model, needed: Iterable[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
-    """The parameter values, after checking that those in `needed` are all there."""
-    used = {s for e in needed for s in e.free_symbols}
-    if missing := [p.name for p in model.parameters if p in used and p not in model.values]:
-        raise InputError(f"no value for {', '.join(missing)}. Give one, as in model.at({missing[0]}=...)")
-    return model.values
-
-
-def rational(model: Model) -> Model:
-    """The model, checked to be rational in its states. A parameter in an exponent of a state takes its value."""
-    powers = [p for e in model.odes.values() for p in e.atoms(sp.Pow) if p.base.has(*model.states)]
-    exponents = {s: model.values[s] for p in powers for s in p.exp.free_symbols if s in model.values}
-    model = model.fix(exponents) if exponents else model
-    for formula in (*formulas(model), *model.bounds, *(n for flow in model.flows for _, n in flow.changes)):
-        for term in generators(formula):
-            if term.has(TIME):
-                named = formula if term == TIME else term
-                raise InputError(f"exact analysis needs rates that do not depend on time, and {named} does")
-            if not term.is_Symbol and term.has(*model.states):
-                raise InputError(f"exact analysis needs rates that are rational in the states, and {term} is not")
-    return model
-
-
-def poles(model: Model) -> list[sp.Expr]:
-    """Everything that a rate divides by. Where one of these is zero, the model is undefined."""
-    found = {p.base for e in formulas(model) for p in e.atoms(sp.Pow) if p.exp.is_negative and p.exp.is_Integer}
-    return sorted({*found, *model._nonzero}, key=sp.default_sort_key)
-
-
-def quantity(model: Model, formula: Any) -> sp.Expr:
-    """An output of the model by name, or a formula in its states and parameters."""
-    if isinstance(formula, numbers.Integral) and not isinstance(formula, sp.Expr):
-        raise InputError(f"give the name of a state, or a formula, not the position {formula}")
-    if isinstance(formula, str):
-        if formula in model.outputs:
-            return model.outputs[formula]
-        name = formula[1:-1] if formula[:1] + formula[-1:] == "[]" else formula
-        if NAME.fullmatch(name):
-            valid = (*model.states, *model.parameters, *map(sp.Symbol, model.outputs))
-            found = _find(name, valid, "state or parameter")
-            return model.outputs.get(found.name, found)
-    return expression(formula, declared(model))
-
-
-def valued(model: Model, formula: sp.Expr, written: sp.Expr | None = None) -> sp.Expr:
-    return at_values(formula, numerical(model, [formula]), written)
-
-
-def at_values(formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], written: sp.Expr | None = None) -> sp.Expr:
-    """A formula with some values put in, checked to be defined. An error shows it as it was `written`."""
-    value = formula.xreplace(values)
-    return value if value.is_Rational or value == formula else defined(value, f"at these values, {written or formula}")
-
-
-def initial_formulas(model: Model) -> Mapping[sp.Symbol, sp.Expr]:
-    if model.initial is None:
-        raise InputError("the model has no initial state. Add [initial] to its file, or use model.starting(...)")
-    return model.initial
+def unfolded(model: Model, varying: Sequence[sp.Symbol] = ()) -> Model:
+    """Write out the parameters that are formulas: those that follow the `varying` ones, or without any, all."""
+    while True:
+        for p, value in model.parameters.items():
+            if value is not None and p not in varying and value.has(*(varying or model.parameters)):
+                model = model.fix({p: value})
+                break
+        else:
+            return model
 
 
 def untied(model: Model, given: Collection[sp.Symbol]) -> Model:
@@ -485,19 +326,3 @@ def _sources(formula: sp.Expr | None, parameters: Mapping[sp.Symbol, sp.Expr | N
     """The parameters that a formula depends on, directly or through others."""
     direct = set() if formula is None else formula.free_symbols
     return direct.union(*(_sources(parameters.get(p), parameters) for p in direct))
-
-
-def initial_state(model: Model) -> list[sp.Expr]:
-    """The exact initial values, checked to be admissible and to add up to the total."""
-    start = {x: valued(model, value) for x, value in initial_formulas(model).items()}
-    for bound in model.bounds:
-        if (value := valued(model, bound).xreplace(start)) < 0:
-            raise InputError(f"the initial state is not admissible: {bound} = {value}, and it cannot be negative")
-    if model.total is not None:
-        found, total = sp.Add(*(start[x] for x in model.population)), valued(model, model.total)
-        # Floats may be off in the last place.
-        if not is_zero(found - total) and abs(found - total) > abs(total) * 1e-12:
-            raise InputError(
-                f"the initial state sums to {found}, not to the total {total}. A state that is left out starts at 0"
-            )
-    return list(start.values())

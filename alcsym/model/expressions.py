@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -15,7 +14,7 @@ from typing import Any
 import sympy as sp
 
 from alcsym.algebra.ring import exact
-from alcsym.errors import InputError
+from alcsym.errors import InputError, unknown
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "exp": sp.exp,
@@ -101,36 +100,6 @@ def _terms(formula: sp.Expr) -> int:
     return 1
 
 
-def unknown(kind: str, name: str, valid: Iterable[Any]) -> InputError:
-    """The error for a name that is not among the valid ones."""
-    names = [str(v) for v in valid]
-    close = difflib.get_close_matches(name, names, n=1)
-    hint = f"; did you mean '{close[0]}'?" if close else "."
-    return InputError(f"unknown {kind} '{name}'{hint} Valid names: {', '.join(names) or 'none'}")
-
-
-def mapping(value: Any, what: str) -> Mapping[Any, Any]:
-    """An argument that maps names to something. None is an empty one."""
-    if value is not None and not isinstance(value, Mapping):
-        raise InputError(f"{what} must be a mapping from names, not {value!r}")
-    return value or {}
-
-
-def interval(ends: Any) -> tuple[sp.Expr, sp.Expr]:
-    """Two increasing numbers."""
-    pair = [expression(end, ()) for end in ends] if several(ends) else []
-    if len(pair) != 2 or pair[0] >= pair[1]:
-        raise InputError(f"expected two increasing numbers, not {ends!r}")
-    if max(map(abs, pair)) > 10**300:
-        raise InputError("an end is out of range: the limit is 1e300")
-    return pair[0], pair[1]
-
-
-def several(value: Any) -> bool:
-    """Whether this is a collection of items. Text is one item."""
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) > 0
-
-
 def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     """Text, a number or a sympy expression, as an exact expression in plain symbols.
 
@@ -140,7 +109,7 @@ def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     (E*I**2 + lambda**2/10, 1/10)
     """
     if isinstance(value, str):
-        result = _Parser(value, names).parse()
+        result = Parser(value, names).parse()
     elif isinstance(value, sp.Expr) and not value.is_Matrix:
         plain = {s: sp.Symbol(s.name) for s in value.free_symbols}
         result = exact(value).xreplace(plain)
@@ -154,7 +123,7 @@ def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     elif not (value.is_finite() if isinstance(value, Decimal) else math.isfinite(value)):
         raise InputError(f"{value} is not a finite number")
     else:
-        result = _Parser(str(value), ()).parse()
+        result = Parser(str(value), ()).parse()
     return defined(result, f"'{value}'")
 
 
@@ -164,7 +133,7 @@ def summands(text: str, names: Collection[str] | None) -> list[sp.Expr]:
     >>> summands("0.1*I - 0.5*I", None)
     [I/10, -I/2]
     """
-    return _Parser(text, names).terms()
+    return Parser(text, names).terms()
 
 
 def condition(value: Any, names: Collection[str] | None) -> sp.logic.boolalg.Boolean:
@@ -203,7 +172,7 @@ def defined(value: sp.Expr, what: str) -> sp.Expr:
     return value
 
 
-class _Parser:
+class Parser:
     def __init__(self, text: str, names: Collection[str] | None) -> None:
         self.text, self.names, self.depth = text, names, 0
         if len(text) > _MAX_LENGTH:

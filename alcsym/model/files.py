@@ -10,10 +10,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from alcsym.errors import InputError
-from alcsym.model.build import build, place
-from alcsym.model.core import Model, check_model, initial_state
-from alcsym.model.expressions import unknown
+from alcsym.errors import InputError, place, unknown
+from alcsym.model.core import Model, build
+from alcsym.model.lookup import check_model
+from alcsym.model.values import initial_state
 
 _BUILT_IN = Path(__file__).parent.parent / "models"
 _MAX_BYTES = 10_000_000

@@ -15,10 +15,14 @@ from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import lift
 from alcsym.algebra.ring import Ring, coefficients, degree, factor
 from alcsym.algebra.signs import sign
-from alcsym.errors import InputError
-from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, Origin, check_model, declared, poles, unfolded, written_out
-from alcsym.model.expressions import NAME, expression, mapping
+from alcsym.errors import InputError, place
+from alcsym.model.arguments import mapping
+from alcsym.model.core import Model, as_written, unfolded
+from alcsym.model.expressions import NAME, expression
+from alcsym.model.lookup import check_model, declared
+from alcsym.model.parts import TIME
+from alcsym.model.rates import poles
+from alcsym.model.values import written_out
 
 
 def rescale(
@@ -91,7 +95,7 @@ def _rescaled(model: Model, new: dict[sp.Dummy, sp.Expr], speed: sp.Expr, groups
     same = {plain[y]: old[0] for y, g in new.items() if len(old := [x for x in model.states if g.has(x)]) == 1}
     infected = [successor.get(x) for x in model.infected or ()]
     lost = {p: model.values.get(p, sp.Dummy(p.name)) for p in model.parameters if p not in values}
-    origin = (model._origin or Origin.of(model)).mapped(lambda e: sp.sympify(convert(e).xreplace(lost | plain)))
+    origin = (model._origin or as_written(model)).mapped(lambda e: sp.sympify(convert(e).xreplace(lost | plain)))
     return Model(
         name=model.name.removesuffix(", rescaled") + ", rescaled",
         states=tuple(plain[y] for y in new),

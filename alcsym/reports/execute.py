@@ -22,8 +22,8 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
-from alcsym.display.figures import FIGURES
 from alcsym.errors import AnalysisError
+from alcsym.figures.page import FIGURES
 from alcsym.simulation.workers import cores
 
 _AT_ONCE = 4

@@ -11,7 +11,7 @@ from typing import Any
 from alcsym.errors import InputError
 from alcsym.reports import papers
 from alcsym.reports.staging import recorded, staging
-from alcsym.steps import MIME
+from alcsym.reports.steps import MIME
 
 
 def build(source: Path, title: str, out: Path, settings: Mapping[str, Any], progress: Callable[[str], None]) -> Path:

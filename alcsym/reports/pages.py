@@ -14,7 +14,7 @@ from nbconvert import HTMLExporter
 from nbconvert.filters import markdown2html
 from pygments.formatters import HtmlFormatter
 
-from alcsym.claims import VERDICTS, tally
+from alcsym.reports.claims import VERDICTS, tally
 from alcsym.reports.papers import Paper
 from alcsym.reports.staging import MARK
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -64,8 +65,6 @@ class Paper:
 
     @property
     def parameters(self) -> list[str]:
-        from alcsym.notebook import assigned_names  # not above, since `alcsym list` does without sympy
-
         return assigned_names(self._tagged("parameters"))
 
     @property
@@ -75,7 +74,7 @@ class Paper:
     @property
     def claims(self) -> list[dict[str, str]]:
         """The last ledger that the notebook showed."""
-        from alcsym.claims import MIME
+        from alcsym.reports.claims import MIME
 
         ledger = last_shown(self.notebook, MIME)
         fields = ("paper", "where", "statement", "verdict", "evidence")
@@ -84,3 +83,9 @@ class Paper:
 
 def papers() -> dict[str, Paper]:
     return {paper.name: paper for paper in map(Paper.read, sorted(NOTEBOOKS.glob("*.ipynb"))) if paper}
+
+
+def assigned_names(source: str) -> list[str]:
+    statements = (s for s in ast.parse(source).body if isinstance(s, ast.Assign | ast.AnnAssign))
+    targets = (t for s in statements for t in (s.targets if isinstance(s, ast.Assign) else [s.target]))
+    return [target.id for target in targets if isinstance(target, ast.Name)]

@@ -6,9 +6,8 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from alcsym.errors import AnalysisError, InputError
-from alcsym.model.build import place
-from alcsym.model.expressions import expression, unknown
+from alcsym.errors import AnalysisError, InputError, place, unknown
+from alcsym.model.expressions import expression
 from alcsym.reports.papers import Paper, papers
 from alcsym.reports.staging import recorded, staging
 

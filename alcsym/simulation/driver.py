@@ -12,7 +12,8 @@ import numpy as np
 import sympy as sp
 
 from alcsym.errors import AnalysisError, InputError
-from alcsym.model.core import TIME, Model, formulas, parts_of
+from alcsym.model.core import Model, formulas, parts_of
+from alcsym.model.parts import TIME
 from alcsym.simulation.evaluation import Array
 from alcsym.simulation.solver import SMALLEST, Solver, System
 

@@ -12,22 +12,18 @@ import numpy as np
 import sympy as sp
 
 from alcsym.algebra.signs import sign
-from alcsym.errors import AnalysisError, InputError
-from alcsym.markup import Page, Shown, decimal
-from alcsym.model.build import place
-from alcsym.model.core import TIME, Flow, Model, check_model, declared, formulas, initial_state, quantity
-from alcsym.model.expressions import condition, derivative, expression, mapping, several, undefined
+from alcsym.errors import AnalysisError, InputError, place
+from alcsym.model.arguments import mapping, several, whole
+from alcsym.model.core import Model, formulas
+from alcsym.model.expressions import condition, derivative, expression, undefined
+from alcsym.model.lookup import check_model, declared, quantity
+from alcsym.model.parts import TIME, Flow
+from alcsym.model.values import initial_state
 from alcsym.simulation import kernels
-from alcsym.simulation.trajectory import (
-    MAX_VALUES,
-    Array,
-    ByName,
-    Trajectory,
-    evaluator,
-    sample_times,
-    whole,
-)
+from alcsym.simulation.evaluation import Array, evaluator
+from alcsym.simulation.trajectory import MAX_VALUES, ByName, Trajectory, sample_times
 from alcsym.simulation.workers import in_order
+from alcsym.text.markup import Page, Shown, decimal
 
 METHODS = ("ssa", "leap", "floored")
 _LANES, _Z = 32, 1.959963984540054

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from sympy.codegen.cfunctions import expm1, log1p
 from sympy.printing.numpy import SciPyPrinter
 
 from alcsym.errors import AnalysisError
-from alcsym.model.core import TIME, Model, valued
+from alcsym.model.core import Model
+from alcsym.model.parts import TIME
+from alcsym.model.values import valued, written_out
 
 Array = NDArray[np.float64]
 
@@ -27,14 +29,6 @@ class _Printer(SciPyPrinter):
 
     def _print_Or(self, condition: sp.Or) -> str:
         return f"functools.reduce(numpy.logical_or, [{', '.join(map(self._print, condition.args))}])"
-
-
-def written_out(model: Model, parts: Sequence[sp.Expr], inputs: Collection[sp.Symbol]) -> list[sp.Expr]:
-    """Replace each parameter that is a formula by that formula, so that it follows those that are inputs."""
-    definitions = {p: v for p, v in model.parameters.items() if v is not None and not v.is_number and p not in inputs}
-    for _ in definitions:
-        parts = [part.xreplace(definitions) for part in parts]
-    return list(parts)
 
 
 def precise(formula: Any, states: Sequence[sp.Symbol]) -> Any:

@@ -11,13 +11,15 @@ import numpy as np
 import sympy as sp
 
 from alcsym.analysis.equilibria import Equilibria, equilibria
-from alcsym.errors import InputError
-from alcsym.markup import Page, Shown
-from alcsym.model.build import place
+from alcsym.errors import InputError, place, unknown
+from alcsym.model.arguments import interval, mapping
 from alcsym.model.conservation import on_level_set
-from alcsym.model.core import Model, check_model, slopes, valued
-from alcsym.model.expressions import interval, mapping, unknown
+from alcsym.model.core import Model
+from alcsym.model.lookup import check_model
+from alcsym.model.rates import slopes
+from alcsym.model.values import valued
 from alcsym.simulation.evaluation import Array, evaluator
+from alcsym.text.markup import Page, Shown
 
 _FIELD, _BASINS = 201, 70  # points along each side of the two grids
 
@@ -39,7 +41,7 @@ class Portrait(Shown):
 
     def plot(self, ax: Any = None) -> Any:
         """Draw basins, streamlines, nullclines, separatrices and equilibria."""
-        from alcsym.display.diagrams import plane
+        from alcsym.figures.portrait import plane
 
         return plane(self, ax)
 

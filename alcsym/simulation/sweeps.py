@@ -12,29 +12,21 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alcsym.errors import AnalysisError, InputError
-from alcsym.markup import Page, Shown
-from alcsym.model.build import place
-from alcsym.model.core import (
-    TIME,
-    Model,
-    check_model,
-    formulas,
-    initial_formulas,
-    parts_of,
-    quantity,
-    restarted,
-    stoichiometry,
-    systems,
-    untied,
-)
-from alcsym.model.expressions import expression, interval, mapping, several
+from alcsym.errors import AnalysisError, InputError, place
+from alcsym.model.arguments import fraction, interval, mapping, several
+from alcsym.model.core import Model, formulas, parts_of, restarted, systems, untied
+from alcsym.model.expressions import expression
+from alcsym.model.lookup import check_model, quantity
+from alcsym.model.parts import TIME
+from alcsym.model.rates import stoichiometry
+from alcsym.model.values import initial_formulas
 from alcsym.simulation import kernels
 from alcsym.simulation.driver import stretches
 from alcsym.simulation.evaluation import Array, evaluator, gross, precise
 from alcsym.simulation.solver import SMALLEST
-from alcsym.simulation.trajectory import MAX_VALUES, ByName, Runner, fraction, sample_times
+from alcsym.simulation.trajectory import MAX_VALUES, ByName, Runner, sample_times
 from alcsym.simulation.workers import in_order
+from alcsym.text.markup import Page, Shown
 
 _LANES = 32
 _WINDOW_STEPS = 32  # at least this many steps cross the window, so that no rise and fall hides inside one

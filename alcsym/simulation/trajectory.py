@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alcsym.errors import AnalysisError, InputError
-from alcsym.markup import Page, Shown, decimal
-from alcsym.model.build import place
-from alcsym.model.core import TIME, Model, check_model, formulas, initial_state, parts_of, quantity, systems, valued
-from alcsym.model.expressions import expression
+from alcsym.errors import AnalysisError, InputError, place
+from alcsym.model.arguments import fraction, whole
+from alcsym.model.core import Model, formulas, parts_of, systems
+from alcsym.model.lookup import check_model, quantity
+from alcsym.model.parts import TIME
+from alcsym.model.values import initial_state, valued
 from alcsym.simulation.driver import Course, Passage, doubt, is_timed, switching_times
-from alcsym.simulation.evaluation import Array as Array
-from alcsym.simulation.evaluation import Rates, rounding
-from alcsym.simulation.evaluation import evaluator as evaluator
-from alcsym.simulation.evaluation import written_out as written_out
+from alcsym.simulation.evaluation import Array, Rates, evaluator, rounding
 from alcsym.simulation.solver import SMALLEST, Solver, System
+from alcsym.text.markup import Page, Shown, decimal
 
 MAX_VALUES = 200_000_000  # in one result
 _MAX_POINTS, _MAX_CALLS = 1_000_001, 30_000_000
@@ -80,17 +79,6 @@ class Trajectory(Shown):
     def _describe(self, page: Page) -> None:
         rows = ([decimal(self.times[i]), *map(decimal, self.values[i])] for i in (0, -1))
         page.table(["time", *map(page.math, self.model.states)], rows)
-
-
-def whole(value: Any, name: str, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= value <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value}")
-    return int(value)
-
-
-def fraction(value: Any) -> Fraction:
-    number = expression(value, ())
-    return Fraction(int(number.p), int(number.q)) if number.is_Rational else Fraction(float(number))
 
 
 def sample_times(model: Model, until: Any, points: int) -> Array:

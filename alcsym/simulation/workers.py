@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from alcsym.model.arguments import whole
 from alcsym.simulation import kernels
-from alcsym.simulation.trajectory import whole
 
 _MAX_THREADS, _IN_FLIGHT = 1024, 64
 

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import alcsym
-from alcsym import Model, prove
+from alcsym import prove
 from alcsym.algebra import prover
 
 a, b = sp.symbols("a b")
@@ -40,14 +40,6 @@ def test_a_witness_in_a_thin_or_irrational_place():
 def test_the_limit_is_on_effort_and_not_on_time(monkeypatch):
     monkeypatch.setattr(prover, "_EFFORT", 50)
     assert "limit of effort" in prove("a^3 + b^3 + c^3 >= 3*a*b*c", seconds=None).reason
-
-
-def test_a_dulac_weight_is_found_where_one_exists():
-    for name in ("drinking_phases", "inflexible_minorities", "university_drinking"):
-        assert alcsym.dulac(alcsym.load(name)).excludes_cycles
-    competition = alcsym.dulac(Model.from_equations({"x": "x*(r - x - a*y)", "y": "y*(s - y - b*x)"}))
-    assert competition.excludes_cycles and competition.weight == 1 / sp.prod(competition.states)
-    assert not alcsym.dulac(Model.from_equations({"x": "1 - 4*x + x^2*y", "y": "3*x - x^2*y"})).excludes_cycles
 
 
 def test_a_witness_misses_clearly_where_it_can():
@@ -156,42 +148,3 @@ def test_coefficients_have_a_sign_only_if_they_are_real():
     assert alcsym.routh_hurwitz(nothing * x**2 + x + b, x).conditions == (b,)
     with pytest.raises(alcsym.InputError, match="not real"):
         alcsym.routh_hurwitz(x + sp.I, x)
-
-
-@pytest.mark.parametrize(
-    ("equations", "holds", "reason"),
-    [
-        ({"x": "1 - x*y/(x + y)", "y": "x*y/(x + y) - y"}, True, ""),
-        ({"x": "1 - x/N", "N": "1 - N"}, True, ""),
-        ({"x": "-sqrt(x)"}, True, ""),
-        ({"x": "1 - exp(-a) - x"}, True, ""),
-        ({"x": "sqrt(a - b) - x"}, None, "not real"),
-        ({"x": "x*sqrt(1 - y)", "y": "1"}, None, "not real"),
-        ({"x": "sqrt(1 - x)"}, None, "not real"),
-        ({"x": "1/(1 - x)^2"}, None, "divides by zero"),
-        ({"x": "1/(1 + 1/x)"}, None, "divides by zero"),
-        ({"x": "-sqrt(abs(x))"}, None, "may not be unique"),
-        ({"x": "x - y", "y": "x - y"}, False, ""),
-        ({"x": "y - x", "y": "y - x"}, False, ""),
-    ],
-)
-def test_invariance_needs_rates_that_are_defined(equations, holds, reason):
-    found = alcsym.invariance(Model.from_equations(equations))
-    assert found.holds is holds and reason in str(found)
-
-
-def test_dulac_needs_a_real_field():
-    for rate in ("sqrt(a - b) - x", "sqrt(-1 - y) - x", "log(-y) - x", "1/(a - b) - x"):
-        assert not alcsym.dulac(Model.from_equations({"x": rate, "y": "x^2 - y"}), 1).excludes_cycles
-    assert alcsym.dulac(Model.from_equations({"x": "sqrt(a + y) - x", "y": "x^2 - y"}), 1).excludes_cycles
-
-
-@pytest.mark.parametrize("gap", ["(z - x)", "(x - z)"])
-def test_dulac_covers_negative_levels_of_a_conserved_difference(gap):
-    rate = f"{gap}*x + 1 - y"  # the divergence is the gap itself, and where that is zero there are cycles
-    assert not alcsym.dulac(Model.from_equations({"x": rate, "y": "x - 1", "z": rate}), 1).excludes_cycles
-
-
-def test_nothing_is_proved_of_an_empty_set():
-    model = Model.from_flows([("x", "y", "x"), ("y", "z", "y"), ("z", "x", "z")], total="-a")
-    assert alcsym.invariance(model).holds is not True and not alcsym.dulac(model).excludes_cycles

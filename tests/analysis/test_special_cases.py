@@ -69,24 +69,6 @@ def test_the_jacobian_of_rates_with_kinks():
             alcsym.jacobian(model, at={"x": x})
 
 
-@pytest.mark.parametrize("level", [0, 1])
-def test_dulac_knows_that_a_constant_state_can_be_zero(level):
-    """At z = 0 this is Lotka and Volterra's model, in which every orbit is a cycle."""
-    rates = {"x": "x*(1 - y) - z*x^2", "y": "y*(x - 1)", "z": "0"}
-    model = Model.from_equations(rates, initial={"x": 1, "y": 2, "z": level})
-    assert alcsym.dulac(model, "1/(x*y)").excludes_cycles == bool(level)
-
-
-def test_dulac_refuses_many_states_at_once():
-    with pytest.raises(InputError, match="two independent states"):
-        alcsym.dulac(Model.from_equations({f"x{i}": f"1 - x{i}" for i in range(20)}))
-
-
-@pytest.mark.parametrize("rate", ["-x*log(x)", "1/x - 1", "sqrt(x - 1)"])
-def test_invariance_is_undecided_where_a_rate_is_undefined_on_a_face(rate):
-    assert alcsym.invariance(Model.from_equations({"x": rate})).holds is None
-
-
 def test_a_model_in_which_nothing_moves():
     model = Model.from_equations({"x": "0"}, parameters={"k": 3}, initial={"x": "k^2"})
     (rest,) = alcsym.equilibria(model)

@@ -72,33 +72,3 @@ def test_the_characteristic_polynomial_has_the_numerical_eigenvalues():
 def test_the_eigenvalue_does_not_take_a_parameters_name():
     found = alcsym.linearise(Model.from_equations({"x": "-lambda*x"}))
     assert found.variable != sp.Symbol("lambda") and found.conditions == (sp.Symbol("lambda"),)
-
-
-def test_dulac_concludes_nothing_where_cycles_exist():
-    assert not alcsym.dulac(Model.from_equations({"x": "x*(1 - y)", "y": "y*(x - 1)"}), "1/(x*y)").excludes_cycles
-    # This weight has a pole inside the cycle, where the divergence is otherwise negative.
-    square = "((x - 2)^2 + (y - 2)^2)"
-    circle = Model.from_equations({"x": f"(x - 2)*(1 - {square}) - (y - 2)", "y": f"(y - 2)*(1 - {square}) + (x - 2)"})
-    test = alcsym.dulac(circle, f"1/{square}")
-    assert test.divergence == -2 and not test.excludes_cycles
-    with pytest.raises(InputError, match="two independent states"):
-        alcsym.dulac(alcsym.load("weekend_binge"))
-
-
-def test_dulac_differentiates_through_the_eliminated_state():
-    model = alcsym.load("drinking_phases")
-    s, m, r = model.states
-    weight, rates = 1 / ((1 - m - r) * m * r), alcsym.reduced(model).odes
-    expected = (weight * rates[m]).diff(m) + (weight * rates[r]).diff(r)
-    for test in (alcsym.dulac(model, "1/(s*m*r)"), alcsym.dulac(alcsym.reduced(model), weight)):
-        assert sp.cancel(test.divergence.subs(s, 1 - m - r) - expected) == 0 and test.excludes_cycles
-
-
-def test_invariance_is_proved_refuted_or_left_open():
-    assert alcsym.invariance(alcsym.reduced(alcsym.load("university_drinking"))).holds
-    leaky = Model.from_flows([("x", "y", "a*y"), ("y", "x", "b*y")], total=1)
-    for model in (leaky, alcsym.reduced(leaky)):
-        face = alcsym.invariance(model).faces[0]
-        assert face.inward is False and face.witness[a] > face.witness[b]
-    assert alcsym.invariance(Model.from_equations({"x": "a^2 - a + 1 - x"})).holds
-    assert alcsym.invariance(Model.from_equations({"x": "exp(a) - a - x"})).holds is None

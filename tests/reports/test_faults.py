@@ -18,7 +18,7 @@ from alcsym.reports.staging import MARK, staging
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and locks")
 CELL = """
 import os, pathlib, time
-from alcsym.budget import within
+from alcsym.analysis.limits.budget import within
 if hold := os.environ.get("HOLD"):
     pathlib.Path(hold, f"{os.getpid()} {within(60, '', os.getpid)}").touch()
     while not pathlib.Path(hold + ".go").exists():

@@ -6,10 +6,10 @@ import sympy as sp
 
 import alcsym
 from alcsym.cli import main
-from alcsym.notebook import Steps, default_range, horizon
 from alcsym.reports import papers
 from alcsym.reports.staging import MARK
-from alcsym.steps import MIME
+from alcsym.reports.steps import MIME, Steps, default_range
+from alcsym.simulation.trajectory import horizon
 
 MODEL = """name = '<script>alert(1)</script> $x$ {{ 7*7 }}'
 states = ["S", "I"]

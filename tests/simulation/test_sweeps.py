@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import alcsym
 from alcsym import InputError, Model
-from alcsym.model.core import TIME
+from alcsym.model.parts import TIME
 
 WEEKLY = alcsym.load("weekend_binge_weekly")
 # A damped rotation about (2, 2). A large q makes it stiff, and a positive g makes it blow up.

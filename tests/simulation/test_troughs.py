@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 import alcsym
 from alcsym import AnalysisError, Model
 from alcsym.fitting.curves import Curves
-from alcsym.model.core import TIME
+from alcsym.model.parts import TIME
 from alcsym.simulation.trajectory import horizon
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

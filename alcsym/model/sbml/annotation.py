@@ -13,8 +13,10 @@ import sympy as sp
 
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
-from alcsym.model.core import Model, initial_state, states_named
+from alcsym.model.core import Model
+from alcsym.model.lookup import states_named
 from alcsym.model.sbml import mathml
+from alcsym.model.values import initial_state
 
 NAMESPACE = "urn:alcsym:model"
 

@@ -13,8 +13,8 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from alcsym.errors import InputError
-from alcsym.model.core import TIME
 from alcsym.model.expressions import expression, power
+from alcsym.model.parts import TIME
 
 
 def _truncated(x: sp.Expr) -> sp.Expr:

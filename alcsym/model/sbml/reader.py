@@ -11,10 +11,11 @@ from typing import Any
 import sympy as sp
 
 from alcsym.algebra.signs import sign
-from alcsym.errors import InputError
-from alcsym.model.build import check_size, place
-from alcsym.model.core import TIME, Flow, Model, reaction
+from alcsym.errors import InputError, place
+from alcsym.model.core import Model
+from alcsym.model.description import check_size
 from alcsym.model.expressions import defined, derivative, expression
+from alcsym.model.parts import TIME, Flow, reaction
 from alcsym.model.sbml import annotation, document, mathml
 
 _MAX_CALLS = 100_000

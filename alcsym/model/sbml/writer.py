@@ -8,9 +8,11 @@ from typing import Any
 import libsbml
 import sympy as sp
 
-from alcsym.model.core import TIME, Flow, Model, formulas, numerical
+from alcsym.model.core import Model, formulas
+from alcsym.model.parts import TIME, Flow
 from alcsym.model.sbml import annotation, mathml
-from alcsym.typeset import spelled
+from alcsym.model.values import numerical
+from alcsym.text.typeset import spelled
 
 
 class _Writer:

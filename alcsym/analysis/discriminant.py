@@ -1,0 +1,22 @@
+"""The discriminant of a polynomial with symbolic coefficients."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.ring import Ratio
+from alcsym.analysis.polynomials import read_polynomial
+
+
+def discriminant(polynomial: Any, variable: Any) -> sp.Expr:
+    """The discriminant, factored. While the leading coefficient is not zero, it is zero exactly when roots coincide.
+
+    >>> x, p, q = sp.symbols("x p q")
+    >>> discriminant(x**3 + p * x + q, x)
+    -4*p**3 - 27*q**2
+    """
+    ring, terms = read_polynomial(polynomial, variable, real=False)
+    total = ring.horner(terms, 0)
+    return ring.factored(Ratio.of(total.top.discriminant(0), total.bottom ** (2 * len(terms) - 4)))

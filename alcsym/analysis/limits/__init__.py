@@ -1,0 +1,1 @@
+"""Limits of time and memory on a heavy step."""

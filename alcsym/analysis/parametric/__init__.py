@@ -1,0 +1,1 @@
+"""What happens as parameters vary: bifurcations, regions and cusps."""

@@ -1,0 +1,56 @@
+"""The Routh-Hurwitz conditions, under which all roots of a polynomial have negative real parts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.linear import hurwitz_minors
+from alcsym.analysis.polynomials import known_sign, read_polynomial
+from alcsym.text.markup import Page, Shown
+
+
+@dataclass(frozen=True, repr=False)
+class RouthHurwitz(Shown):
+    """All roots have negative real part exactly when all `conditions` are positive.
+
+    `coefficients` are those of the monic polynomial, highest power first, and `determinants` are its Hurwitz minors.
+    """
+
+    coefficients: tuple[sp.Expr, ...]
+    determinants: tuple[sp.Expr, ...]
+
+    @property
+    def conditions(self) -> tuple[sp.Expr, ...]:
+        """The first n - 1 minors and the constant term, by which the last minor exceeds the one before."""
+        return (*self.determinants[:-1], self.coefficients[-1])
+
+    def _describe(self, page: Page) -> None:
+        show_conditions(page, self.conditions)
+
+
+def show_conditions(page: Page, conditions: tuple[sp.Expr, ...]) -> None:
+    names = [sp.Symbol(f"h{k}") for k in range(1, len(conditions) + 1)]
+    page.say("Routh-Hurwitz: every root has a negative real part exactly when all of these are positive.")
+    page.equations(zip(names, conditions, strict=True))
+    signs = list(map(known_sign, conditions))
+    for wanted, words in (((1,), "Positive"), ((0, -1), "Never positive")):
+        if known := [name for name, s in zip(names, signs, strict=True) if s in wanted]:
+            page.say(f"{words} whenever all the symbols are positive: {page.listing(known)}.")
+
+
+def routh_hurwitz(polynomial: Any, variable: Any) -> RouthHurwitz:
+    """The Routh-Hurwitz conditions for a polynomial of any degree.
+
+    >>> x, a, b, c = sp.symbols("x a b c")
+    >>> routh_hurwitz(x**3 + a * x**2 + b * x + c, x).conditions
+    (a, a*b - c, c)
+    """
+    ring, terms = read_polynomial(polynomial, variable)
+    monic = [c / terms[0] for c in terms]
+    minors = hurwitz_minors(monic, monic[0])
+    return RouthHurwitz(
+        tuple(map(ring.factored, monic)), tuple(map(ring.factored, [*minors[1:], minors[-1] * monic[-1]]))
+    )

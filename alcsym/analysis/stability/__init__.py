@@ -1,0 +1,1 @@
+"""Where trajectories can go: invariant sets, and the absence of cycles."""

@@ -1,0 +1,100 @@
+"""Dulac's test against cycles in the plane."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.domain import requirements
+from alcsym.algebra.ring import factor
+from alcsym.analysis.stability.admissible import AdmissibleSet
+from alcsym.errors import InputError
+from alcsym.model.core import Model, formulas
+from alcsym.model.expressions import expression
+from alcsym.model.lookup import check_model, declared
+from alcsym.model.parts import TIME
+from alcsym.model.rates import poles
+from alcsym.text.markup import Page, Shown, length
+
+_WEIGHTS, _POWERS = 64, (0, -1, 1, -2)  # candidates for a Dulac weight, and the powers of a face in one
+
+
+_SMOOTH = (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh)
+
+
+@dataclass(frozen=True, repr=False)
+class Dulac(Shown):
+    """The `divergence` of `weight` times the planar field in `states`, and its `sign` inside the admissible set.
+
+    `excludes_cycles` is True when that sign is proved, the weighted field is real and smooth inside the admissible
+    set, and the set is convex and not empty. Otherwise the test says nothing.
+    """
+
+    states: tuple[sp.Symbol, ...]
+    weight: sp.Expr
+    divergence: sp.Expr
+    sign: int | None
+    excludes_cycles: bool
+
+    def _describe(self, page: Page) -> None:
+        page.say(f"With the weight {page.math(self.weight)}, the divergence in {page.listing(self.states)} is")
+        page.equations([(sp.Symbol("div"), self.divergence)])
+        if self.excludes_cycles:
+            side = "negative" if self.sign == -1 else "positive"
+            page.say(f"It is {side} for all positive parameters, so no cycle lies inside the admissible set.")
+        elif self.sign:
+            page.say(
+                "It has one sign, but the field was not shown to be real and smooth on a convex set: no conclusion."
+            )
+        else:
+            page.say("It was not shown to have one strict sign, so this weight gives no conclusion.")
+
+
+def dulac(model: Model, weight: Any = None) -> Dulac:
+    """The Bendixson-Dulac test: no cycle lies in a simply connected region where div(weight · f) has one sign.
+
+    The model must be planar on the level set of its conservation laws. The weight may use all the states.
+    Without one, products of powers of the faces' equations are tried, simplest first; if none serves, the result is
+    that of the weight 1.
+
+    >>> test = dulac(Model.from_equations({"x": "x*(1 - x - y)", "y": "y*(x - a)"}), "1/(x*y)")
+    >>> test.divergence, test.excludes_cycles
+    (-1/y, True)
+    """
+    check_model(model)
+    region = AdmissibleSet(model)
+    if weight is not None or not region.inhabited:
+        return _test(region, 1 if weight is None else weight, thorough=True)
+    powers: list[tuple[int, ...]] = [()]
+    for _ in model.bounds:
+        longer = ((*p, k) for p in powers for k in _POWERS)
+        powers = sorted(longer, key=lambda p: (sum(map(abs, p)), sum(p), list(map(_POWERS.index, p))))[:_WEIGHTS]
+    weights = [sp.Mul(*map(sp.Pow, model.bounds, p)) for p in powers]
+    tests = (_test(region, candidate, thorough) for thorough in (False, True) for candidate in weights)
+    return next((test for test in tests if test.excludes_cycles), None) or _test(region, 1, thorough=False)
+
+
+def _test(region: AdmissibleSet, weight: Any, thorough: bool) -> Dulac:
+    model, smaller, solved = region.model, region.smaller, region.solved
+    weight = expression(weight, declared(model))
+    if len(smaller.states) != 2:
+        raise InputError(f"Dulac's test needs two independent states, and this model has {len(smaller.states)}")
+    parts = []
+    for x in smaller.states:
+        flux = weight * model.odes[x]
+        parts.append(flux.diff(x) + sp.Add(*(flux.diff(y) * value.diff(x) for y, value in solved.items())))
+    divergence = sp.Add(*parts)
+    divergence = min(sp.Add(*map(factor, parts)), factor(divergence), key=length)
+    # The quick test of both signs comes before the prover's of either.
+    trials = ((s, effort) for effort in (False, True)[: 1 + thorough] for s in (-1, 1))
+    found = next((s for s, effort in trials if region.shows(s * divergence, ">", thorough=effort)), None)
+    fields = [weight, *formulas(model), *(1 / pole for pole in poles(model))]
+    kinks = any(e.has(TIME, sp.Min, sp.Max) for e in fields)  # the test is for smooth, autonomous fields
+    kinks |= any(f.func not in _SMOOTH for e in fields for f in e.atoms(sp.Function))
+    # A root is smooth only where its argument is not zero.
+    needs = [r._replace(relation=">") if r.relation == ">=" else r for r in requirements(*fields)]
+    convex = not any(g.diff(x).has(*smaller.states) for g in smaller.bounds for x in smaller.states)
+    applies = bool(found) and not kinks and convex and not region.unmet(needs, thorough=thorough) and region.inhabited
+    return Dulac(smaller.states, weight, divergence, found, applies)

@@ -1,0 +1,125 @@
+"""Whether trajectories stay in the admissible set."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from alcsym.algebra.domain import requirements
+from alcsym.algebra.ring import factor
+from alcsym.algebra.signs import samples, sign, sign_at
+from alcsym.analysis.proofs import Proof
+from alcsym.analysis.stability.admissible import AdmissibleSet, charts
+from alcsym.model.core import Model, formulas
+from alcsym.model.expressions import undefined
+from alcsym.model.lookup import check_model
+from alcsym.text.markup import Page, Shown
+
+
+@dataclass(frozen=True)
+class Face:
+    """On the face `bound` = 0 the bound changes at `rate`.
+
+    `inward` says that the rate is defined and never negative. At a `witness` it is negative. If neither was shown,
+    `inward` is None, for this `reason`.
+    """
+
+    bound: sp.Expr
+    rate: sp.Expr
+    inward: bool | None
+    witness: dict[sp.Symbol, sp.Expr] | None = None
+    reason: str = ""
+
+
+@dataclass(frozen=True, repr=False)
+class Invariance(Shown):
+    """The test on each of the `faces` of the admissible set, and whether it `holds` on all of them.
+
+    A `reason` says what else keeps it from being proved, such as a rate that is undefined inside the set.
+    """
+
+    faces: tuple[Face, ...]
+    reason: str = ""
+
+    @property
+    def holds(self) -> bool | None:
+        """True when proved for all positive parameters, False when a witness leaves the set, else None."""
+        verdicts = [face.inward for face in self.faces]
+        return False if False in verdicts else None if None in verdicts or self.reason else True
+
+    def _describe(self, page: Page) -> None:
+        def verdict(face: Face) -> str:
+            if face.witness is not None:
+                return f"negative at {page.assignments(face.witness)}"
+            return "never negative" if face.inward else f"undecided: {face.reason}"
+
+        rows = ([page.relation(f.bound, 0), page.math(f.rate), verdict(f)] for f in self.faces)
+        page.table(["face", "rate of change there", "sign"], rows)
+        because = f": {self.reason}" if self.reason else ""
+        page.say(
+            {
+                True: "No trajectory leaves the admissible set, for any positive parameters.",
+                False: "For some positive parameters, trajectories leave the admissible set.",
+                None: f"Whether trajectories can leave the admissible set was not decided{because}.",
+            }[self.holds]
+        )
+
+
+def invariance(model: Model) -> Invariance:
+    """Nagumo's test: the admissible set {g ≥ 0} is forward invariant when dg/dt ≥ 0 on each face g = 0.
+
+    >>> invariance(Model.from_equations({"x": "a - b*x"})).holds, invariance(Model.from_equations({"x": "-a"})).holds
+    (True, False)
+    """
+    check_model(model)
+    region = AdmissibleSet(model)
+    faces = tuple(_face(region, number) for number in range(len(model.bounds)))
+    if not region.inhabited:
+        return Invariance(faces, "no admissible point was found")
+    unmet = region.unmet(requirements(*formulas(model)))
+    return Invariance(faces, unmet and f"inside it, {unmet}")
+
+
+def _face(region: AdmissibleSet, number: int) -> Face:
+    model, bound = region.model, region.model.bounds[number]
+    rate = sp.Add(*(bound.diff(x) * f for x, f in model.odes.items()))
+    x = next((x for x in model.states if bound.diff(x).is_number and bound.diff(x) != 0), None)
+    on_face = {} if x is None else {x: sp.expand(x - bound / bound.diff(x))}
+    shown = rate.xreplace(on_face)
+    shown = shown if undefined(shown) else factor(shown)
+    if not (proof := region.shows(rate, ">=", number, thorough=False)):
+        witness = _escape(rate.xreplace(region.solved), region.smaller, region.smaller.bounds[number])
+        proof = region.shows(rate, ">=", number) if witness is None else Proof("refuted", "it fails", witness)
+    # Putting x = 0 into x*sqrt(1 - y) hides that it can be complex, so the rates are checked as they were written.
+    needs = requirements(*(f for x, f in model.odes.items() if bound.has(x)))
+    unmet = region.unmet(needs, number) if proof else ""
+    if proof and not unmet and _is_rough(rate, on_face) and not region.shows(rate, ">", number):
+        unmet = "the rate has a step or an infinite slope here, so a trajectory may not be unique"
+    if proof.witness is not None:
+        return Face(bound, shown, False, proof.witness)
+    return Face(bound, shown, True) if proof and not unmet else Face(bound, shown, None, None, unmet or proof.reason)
+
+
+def _is_rough(rate: sp.Expr, on_face: dict[sp.Symbol, sp.Expr]) -> bool:
+    """Whether a solution may creep through a face on which the rate is zero, as one of x' = -sqrt(|x|) does.
+
+    A root such as sqrt(x) does no harm, since nothing is defined beyond the face.
+    """
+    real = {s: sp.Dummy(real=True) for s in rate.free_symbols}
+    roots = [p.base for p in rate.atoms(sp.Pow) if not p.exp.is_Integer and sign(p.exp - 1) != 1]
+    steps = rate.atoms(sp.floor, sp.ceiling, sp.sign, sp.Heaviside)
+    return any(f.has(*on_face) for f in steps) or any(
+        base.xreplace(on_face) == 0 and base.xreplace(real).is_nonnegative for base in roots
+    )
+
+
+def _escape(rate: sp.Expr, model: Model, face: sp.Expr) -> dict[sp.Symbol, sp.Expr] | None:
+    """An admissible point on a face, with parameter values, at which the flow points outward."""
+    parameters = [p for p in model.parameters if any(e.has(p) for e in (rate, *model.bounds))]
+    for chart in charts(model, face):
+        for sample in samples([*model.states, *parameters]):
+            point = sample | {x: sp.sympify(value.xreplace(sample)) for x, value in chart.items()}
+            if sign_at(rate, point) == -1 and all(sign_at(g, point) in (0, 1) for g in model.bounds):
+                return point
+    return None

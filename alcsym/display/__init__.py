@@ -1,1 +1,0 @@
-"""Figures. They draw results, and compute none."""

@@ -1,0 +1,64 @@
+"""States against time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from matplotlib.axes import Axes
+
+from alcsym.errors import InputError
+from alcsym.figures.page import colour, described, panels, with_legend, words
+from alcsym.model.expressions import expression
+from alcsym.model.lookup import declared
+from alcsym.simulation.ensembles import Ensemble
+from alcsym.simulation.sweeps import Sweep
+from alcsym.simulation.trajectory import Trajectory
+
+
+@with_legend
+def series(
+    result: Trajectory | Sweep | Ensemble, show: Iterable[Any] | None = None, ax: Axes | None = None, **line: Any
+) -> Axes:
+    """Draw states against time: one run, every run of a sweep, or an ensemble's mean with one deviation either side.
+
+    Except for an ensemble, `show` may hold formulas too, which are dashed. `line` goes to matplotlib.
+
+    >>> import alcsym
+    >>> run = alcsym.simulate(Model.from_flows([("S", "D", "S")], initial={"S": 1}), until=5)
+    >>> [line.get_label() for line in series(run, ["D", "S + D"]).lines]
+    ['$D$', '$D + S$']
+    """
+    model, ax = result.model, ax or panels()[1][0]
+    if isinstance(result, Trajectory) and result.jumps:  # pass through both ends of each jump, so that it is upright
+        times = np.concatenate([result.times, [jump.time for jump in result.jumps for _ in range(2)]])
+        values = np.vstack([result.values, *(end for jump in result.jumps for end in (jump.before, jump.after))])
+        order = np.argsort(times.round(12), kind="stable")
+        result = replace(result, times=times[order], values=values[order])
+    for item in model.states if show is None else show:
+        formula = expression(item, declared(model))
+        states = [x for x in model.states if formula.has(x)]
+        look: dict[str, Any] = {
+            "label": described(model, formula),
+            "color": colour(model, states[0]) if len(states) == 1 else None,
+            "linestyle": "-" if isinstance(formula, sp.Symbol) else "--",
+        } | line
+        if isinstance(result, Ensemble):
+            if formula not in model.states:
+                raise InputError(f"an ensemble has the mean of each state, and not that of {formula}")
+            mean, sd = result.mean[formula], result.sd[formula]
+            ax.fill_between(result.times, mean - sd, mean + sd, color=look["color"], alpha=0.2, linewidth=0)
+            ax.plot(result.times, mean, **look)
+        else:
+            curves = result[formula].reshape(-1, len(result.times)).T
+            if isinstance(result, Sweep):
+                look.setdefault("linewidth", 0.7)
+            _, *others = ax.plot(result.times, curves, **look)
+            for other in others:
+                other.set_label("_")
+    ax.set_xlabel(f"time ({words(model.time_unit)})" if model.time_unit else "time")
+    ax.set_xlim(result.times[0], result.times[-1])
+    return ax

@@ -1,0 +1,97 @@
+"""Sliders for a model, in JupyterLab."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+from alcsym.analysis.equilibria import equilibria
+from alcsym.analysis.limits.budget import within
+from alcsym.analysis.threshold.r0 import r0
+from alcsym.errors import AnalysisError, InputError
+from alcsym.model.arguments import mapping
+from alcsym.model.core import Model
+from alcsym.model.expressions import expression
+from alcsym.model.lookup import check_model
+from alcsym.model.values import numerical
+from alcsym.simulation.trajectory import horizon, simulate
+from alcsym.text.markup import decimal, escape
+
+_SECONDS = 3.0
+
+
+def _table(model: Model) -> str:
+    return equilibria(model)._repr_markdown_()
+
+
+def _threshold(model: Model) -> str:
+    value = r0(model).value
+    return "$R_0$ depends on the total" if value is None else f"$R_0 = {decimal(value, 4)}$"
+
+
+def explore(model: Model, ranges: Mapping[Any, Any] | None = None, /, *, until: Any = None, **named: Any) -> Any:
+    """A widget with a slider for each parameter, and the trajectory, equilibria and R0 at their values.
+
+    Given ranges, as in ``explore(model, beta=(0, 1))``, only those parameters get sliders. Otherwise each one that is
+    a number does, from 0 to three times its value.
+
+    >>> decay = Model.from_flows([("D", None, "k*D")], parameters={"k": 1}, initial={"D": 1})
+    >>> sliders, results = explore(decay, k=(0, 2)).children
+    >>> [(slider.description, slider.max) for slider in sliders.children]
+    [('k', 2.0)]
+    """
+    import ipywidgets as widgets
+    from IPython.display import Markdown
+    from matplotlib.figure import Figure
+
+    from alcsym.figures.page import add_legend
+    from alcsym.figures.series import series
+
+    check_model(model)
+    values = numerical(model, model.parameters)
+    chosen = {model.symbols(str(name)): ends for name, ends in {**mapping(ranges, "the ranges"), **named}.items()}
+    chosen = chosen or {p: sorted((0, 3 * v or 1)) for p, v in values.items() if model.parameters[p] == v}
+    sliders = {}
+    for p, ends in chosen.items():
+        if p not in values or not isinstance(ends, list | tuple) or len(ends) != 2:
+            raise InputError(f"a slider needs a parameter and its two ends, not {p} = {ends}")
+        low, high = sorted(float(expression(end, ())) for end in ends)
+        sliders[p] = widgets.FloatSlider(
+            float(values[p]),
+            min=low,
+            max=high,
+            step=(high - low) / 300 or 1,
+            description=p.name,
+            readout_format=".4g",
+            continuous_update=False,
+        )
+    picture, text = widgets.Image(layout={"max_width": "100%", "height": "auto"}), widgets.Output()
+    if until is None and model.initial is not None:
+        until = horizon(model)
+
+    def draw(current: Model) -> str:
+        figure, image = Figure(figsize=(6.4, 3.5), layout="constrained"), io.BytesIO()
+        series(simulate(current, until or 1, 1001), ax=figure.add_subplot())
+        add_legend(figure)
+        figure.savefig(image, format="png", dpi=100)
+        picture.value, picture.layout.display = image.getvalue(), None
+        return ""
+
+    def refresh(_: Any = None) -> None:
+        # A slider that has not moved keeps the exact value.
+        moved = {p: f"{s.value:.6g}" for p, s in sliders.items() if s.value != float(values[p])}
+        picture.layout.display, parts = "none", []
+        for name, step in (("trajectory", draw), ("R0", _threshold), ("equilibria", _table)):
+            try:
+                parts.append(within(None if step is draw else _SECONDS, "", step, model.at(moved)))
+            except (AnalysisError, InputError) as error:
+                parts.append(f"*No {name}:* {escape(str(error))}")
+        text.outputs = ()
+        text.append_display_data(Markdown("\n\n".join(filter(None, parts))))
+
+    for slider in sliders.values():
+        slider.observe(refresh, "value")
+    refresh()
+    panel = widgets.VBox(list(sliders.values()), layout={"flex": "0 0 auto"})
+    return widgets.HBox([panel, widgets.VBox([picture, text])], layout={"flex_flow": "row wrap"})

@@ -1,0 +1,141 @@
+"""Find the header, the time and the rows of data among the cells of a sheet."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from alcsym.errors import InputError, unknown
+from alcsym.fitting.tables.dates import in_order, is_date
+from alcsym.fitting.tables.headings import Headings
+from alcsym.fitting.tables.numerals import is_number, whole_numbers
+from alcsym.fitting.tables.sheets import Cell, Row, Sheet
+from alcsym.fitting.tables.units import heading_unit, names_time
+
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average)\b|\D*:")
+_INDEX = re.compile(r"(?i)|unnamed: \d+|\.\.\.1|x|v1|#|index|row|rownames|id|obs|no\.?")  # headings of row numbers
+_COMMENT = re.compile(r"#(?!#*$|[A-Z/0]+[!?]?$)")  # and not a spreadsheet's error, such as #REF!
+
+
+def _header(sheet: Sheet, headings: Headings) -> tuple[int, int]:
+    """How many columns the header names, and its position: the best of the rows above the first numbers."""
+    best = (0, 0)
+    for i, (_, cells) in enumerate(sheet.rows[:200]):
+        if best[0] and any(map(is_number, cells[1:])) and not any(map(headings.meaning, map(as_text, cells))):
+            break
+        if len(cells) > 1:
+            best = max(best, (sum(headings.meaning(as_text(cell)) is not None for cell in cells), i))
+    return best
+
+
+def as_text(value: Any) -> str:
+    return value[:200] if isinstance(value, str) else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def find_table(candidates: Sequence[Sheet], headings: Headings, wanted: str | None) -> tuple[Sheet, int]:
+    if wanted is not None:
+        chosen = [sheet for sheet in candidates if sheet.name.casefold() == wanted.casefold()]
+        if not chosen:
+            raise unknown("sheet", wanted, filter(None, (sheet.name for sheet in candidates)))
+        candidates = chosen
+    faults = [sheet.fault for sheet in candidates if sheet.fault]
+    if not any(sheet.rows for sheet in candidates):
+        raise InputError("the table is empty")
+    scored = [(*_header(sheet, headings), sheet) for sheet in candidates]
+    found = [(count, i, sheet) for count, i, sheet in scored if count]
+    if faults and all(sheet.delimiter == " " for _, _, sheet in found):  # spaces pay no heed to quotation marks
+        raise InputError(faults[0])
+    if not found:
+        rows = ((sheet.delimiter != " ", len(row[1]), -row[0], row) for sheet in candidates for row in sheet.rows[:20])
+        number, cells = max(rows, key=lambda ranked: ranked[:3])[3]  # spaces split any text, so they come last
+        raise InputError(
+            f"no row is a header with a time and one of: {', '.join(headings.names)}. Row {number} has: "
+            f"{', '.join(map(as_text, cells))[:200]}. Name the columns for states, or match them with --observe"
+        )
+    filled = [(count, i, sheet) for count, i, sheet in found if any(is_number(r[-1]) for _, r in sheet.rows[i + 1 :])]
+    if len(names := [sheet.name for _, _, sheet in filled if sheet.name]) > 1:
+        raise InputError(f"the sheets {', '.join(names)} each hold a table. Choose one with --sheet")
+    _, i, sheet = max(filled or found, key=lambda item: (item[2].delimiter != " ", item[0]))
+    if sheet.fault:
+        raise InputError(sheet.fault)
+    return sheet, i
+
+
+def _entries(body: list[Row], j: int) -> list[Any]:
+    return [cells[j] for _, cells in body if len(cells) > max(j, 1) and cells[j] != ""]
+
+
+def time_column(header: list[str], headings: Headings, body: list[Row]) -> int:
+    """The first column that is not blank, unless it numbers the rows, or a later one is headed as the time."""
+    rows: list[Sequence[Any]] = [header, *(cells for _, cells in body[:1])]
+    first = min(next(j for j, cell in enumerate(cells) if cell != "") for cells in rows)
+
+    def is_time(j: int) -> bool:
+        """`t` is the time even where the model has a state T, and `T` is not, unless it comes twice."""
+        text = header[j]
+        named = headings.meaning(text) and (text != "t" or text in headings.names)
+        return names_time(text) and (not named or any(map(text.casefold().__eq__, map(str.casefold, header[j + 1 :]))))
+
+    counts = whole_numbers(_entries(body, first))
+    if body and counts == list(range(1, len(body) + 1)) and all(len(cells) == len(header) + 1 for _, cells in body):
+        second = _entries(body, first + 1)
+        if all(map(is_date, second)) or (all(map(is_number, second)) and in_order(whole_numbers(second))):
+            raise InputError("each row has one cell more than the header. If the first numbers the rows, head it 'row'")
+    if (timed := next(filter(is_time, range(first, len(header))), None)) is not None:
+        return timed
+    if headings.meaning(header[first]):
+        raise InputError(f"the first column must be the time, and '{header[first]}' names a state")
+    numbering = len(set(counts)) * 2 > len(body) and not 1900 <= min(counts) <= max(counts) <= 2100
+    if numbering and _INDEX.fullmatch(header[first]):
+        others = [j for j in range(first + 1, len(header)) if not headings.meaning(header[j])]
+        for j in others:
+            if heading_unit(header[j]) or sum(map(is_date, _entries(body[:20], j))) * 2 > len(body[:20]):
+                return j
+        for j in others:
+            entries = _entries(body, j)
+            if sum(map(is_number, entries)) * 2 > len(body) and (j == first + 1 or in_order(whole_numbers(entries))):
+                raise InputError(
+                    f"column {first + 1} may number the rows, and '{header[j]}' may be the time. "
+                    "Head the column of times 'time', or with its unit"
+                )
+    return first
+
+
+def check_finer_time(header: list[str], headings: Headings, records: list[Row], at: int) -> None:
+    """Refuse a time that is spread over two columns, such as year and week."""
+    for j in (j for j, text in enumerate(header) if names_time(text) and not headings.meaning(text)):
+        if len({(cells[at], cells[j]) for _, cells in records}) > len({cells[at] for _, cells in records}):
+            raise InputError(f"rows with the same '{header[at]}' differ in '{header[j]}'. Give the time in one column")
+
+
+def check_gaps(records: list[Row], observed: list[int]) -> None:
+    """Where spaces separate the columns, a blank cell moves those after it."""
+    for number, cells in records:
+        if cells[1] != "" and cells[max(observed, default=0)] == "":
+            raise InputError(f"row {number} lacks a cell, and spaces do not show which. Write NA for a missing value")
+
+
+def data_rows(header: list[str], body: list[Row], at: int, observed: list[int], notes: list[str]) -> list[Row]:
+    """The rows of data, without comments, footnotes, totals and repeats of the header."""
+    records = []
+    for number, cells in body:
+        padded, texts = [*cells, *[""] * (len(header) - len(cells))], list(map(as_text, cells))
+        time = Cell(number, header[at], padded[at])
+        if texts == header or _COMMENT.match(texts[0]):
+            continue
+        if not (is_number(time.value) or is_date(time.value)):
+            if any(padded[j] in header and padded[j] != header[j] for j in observed if padded[j]):
+                raise InputError(f"row {number} starts another table, with other columns. Keep one table in a file")
+            numbers = any(is_number(padded[j]) for j in observed) or re.fullmatch(r"\d[^a-zA-Z]*", texts[0])
+            if numbers and not _SUMMARY.match(as_text(time.value)):
+                raise time.error("is not a number or a date" if time.value else "gives this row no time")
+            notes.append(f"Row {number}, '{' '.join(texts).strip()[:40]}', is left out.")
+            continue
+        if any(map(is_number, cells[len(header) :])):
+            raise InputError(
+                f"row {number} has {len(cells)} cells, and the header has {len(header)}: column '{header[-1]}' is "
+                "the last. If commas are decimal marks here, separate the columns with semicolons"
+            )
+        records.append((number, padded))
+    return records

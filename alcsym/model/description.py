@@ -1,0 +1,219 @@
+"""Read and check the description of a model: the keys of a model file, or the same in Python."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from alcsym.errors import InputError, place, unknown
+from alcsym.model.arguments import several
+from alcsym.model.expressions import NAME, canonical, expression, summands
+from alcsym.model.parts import TIME, Flow, Origin, Phase
+
+_MAX_STATES, _MAX_ITEMS = 500, 5000
+_KEYS = "name states infected total time_unit contagion parameters initial flows equations phases labels colours"
+
+
+def check_size(states: int, *others: int) -> None:
+    if states > _MAX_STATES or max(others) > _MAX_ITEMS:
+        raise InputError(
+            f"the model is too large: the limits are {_MAX_STATES} states, and {_MAX_ITEMS:,} flows or parameters"
+        )
+
+
+def _typed(value: Any, kind: Any, description: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"expected {description}, not {value!r}")
+    return value
+
+
+def _table(value: Any, keys: Collection[str] | None = None, kind: str = "key") -> dict[str, Any]:
+    table = {canonical(str(key)): item for key, item in _typed(value, Mapping, "a table").items()}
+    if len(table) < len(value):
+        raise InputError("a name is given twice, in two spellings that look alike, such as µ and μ. Remove one")
+    for key in table:
+        if keys is not None and key not in keys:
+            raise unknown(kind, key, keys)
+    return table
+
+
+def _required(table: Mapping[str, Any], key: str) -> Any:
+    if key not in table:
+        raise InputError(f"'{key}' is missing. Add a line {key} = ...")
+    return table[key]
+
+
+def _names(value: Any) -> list[str]:
+    names = [
+        canonical(str(_typed(name, str | sp.Symbol, "a name")))
+        for name in _typed(value, list | tuple, "a list of names")
+    ]
+    for i, name in enumerate(names):
+        if not NAME.fullmatch(name):
+            raise InputError(f"'{name}' is not a valid name: use letters, digits and _, and start with a letter")
+        if names.index(name) < i:
+            raise InputError(f"'{name}' is listed twice. Remove or rename one")
+    return names
+
+
+class _Reader:
+    """Reads the parts of a description that refer to its states and parameters."""
+
+    def __init__(self, states: list[str], parameters: list[str]) -> None:
+        self.states, self.parameters, self.names = states, parameters, states + parameters
+        self.time = {} if "t" in self.names else {sp.Symbol("t"): TIME}
+
+    def formula(self, value: Any, moving: bool) -> sp.Expr:
+        """A formula in the parameters, or if it is `moving`, also in the states and the time t."""
+        formula = expression(value, [*self.names, *map(str, self.time)] if moving else self.parameters)
+        for term in formula.atoms(AppliedUndef, sp.Derivative, sp.Integral):
+            raise InputError(f"{term} cannot be evaluated. Write it out")
+        return formula.xreplace(self.time) if moving else formula
+
+    def terms(self, spec: Mapping[str, Any]) -> dict[sp.Symbol, list[sp.Expr]]:
+        """The terms of each equation, once it has been checked."""
+        names, found = [*self.names, *map(str, self.time)], {}
+        for name, value in _table(spec.get("equations", {})).items():
+            terms = summands(value, names) if isinstance(value, str) else sp.Add.make_args(expression(value))
+            found[sp.Symbol(name)] = [term.xreplace(self.time) for term in terms]
+        return found
+
+    def state(self, name: Any) -> sp.Symbol:
+        if (name := canonical(str(name))) not in self.states:
+            raise unknown("state", name, self.states)
+        return sp.Symbol(name)
+
+    def formulas(self, spec: Mapping[str, Any], key: str, moving: bool) -> dict[sp.Symbol, sp.Expr]:
+        with place(key):
+            table = _table(spec.get(key, {}), self.states, "state")
+        read = {}
+        for name, value in table.items():
+            with place(f"{key}.{name}"):
+                read[sp.Symbol(name)] = self.formula(value, moving)
+        return read
+
+    def texts(self, spec: Mapping[str, Any], key: str, pattern: str, description: str) -> dict[sp.Symbol, str]:
+        with place(key):
+            table = _table(spec.get(key, {}), self.states, "state")
+            for text in table.values():
+                if not re.fullmatch(pattern, _typed(text, str, description)):
+                    raise InputError(f"expected {description}, not {text!r}")
+        return {sp.Symbol(name): text for name, text in table.items()}
+
+    def flows(self, spec: Mapping[str, Any]) -> tuple[Flow, ...]:
+        flows = []
+        for number, item in enumerate(_typed(spec.get("flows", []), list | tuple, "a list of [[flows]]"), 1):
+            with place(f"flow {number}"):
+                flow = _table(item, ("from", "to", "rate", "infection"))
+                source, target = (None if flow.get(end) is None else self.state(flow[end]) for end in ("from", "to"))
+                if source == target:
+                    raise InputError("give 'from', 'to' or both, and two different states for both")
+                infection = _typed(flow.get("infection"), bool | None, "true or false for 'infection'")
+                flows.append(Flow(source, target, self.formula(_required(flow, "rate"), True), infection))
+        return tuple(flows)
+
+    def phases(self, spec: Mapping[str, Any]) -> tuple[Phase, ...]:
+        phases: list[Phase] = []
+        for number, item in enumerate(_typed(spec.get("phases", []), list | tuple, "a list of [[phases]]"), 1):
+            with place(f"phase {number}"):
+                phase = _table(item, ("name", "duration", "flows", "equations", "jump"))
+                name = _typed(_required(phase, "name"), str, "text for 'name'")
+                if name in (earlier.name for earlier in phases):
+                    raise InputError(f"the name '{name}' is used twice")
+                duration = self.formula(_required(phase, "duration"), False)
+                equations, jump = (self.formulas(phase, key, True) for key in ("equations", "jump"))
+                if any(value.has(TIME) for value in jump.values()):
+                    raise InputError("a jump cannot depend on the time")
+                phases.append(Phase(name, duration, self.flows(phase), equations, jump))
+        return tuple(phases)
+
+
+def read_description(description: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of the model."""
+    spec = _table({key: value for key, value in description.items() if value is not None}, _KEYS.split())
+    listed = _required(spec, "states")
+    check_size(
+        *(len(part) if isinstance(part, Sized) else 0 for part in (listed, spec.get("flows"), spec.get("parameters")))
+    )
+    with place("states"):
+        states = _names(listed)
+        if not states:
+            raise InputError("a model needs at least one state")
+    with place("parameters"):
+        given = _table(spec.get("parameters", {}))
+        read = _Reader(states, _names(list(given)))
+        if both := [name for name in given if name in states]:
+            raise InputError(f"'{both[0]}' is a state too")
+    parameters = {}
+    for name, value in given.items():
+        with place(f"parameters.{name}"):
+            parameters[sp.Symbol(name)] = None if value is None else read.formula(value, False)
+    with place("total"):
+        total = read.formula(spec["total"], False) if "total" in spec else None
+    with place("infected"):
+        infected = tuple(map(read.state, _names(spec.get("infected", [])))) or None
+    with place("contagion"):
+        contagion = _typed(spec.get("contagion", "infection"), str, 'a word such as "drinking"')
+        if not re.fullmatch(r"[^\W_]+([ -][^\W_]+)*", contagion):
+            raise InputError(f'expected a word such as "drinking", not {contagion!r}')
+    symbols, initial = tuple(map(sp.Symbol, states)), read.formulas(spec, "initial", False)
+    flows, equations, phases = read.flows(spec), read.formulas(spec, "equations", True), read.phases(spec)
+    _check_each_state(symbols, flows, equations, phases)
+    return {
+        "name": _typed(spec.get("name", "Model"), str, "text for 'name'"),
+        "states": symbols,
+        "parameters": parameters,
+        "flows": flows,
+        "equations": equations,
+        "initial": {x: initial.get(x, sp.S.Zero) for x in symbols} if initial else None,
+        "total": total,
+        "infected": infected,
+        "bounds": symbols,
+        "phases": phases,
+        "labels": read.texts(spec, "labels", r".+", "one line of text"),
+        "colours": read.texts(spec, "colours", r"#[0-9a-fA-F]{6}", 'a colour such as "#0072b2"'),
+        "time_unit": _typed(spec.get("time_unit"), str | None, "text for 'time_unit'"),
+        "contagion": contagion,
+        "_origin": Origin.of(symbols, parameters, flows, read.terms(spec)),
+    }
+
+
+def _check_each_state(
+    states: Sequence[sp.Symbol], flows: Sequence[Flow], equations: Collection[sp.Symbol], phases: Sequence[Phase]
+) -> None:
+    """A state has flows or one equation, and never both."""
+    flows = [*flows, *(flow for phase in phases for flow in phase.flows)]
+    moved = {end for flow in flows for end in (flow.source, flow.target)}
+    written = [*equations, *(x for phase in phases for x in phase.equations)]
+    if not moved and not written:
+        raise InputError("the model has neither flows nor equations")
+    for x in states:
+        if x in moved and x in written:
+            raise InputError(f"{x} has both flows and an equation; keep one of the two")
+        if x in equations and written.count(x) > 1:
+            raise InputError(f"{x} has an equation for all phases and another in one phase")
+        if not moved and x not in written:
+            raise InputError(f'{x} has no equation; write {x} = "0" if it is constant')
+
+
+def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The description of a model from Python, whose states and parameters may be left to be inferred."""
+    spec: dict[str, Any] = {key: value for key, value in keys.items() if value is not None} | {"flows": []}
+    for flow in flows if several(flows) else [flows]:
+        if not isinstance(flow, list | tuple) or len(flow) not in (3, 4):
+            raise InputError(f"a flow is (source, target, rate), not {flow!r}")
+        spec["flows"].append(dict(zip(("from", "to", "rate", "infection"), flow, strict=False)))
+    equations = _table(spec.get("equations", {}))
+    ends = [str(flow[end]) for flow in spec["flows"] for end in ("from", "to") if flow[end] is not None]
+    states = _names(spec.setdefault("states", list(dict.fromkeys([*ends, *equations]))))
+    if "parameters" not in spec:
+        used = [*(flow["rate"] for flow in spec["flows"]), *equations.values(), spec.get("total") or 0]
+        names = {
+            s.name for e in (*used, *_table(spec.get("initial") or {}).values()) for s in expression(e).free_symbols
+        }
+        spec["parameters"] = dict.fromkeys(sorted(names - {*states, "t"}))
+    return spec

@@ -1,0 +1,52 @@
+"""Find the states, parameters and formulas of a model that a user names."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import sympy as sp
+
+from alcsym.errors import InputError
+from alcsym.model.arguments import split_names, symbol_named
+from alcsym.model.core import Model
+from alcsym.model.expressions import NAME, expression
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"expected a model, as from alcsym.load(...), not {type(model).__name__}")
+
+
+def state_named(model: Model, name: Any) -> sp.Symbol:
+    return symbol_named(str(name), model.states, "state")
+
+
+def states_named(model: Model, names: Any) -> tuple[sp.Symbol, ...]:
+    """The distinct states in a list of names or symbols, or in a text."""
+    return tuple(dict.fromkeys(state_named(model, name) for name in split_names(names)))
+
+
+def parameter_named(model: Model, name: Any) -> sp.Symbol:
+    if str(name) in map(str, model.states):
+        raise InputError(f"{name} is a state, and only a parameter can vary")
+    return symbol_named(str(name), model.parameters, "parameter")
+
+
+def declared(model: Model) -> list[str]:
+    return [s.name for s in (*model.states, *model.parameters)]
+
+
+def quantity(model: Model, formula: Any) -> sp.Expr:
+    """An output of the model by name, or a formula in its states and parameters."""
+    if isinstance(formula, numbers.Integral) and not isinstance(formula, sp.Expr):
+        raise InputError(f"give the name of a state, or a formula, not the position {formula}")
+    if isinstance(formula, str):
+        if formula in model.outputs:
+            return model.outputs[formula]
+        name = formula[1:-1] if formula[:1] + formula[-1:] == "[]" else formula
+        if NAME.fullmatch(name):
+            valid = (*model.states, *model.parameters, *map(sp.Symbol, model.outputs))
+            found = symbol_named(name, valid, "state or parameter")
+            return model.outputs.get(found.name, found)
+    return expression(formula, declared(model))

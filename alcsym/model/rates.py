@@ -1,0 +1,43 @@
+"""A model's rates: what they are, their derivatives, and where they are rational and defined."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from alcsym.algebra.ring import generators
+from alcsym.errors import InputError
+from alcsym.model.core import Model, formulas
+from alcsym.model.expressions import derivative
+from alcsym.model.parts import TIME
+
+
+def stoichiometry(model: Model) -> list[list[sp.Expr]]:
+    """For each state, the factor with which each of the `formulas` enters its derivative."""
+    return [[*(f.change(x) for f in model.flows), *(sp.S(int(x == y)) for y in model.equations)] for x in model.states]
+
+
+def slopes(model: Model) -> sp.Matrix:
+    """The Jacobian, without any simplifying."""
+    rates, states = list(model.odes.values()), model.states
+    return sp.Matrix(len(states), len(states), lambda i, j: derivative(rates[i], states[j]))
+
+
+def rational(model: Model) -> Model:
+    """The model, checked to be rational in its states. A parameter in an exponent of a state takes its value."""
+    powers = [p for e in model.odes.values() for p in e.atoms(sp.Pow) if p.base.has(*model.states)]
+    exponents = {s: model.values[s] for p in powers for s in p.exp.free_symbols if s in model.values}
+    model = model.fix(exponents) if exponents else model
+    for formula in (*formulas(model), *model.bounds, *(n for flow in model.flows for _, n in flow.changes)):
+        for term in generators(formula):
+            if term.has(TIME):
+                named = formula if term == TIME else term
+                raise InputError(f"exact analysis needs rates that do not depend on time, and {named} does")
+            if not term.is_Symbol and term.has(*model.states):
+                raise InputError(f"exact analysis needs rates that are rational in the states, and {term} is not")
+    return model
+
+
+def poles(model: Model) -> list[sp.Expr]:
+    """Everything that a rate divides by. Where one of these is zero, the model is undefined."""
+    found = {p.base for e in formulas(model) for p in e.atoms(sp.Pow) if p.exp.is_negative and p.exp.is_Integer}
+    return sorted({*found, *model._nonzero}, key=sp.default_sort_key)

@@ -1,0 +1,61 @@
+"""What the equations keep constant: linear combinations of the states, and the total."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+
+import sympy as sp
+
+from alcsym.algebra.linear import echelon
+from alcsym.algebra.ring import Poly, Ratio, Ring, factor
+from alcsym.algebra.signs import is_zero
+from alcsym.errors import InputError
+from alcsym.model.parts import TIME
+
+
+def _denominator(ratios: Iterable[Ratio], ring: Ring) -> Poly:
+    return reduce(lambda a, b: a * b / a.gcd(b), (ratio.bottom for ratio in ratios), ring.one)
+
+
+def first_integrals(odes: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+    """A basis of the combinations c·x with c·f(x) = 0 for all x and all parameters.
+
+    Over a common denominator, each monomial in the states must cancel in c·f, which is one linear equation for c.
+    """
+    states = list(odes)
+    ring = Ring(states, odes.values())
+    moving = [i for i, g in enumerate(ring.symbols) if g.has(*states, TIME)]
+    rates = [ring.ratio(rate) for rate in odes.values()]
+    common = _denominator(rates, ring)
+    size, zero = len(rates), Ratio(0 * ring.one, ring.one)
+    rows: dict[tuple[int, ...], list[Ratio]] = {}  # for each monomial in the states, its coefficient in each equation
+    for j, rate in enumerate(rates):
+        for powers, number in (rate.top * (common / rate.bottom)).terms():
+            constant = tuple(0 if i in moving else power for i, power in enumerate(powers))
+            row = rows.setdefault(tuple(powers[i] for i in moving), [zero] * size)
+            row[j] += Ratio(ring.context.from_dict({constant: number}), ring.one)
+    pivots = echelon(list(rows.values()), range(size))
+    found = []
+    for j in (j for j in range(size) if j not in pivots):
+        weights = {i: -row[j] for i, row in pivots.items()} | {j: ring.unit}
+        scale = Ratio(_denominator(weights.values(), ring), ring.one)
+        found.append(sp.Add(*(ring.factored(w * scale) * states[i] for i, w in weights.items())))
+    return found
+
+
+def population(
+    total: sp.Expr, changes: Sequence[Mapping[sp.Symbol, sp.Expr]], candidates: Iterable[tuple[sp.Symbol, ...]]
+) -> tuple[sp.Symbol, ...]:
+    """The first of the `candidates` whose sum, once it equals the total, none of the `changes` alters."""
+    leaks = []
+    for members in filter(None, candidates):
+        level = {members[0]: total - sp.Add(*members[1:])}
+        sums = [sp.Add(*(change[x] for x in members)).xreplace(level) for change in changes]
+        if not (sums := [s for s in sums if not is_zero(s)]):
+            return members
+        leaks.append(f"{sp.Add(*members)} changes by {factor(sums[0])}")
+    raise InputError(
+        f"total: the model does not keep it at {total}, since {leaks[0]}. "
+        "Balance the inflows and outflows, or remove 'total'"
+    )

@@ -1,0 +1,316 @@
+"""A ledger of a paper's claims. Each verdict is the outcome of a comparison, and cannot be passed in."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alcsym.algebra.domain import requirements
+from alcsym.algebra.ring import exact, factor, plain
+from alcsym.algebra.signs import always, is_zero, sign
+from alcsym.algebra.statements import Comparison, compare
+from alcsym.analysis.proofs import Proof, prove
+from alcsym.errors import InputError
+from alcsym.model.expressions import defined
+from alcsym.text.markup import Page, Shown, decimal, length
+
+VERDICTS = ("proved", "reproduced", "corrected", "refuted", "unchecked")
+MIME = "application/vnd.alcsym.claims+json"
+_RICH = Page(rich=True)
+_INLINE = 70  # symbols in a formula that still fits in a table cell
+
+
+@dataclass(frozen=True, repr=False)
+class Claim(Shown):
+    """One printed claim and what became of it. The texts are Markdown, with LaTeX between dollar signs."""
+
+    paper: str
+    where: str
+    statement: str
+    verdict: str
+    evidence: str
+
+    def _describe(self, page: Page) -> None:
+        text = f"{_badge(page, self.verdict)} {page.strong(self.where)}: {self.statement}."
+        page.say(f"> {text}<br>{self.evidence}" if page.rich else f"{text} {self.evidence}")
+
+
+def _badge(page: Page, verdict: str) -> str:
+    return f'<strong class="verdict {verdict}">{verdict}</strong>' if page.rich else f"[{verdict}]"
+
+
+def tally(verdicts: Iterable[str]) -> dict[str, int]:
+    counts = Counter(verdicts)
+    return {verdict: counts[verdict] for verdict in VERDICTS}
+
+
+class _Table(Shown, tuple[Claim, ...]):
+    def _describe(self, page: Page) -> None:
+        rows = ([c.where, c.statement, _badge(page, c.verdict), c.evidence] for c in self)
+        page.table(["where", "claim", "verdict", "evidence"], rows)
+
+
+def _entries(value: Any) -> list[sp.Expr]:
+    """The formulas in a matrix, list or mapping. Floats are refused, because they cannot prove anything."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple | sp.MatrixBase):
+        return [entry for item in value for entry in _entries(item)]
+    entry = None if isinstance(value, str) else sp.sympify(value, strict=True)
+    if not isinstance(entry, sp.Expr) or entry.has(sp.Float):
+        raise InputError(f"an exact claim needs exact formulas, not {value}")
+    return [plain(entry)]
+
+
+def _ordered_like(value: Any, pattern: Any, where: str) -> Any:
+    """`value`, with each mapping in it reduced to the keys of the one in `pattern`, by name and in that order."""
+    if isinstance(value, Mapping) and isinstance(pattern, Mapping):
+        named = {str(key): item for key, item in value.items()}
+        if missing := [str(key) for key in pattern if str(key) not in named]:
+            raise InputError(f"{where}: there is nothing to compare with the entry for {missing[0]}")
+        return {key: _ordered_like(named[str(key)], item, where) for key, item in pattern.items()}
+    if isinstance(value, list | tuple) and isinstance(pattern, list | tuple) and len(value) == len(pattern):
+        return [_ordered_like(*pair, where) for pair in zip(value, pattern, strict=True)]
+    matrices = isinstance(value, sp.MatrixBase) and isinstance(pattern, sp.MatrixBase)
+    if matrices and value.shape != pattern.shape and min(value.shape) * min(pattern.shape) > 1:
+        raise InputError(f"{where}: matrices of the shapes {pattern.shape} and {value.shape} cannot be compared")
+    return value
+
+
+def _defined_everywhere(*formulas: sp.Expr) -> bool:
+    return all(always(formula, relation) for formula, relation, _ in requirements(*formulas))
+
+
+def _equal(left: sp.Expr, right: sp.Expr) -> Proof:
+    """Whether two formulas are the same. One that has poles, or is complex for some values, still equals itself."""
+    if not is_zero(left - right):
+        return prove(compare(left, "==", right))
+    domain = tuple(r for r in requirements(left, right) if r.relation != "real" or r.formula.is_number)
+    if _defined_everywhere(left, right) or not domain:
+        return Proof("proved", "the difference is identically zero")
+    if prove(sp.true, given=Comparison(sp.S.Zero, "==", domain)):
+        return Proof("proved", "the difference is zero wherever both are defined")
+    return Proof("undecided", "no positive values were found at which both sides are real and defined")
+
+
+def _positive(formulas: Any, given: Any) -> list[tuple[sp.Expr, Proof]]:
+    return [(f, prove(compare(defined(f, str(f)), ">"), given)) for f in _entries(formulas)]
+
+
+def _fact(fact: Any, given: Any) -> Proof:
+    """A fact is a proof, the outcome of a test, or a comparison that is still to be proved."""
+    if isinstance(fact, sp.core.relational.Relational | sp.And | sp.Or):
+        return prove(fact, given)
+    if isinstance(fact, Proof):
+        return fact
+    if fact is None:
+        return Proof("undecided", "its test did not decide")
+    return Proof("proved", "it is true") if _truth(fact) else Proof("refuted", "it is false")
+
+
+def _sentence(reason: str) -> str:
+    return f"{reason if reason.startswith('z3') else reason[0].upper() + reason[1:]}."
+
+
+def _why(proof: Proof) -> str:
+    return proof.reason + (f" at {_RICH.assignments(proof.witness)}" if proof.witness else "")
+
+
+def _brief(formula: sp.Expr) -> str:
+    if length(formula) > _INLINE:
+        return "a long formula"
+    text = _RICH.math(formula)
+    return re.sub(r"\$([^$]+)\$", r"$\\displaystyle \1$", text) if r"\frac" in text else text
+
+
+def _truth(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_ | sp.logic.boolalg.BooleanAtom):
+        raise InputError(f"expected the outcome of a comparison, not {value!r}")
+    return bool(value)
+
+
+class Claims(Shown, Sequence[Claim]):
+    """The claims of one paper. Every method records a `Claim` and returns it.
+
+    `where` locates the claim in the paper, and `statement` says it. Judging the same claim again replaces it, so
+    a notebook cell can be run twice. Symbols are known by their names, and all are taken to be positive.
+
+    >>> a, b = sp.symbols("a b")
+    >>> claims = Claims("example")
+    >>> claims.identity("Eq. 1", "a square", printed=a**2 + b**2, derived=(a + b) ** 2).verdict
+    'corrected'
+    """
+
+    def __init__(self, paper: str) -> None:
+        self.paper = paper
+        self._claims: dict[tuple[str, str], Claim] = {}
+        self._recent: list[Claim] = []
+
+    def __getitem__(self, index: Any) -> Any:
+        return list(self._claims.values())[index]
+
+    def __len__(self) -> int:
+        return len(self._claims)
+
+    def _record(self, where: str, statement: str, verdict: str, *evidence: str) -> Claim:
+        claim = Claim(self.paper, where, statement, verdict, " ".join(" ".join(evidence).split()))
+        self._claims[where, statement] = claim
+        self._recent.append(claim)
+        return claim
+
+    def identity(
+        self, where: str, statement: str, *, printed: Any, derived: Any, corrected: Any = None, note: str = ""
+    ) -> Claim:
+        """`printed` equals `derived`, entry by entry for lists, mappings and matrices.
+
+        Proved if it does. Otherwise a point where they differ is found, and the verdict is corrected: the right
+        form is `derived`, or `corrected` if that is given and is proved equal to it. If that differs too, it is
+        refuted. Mappings are matched by their keys.
+        """
+        derived = _ordered_like(derived, printed, where)
+        corrected = _ordered_like(_ordered_like(corrected, printed, where), derived, where)
+        left, right = _entries(printed), _entries(derived)
+        repaired = right if corrected is None else _entries(corrected)
+        if not left or not len(left) == len(right) == len(repaired):
+            raise InputError(f"{where}: {len(left)} printed formulas cannot be compared with {len(right)} derived")
+        proofs = list(map(_equal, left, right))
+        if all(proofs):
+            shown = f"Both equal {_brief(left[0])}." if len(left) == 1 and 0 < length(left[0]) <= 16 and left[0] else ""
+            reason = max((proof.reason for proof in proofs), key=len)
+            return self._record(where, statement, "proved", note or shown or _sentence(reason))
+        wrong = [i for i, proof in enumerate(proofs) if proof.verdict == "refuted"]
+        if not wrong:
+            reason = next(proof.reason for proof in proofs if not proof)
+            return self._record(where, statement, "unchecked", f"Not proved: {reason}.", note)
+        one_mapping = isinstance(printed, Mapping) != isinstance(derived, Mapping)
+        if one_mapping and all(
+            any(is_zero(p - d) for d in others) for ours, others in ((left, right), (right, left)) for p in ours
+        ):
+            reason = "The same formulas stand in another order. Give both sides as mappings, or both as lists."
+            return self._record(where, statement, "unchecked", reason, note)
+        repairs = [] if corrected is None else list(map(_equal, repaired, right))
+        if any(proof.verdict == "refuted" for proof in repairs):
+            i = wrong[0]
+            return self._record(
+                where, statement, "refuted", f"Printed {_brief(left[i])}, derived {_brief(right[i])}.", note
+            )
+        true = repaired if all(repairs) else right
+        return self._record(where, statement, "corrected", *(_contrast(left[i], true[i]) for i in wrong), note)
+
+    def inequality(self, where: str, statement: str, *, positive: Any, given: Any = (), note: str = "") -> Claim:
+        """Each formula in `positive` is real, defined and positive wherever `given` holds.
+
+        It is proved, refuted by a witness, or unchecked with the reason.
+        """
+        proofs = _positive(positive, given)
+        if not proofs:
+            raise InputError(f"{where}: an inequality needs at least one formula")
+        for formula, proof in proofs:
+            if proof.witness is not None:
+                value = decimal(formula.xreplace(proof.witness))
+                place = f" at {_RICH.assignments(proof.witness)}" if proof.witness else ""
+                return self._record(where, statement, "refuted", f"{_brief(formula)} is {value}{place}.", note)
+        if open_ones := [proof for _, proof in proofs if not proof]:
+            return self._record(where, statement, "unchecked", f"Not proved: {open_ones[0].reason}.")
+        reason = max((proof.reason for _, proof in proofs), key=lambda text: "z3" in text)
+        return self._record(where, statement, "proved", note or _sentence(reason))
+
+    def theorem(
+        self,
+        where: str,
+        statement: str,
+        *,
+        argument: str,
+        zero: Any = (),
+        positive: Any = (),
+        facts: Iterable[Any] = (),
+        given: Any = (),
+    ) -> Claim:
+        """The statement follows, by `argument`, from identities, inequalities and other exact `facts`.
+
+        The inequalities need to hold only where `given` does. Proved when every step is. A step that fails does not
+        refute the statement, so it is then unchecked.
+        """
+        steps = [(_equal(f, sp.S.Zero), f"{_brief(f)} = 0") for f in _entries(zero)]
+        steps += [(proof, f"{_brief(f)} > 0") for f, proof in _positive(positive, given)]
+        steps += [(_fact(fact, given), f"fact {k}") for k, fact in enumerate(facts, 1)]
+        if not steps:
+            raise InputError(f"{where}: a theorem needs at least one step to check")
+        for proof, step in (*steps, (prove(sp.true, given), "the side conditions")):
+            if not proof:
+                evidence = f"This step was not established: {step}. {_sentence(_why(proof))}"
+                return self._record(where, statement, "unchecked", evidence)
+        return self._record(where, statement, "proved", argument)
+
+    def number(self, where: str, statement: str, *, printed: str, derived: Any, note: str = "") -> Claim:
+        """`derived` rounds or truncates to the digits of `printed`: reproduced.
+
+        Otherwise corrected when the derived number is exact, and refuted when it is a float. A float is the decimal
+        that it prints as, to 15 digits: 0.29 is not the binary number just below it, which truncates to 0.28.
+        """
+        if not isinstance(printed, str) or not re.fullmatch(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", printed):
+            raise InputError(f'{where}: give the printed number as text, such as "0.10", so that it keeps its digits')
+        value, digits = sp.sympify(derived, strict=True), Decimal(printed).as_tuple()
+        if not (isinstance(value, sp.Expr) and value.is_number and value.is_real):
+            raise InputError(f"{where}: the derived value must be a real number, not {derived}")
+        unit, shown = sp.Integer(10) ** digits.exponent, sp.Rational(printed)
+        gap = exact(value) - shown
+        outward = -gap if printed.startswith("-") else gap
+        found = f"Printed {printed}, derived {decimal(value, max(6, len(digits.digits) + 2))}"
+        rounds, truncates = sign(unit**2 / 4 - gap**2), sign(outward * (unit - outward))
+        if rounds in (0, 1):
+            return self._record(where, statement, "reproduced", found + ".", note)
+        if truncates == 1:
+            return self._record(where, statement, "reproduced", found + ", truncated in print.", note)
+        if rounds is None or truncates is None:
+            return self._record(where, statement, "unchecked", found + ", too close to the next digit to tell.", note)
+        return self._record(where, statement, "refuted" if value.has(sp.Float) else "corrected", found + ".", note)
+
+    def observation(self, where: str, statement: str, *, holds: Any, evidence: str) -> Claim:
+        """Behaviour at particular values: reproduced if the comparison `holds`, and refuted if not."""
+        return self._record(where, statement, "reproduced" if _truth(holds) else "refuted", evidence)
+
+    def counterexample(self, where: str, statement: str, *, found: Any, evidence: str) -> Claim:
+        """A general statement is refuted if the example in `evidence` was `found` to break it, else unchecked."""
+        if _truth(found):
+            return self._record(where, statement, "refuted", evidence)
+        return self._record(where, statement, "unchecked", "The example that was tried does not contradict it.")
+
+    def unchecked(self, where: str, statement: str, *, reason: str) -> Claim:
+        """A claim that cannot be judged, with the reason."""
+        return self._record(where, statement, "unchecked", reason)
+
+    @contextmanager
+    def table(self) -> Iterator[None]:
+        """Show the claims that are judged inside the ``with`` block as one table."""
+        from IPython.display import display
+
+        self._recent = []
+        yield
+        display(_Table(self._recent))
+
+    def _describe(self, page: Page) -> None:
+        counts = tally(claim.verdict for claim in self)
+        page.say(f"{len(self)} claims: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items() if n) + ".")
+        if rest := [c for c in self if c.verdict not in ("proved", "reproduced")]:
+            page.say("Those that do not stand as printed, or could not be judged:")
+            page.table(["where", "claim", "verdict"], ([c.where, c.statement, _badge(page, c.verdict)] for c in rest))
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        return {MIME: {"claims": [asdict(claim) for claim in self]}}
+
+
+def _contrast(printed: sp.Expr, right: sp.Expr) -> str:
+    if max(length(printed), length(right)) <= _INLINE:
+        return f"Printed {_brief(printed)}; it should be {_brief(right)}."
+    if printed != 0 and length(ratio := factor(right / printed)) <= 12:
+        return f"The printed formula must be multiplied by {_brief(ratio)}."
+    return f"The right formula exceeds the printed one by {_RICH.math(factor(right - printed))}."

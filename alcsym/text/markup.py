@@ -1,0 +1,175 @@
+"""Describe a result once, and show it as Markdown with LaTeX in Jupyter or as plain text in a terminal."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from alcsym.text.typeset import LINE, latex, lines, pieces, width
+
+Sentence = tuple[Any, ...]
+_RELATIONS = {"≥": r"\ge", "≠": r"\ne"}
+_LONGEST = 260  # symbols and numbers in an expression that is still worth printing
+
+
+def length(value: sp.Basic) -> int:
+    return sum(1 for node in sp.preorder_traversal(value) if node.is_Atom)
+
+
+def decimal(value: Any, digits: int = 6) -> str:
+    """A number to a few significant digits."""
+    if isinstance(value, complex) and value.imag:
+        return f"{value.real:.{digits}g} {'-' if value.imag < 0 else '+'} {abs(value.imag):.{digits}g}i"
+    return f"{complex(value).real + 0.0:.{digits}g}"
+
+
+def escape(text: str) -> str:
+    """Keep a user's words from being read as Markdown, HTML or mathematics."""
+    safe = re.sub(r"[\\`*_\[\]<>&$|#~:@]", lambda m: f"&#{ord(m[0])};", " ".join(text.split()))
+    return f'<span class="mathjax_ignore tex2jax_ignore">{safe}</span>' if set(text) & set("$\\") else safe
+
+
+class Page:
+    """Collects paragraphs, equations and tables. `rich` chooses Markdown over plain text."""
+
+    longest = _LONGEST
+
+    def __init__(self, rich: bool) -> None:
+        self.rich = rich
+        self.blocks: list[str] = []
+
+    def __str__(self) -> str:
+        return "\n\n".join(self.blocks)
+
+    def words(self, text: str) -> str:
+        return escape(text) if self.rich else text
+
+    def strong(self, text: str) -> str:
+        return f"**{text}**" if self.rich else text
+
+    def math(self, value: Any) -> str:
+        value = sp.sympify(value, strict=True)
+        if length(value) > self.longest:
+            return f"(an expression of {length(value)} symbols)"
+        return " ".join(f"${piece}$" for piece in pieces(value)) if self.rich else sp.sstr(value)
+
+    def listing(self, values: Iterable[Any]) -> str:
+        return ", ".join(map(self.math, values))
+
+    def sentence(self, parts: Sentence) -> str:
+        """Our own words, with formulas and tuples of them in between."""
+        return "".join(p if isinstance(p, str) else self.listing(p if isinstance(p, tuple) else [p]) for p in parts)
+
+    def relation(self, left: sp.Expr, right: Any, sign: str = "=") -> str:
+        sides = self.math(left), self.number(sp.sympify(right, strict=True))
+        if self.rich and not any(side.startswith("(an expression") for side in sides):  # no break at the sign
+            first, second = (side if side.startswith("$") else f"${side}$" for side in sides)
+            return f"{first[:-1]} {_RELATIONS.get(sign, sign)} {second[1:]}"
+        return f" {sign} ".join(sides)
+
+    def assignments(self, values: Mapping[Any, Any]) -> str:
+        return ", ".join(self.relation(name, value) for name, value in values.items())
+
+    def number(self, value: sp.Expr) -> str:
+        """A value as a person would type it: 0.07 and 1/312."""
+        if value.is_Rational:
+            short = f"{float(value):.12g}" if abs(value) < 10**12 else "0"
+            return short if sp.Rational(short) == value else str(value)
+        return self.math(value)
+
+    def say(self, text: str) -> None:
+        self.blocks.append(text)
+
+    def equations(self, rows: Iterable[tuple[Any, Any]], relation: str = "=") -> None:
+        rows, written = list(rows), []
+        room = LINE - min(max((width(left) for left, _ in rows), default=0), LINE / 2) if self.rich else 0
+        for left, right in rows:
+            if length(right) > self.longest * (3 if right.is_Matrix else 1):
+                right = f"(too long to print: {length(right)} symbols)"
+            if not self.rich:
+                written.append(f"  {left} {relation} {right.tolist() if isinstance(right, sp.MatrixBase) else right}")
+            elif isinstance(right, str):
+                written.append(rf"{latex(left)} &{relation} \text{{{right}}}")
+            elif right.is_Matrix and width(right) > 1.1 * room:
+                for (i, j), entry in sorted(right.todok().items()):
+                    written.append(f"{{{latex(left)}}}_{{{i + 1},{j + 1}}} &{relation} {lines(entry, room - 3)}")
+                written += [r"&\text{and the other entries are 0}"] * (0 in list(right))
+            else:
+                written.append(f"{latex(left)} &{relation} {lines(right, room)}")
+        if written and self.rich:
+            self.display(" \\\\[4pt]\n".join(written))
+        elif written:
+            self.say("\n".join(written))
+
+    def display(self, rows: str) -> None:
+        self.say(f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        grid = [list(header), *map(list, rows)]
+        if self.rich:
+            grid.insert(1, [":--"] * len(header))
+            self.say("\n".join("| " + " | ".join(c.replace("|", r"\vert ") for c in line) + " |" for line in grid))
+        else:
+            widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+            self.say("\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in grid))
+
+
+class _Manuscript(Page):
+    """The same, as LaTeX for a document that uses amsmath."""
+
+    longest = 20 * _LONGEST
+    _SIGNS = {"±": r"$\pm$", "−": "$-$", "×": r"$\times$", "⁻¹": "$^{-1}$"}
+    _SPECIAL = {
+        "\\": "textbackslash",
+        "~": "textasciitilde",
+        "^": "textasciicircum",
+        "<": "textless",
+        ">": "textgreater",
+    }
+
+    def __str__(self) -> str:
+        text = re.sub(r"(?<!\\)%", r"\\%", super().__str__())
+        return re.sub("|".join(self._SIGNS), lambda sign: self._SIGNS[sign[0]], text)
+
+    def words(self, text: str) -> str:
+        def safe(found: re.Match[str]) -> str:
+            return rf"\{self._SPECIAL[found[0]]}{{}}" if found[0] in self._SPECIAL else "\\" + found[0]
+
+        return re.sub(r"[\\~^<>{}$&#_%]", safe, " ".join(text.split()))
+
+    def strong(self, text: str) -> str:
+        return rf"\textbf{{{text}}}"
+
+    def display(self, rows: str) -> None:
+        self.say(f"\\begin{{align*}}\n{rows}\n\\end{{align*}}")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+        top, *body = (" & ".join(line) + r" \\" for line in (header, *rows))
+        self.say("\n".join([rf"\begin{{tabular}}{{{'l' * len(header)}}}", top, r"\hline", *body, r"\end{tabular}"]))
+
+
+class Shown:
+    """A result that renders in Jupyter, and prints as text."""
+
+    def _describe(self, page: Page) -> None:
+        raise NotImplementedError
+
+    def _render(self, rich: bool) -> str:
+        page = Page(rich)
+        self._describe(page)
+        return str(page)
+
+    def latex(self) -> str:
+        """The result as LaTeX source, to paste into a manuscript."""
+        page = _Manuscript(rich=True)
+        self._describe(page)
+        return str(page)
+
+    def _repr_markdown_(self) -> str:
+        return self._render(rich=True)
+
+    def __repr__(self) -> str:
+        return self._render(rich=False)

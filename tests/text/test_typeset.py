@@ -1,0 +1,54 @@
+import random
+import re
+
+import pytest
+import sympy as sp
+
+from alcsym import Model
+from alcsym.text.markup import Page
+from alcsym.text.typeset import latex, lines, pieces
+
+LETTERS = sp.symbols("a b c d k m")
+
+
+def formula(draws, depth):
+    if depth == 0:
+        return draws.choice([*LETTERS, *LETTERS, sp.Integer(2), sp.Integer(-1), sp.Rational(-2, 3)])
+    parts = [formula(draws, depth - 1) for _ in range(draws.randint(2, 3))]
+    if depth % 2:
+        return sp.Add(*parts)
+    return sp.Mul(draws.choice([1, 1, -1, -2]), *(part ** draws.choice([1, 1, 1, 2, -1, -2]) for part in parts if part))
+
+
+def read_back(text):
+    """What a reader makes of the print: neighbours multiply, and bind as a product does."""
+    text = re.sub(r"\\\\\n&\\quad|\\left|\\right|\\big[lr]?|\{\}|\\times", " ", text).translate(
+        str.maketrans("[]", "()")
+    )
+    while "{" in text:
+        shorter = re.sub(r"\^\{([^{}]*)\}", r"^(\1)", text)
+        shorter = re.sub(r"\\frac\{([^{}]*)\}\{([^{}]*)\}", r"((\1)/(\2))", shorter)
+        assert shorter != text
+        text = shorter
+    return sp.sympify(re.sub(r"(?<=[\w)])\s+(?=[\w(])|(?<=\))(?=[\w(])", "*", text))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_broken_formula_reads_as_the_whole_one(seed):
+    draws = random.Random(seed)
+    value, point = (
+        formula(draws, 3 + seed % 3),
+        dict(zip(LETTERS, map(sp.Integer, (101, 211, 37, 59, 7, 13)), strict=True)),
+    )
+    for text in (lines(value, 14), lines(value, 40), " ".join(pieces(value))):
+        assert read_back(text).xreplace(point) == value.xreplace(point)
+
+
+def test_a_wide_matrix_is_listed_and_a_long_sum_is_broken():
+    total, page = sp.Add(*sp.symbols("x1:25")), Page(rich=True)
+    page.equations([(sp.Symbol("J"), sp.ImmutableMatrix([[0, total], [1, 0]]))])
+    assert "{J}_{1,2} &=" in str(page) and r"&\quad {}+" in str(page) and "other entries are 0" in str(page)
+
+
+def test_long_names_do_not_run_together():
+    assert latex(Model.from_equations({"Sus": "beta*Sus*Inf"}).odes[sp.Symbol("Sus")]).count(r"\,") == 2
