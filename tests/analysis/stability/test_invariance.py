@@ -1,4 +1,5 @@
 import pytest
+import sympy as sp
 
 import alcsym
 from alcsym import Model
