@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from alcsym.analysis.limits.budget import SECONDS
-from alcsym.errors import InputError
+from alcsym.errors import InputError, place
 from alcsym.model.core import Model
 from alcsym.model.files import load
 
@@ -33,7 +33,13 @@ def ranges(items: Sequence[str] | None, flag: str) -> dict[str, list[str]]:
 
 
 def load_model(arguments: argparse.Namespace) -> Model:
+    """The model with --set applied, and with --infected and --time if the command has them."""
     model = load(arguments.model).at(pairs(arguments.set, "--set"))
+    if getattr(arguments, "infected", None):
+        with place("--infected"):
+            model = model.infecting(",".join(arguments.infected))
+    if getattr(arguments, "time", None) is not None:
+        model = model.frozen(arguments.time)
     # A model may be named after its file, whose name need not be valid text.
     return replace(model, name=model.name.encode(errors="replace").decode())
 
@@ -46,6 +52,10 @@ def add_seconds(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", type=float, default=SECONDS, metavar="S", help=f"time limit (default: {SECONDS:g})"
     )
+
+
+def add_time(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--time", metavar="T", help="hold rates that depend on time as they are at T")
 
 
 def add_plot(parser: argparse.ArgumentParser) -> None:

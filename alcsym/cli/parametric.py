@@ -8,12 +8,13 @@ from typing import Any
 
 import alcsym
 from alcsym.analysis.parametric.bifurcations import Bifurcation
-from alcsym.cli.options import add_plot, add_seconds, check_plot, load_model, note, ranges, save_plot
+from alcsym.cli.options import add_plot, add_seconds, add_time, check_plot, load_model, note, ranges, save_plot
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--vary", action="append", required=True, metavar="NAME=LOW:HIGH", help="a free parameter")
     parser.add_argument("--json", action="store_true", help="print JSON")
+    add_time(parser)
     add_seconds(parser)
     add_plot(parser)
     parser.set_defaults(run=run)

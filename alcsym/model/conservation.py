@@ -65,7 +65,7 @@ def conservation_laws(model: Model) -> Laws:
 
 def with_levels(model: Model) -> tuple[Model, Laws]:
     """The laws, with a new parameter N, N1, ... standing for each level that the model leaves open."""
-    taken = {*model.states, *model.parameters}
+    taken = {*model.states, *model.parameters, *model.definitions}
     fresh = (s for s in (sp.Symbol(f"N{k or ''}") for k in count()) if s not in taken)
     laws = Laws(law if law.level is not None else Law(law.quantity, next(fresh)) for law in conservation_laws(model))
     added = {s: None for law in laws if law.level is not None for s in law.level.free_symbols if s not in taken}

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from itertools import accumulate
 from typing import Any
 
 import sympy as sp
 
-from alcsym.errors import InputError, unknown
+from alcsym.errors import InputError, place, unknown
 from alcsym.model.arguments import mapping, split_names, symbol_named
+from alcsym.model.counters import Changes, counting, dependants, flows_among, origin_without, spoilers
 from alcsym.model.description import from_python, read_description
 from alcsym.model.expressions import defined, expression, substituted
+from alcsym.model.naming import write_out
 from alcsym.model.parts import TIME, Flow, Origin, Phase
 from alcsym.model.totals import first_integrals, population
 from alcsym.text.markup import Page, Shown
@@ -27,9 +30,10 @@ class Model(Shown):
     symbolic result; their values are used by `equilibria`, `simulate` and the value of R0.
 
     The attributes `name`, `states`, `parameters`, `flows`, `equations`, `initial`, `total`, `infected`, `phases`,
-    `labels`, `colours`, `time_unit` and `contagion` hold the keys of a model file, in sympy, and `odes` and `values`
-    follow from them. `population` lists the states that sum to the total. A point is admissible when none of the
-    `bounds` is negative. `outputs` names what an SBML file derives: concentrations, rates, and what its rules assign.
+    `labels`, `colours`, `time_unit`, `contagion`, `definitions` and `fractions` hold the keys of a model file, in
+    sympy, and `odes` and `values` follow from them. Every formula is written out in the states, the parameters and the
+    time. `population` lists the states that sum to the total. A point is admissible when none of the `bounds` is
+    negative. `outputs` names what an SBML file derives: concentrations, rates, and what its rules assign.
 
     >>> sis = Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1)
     >>> sis.states, sis.at(beta=0.5).parameters
@@ -56,6 +60,9 @@ class Model(Shown):
     _origin: Origin | None = None
     # Parameters and initial values that SBML assigns from the initial state, each after those that it uses.
     _tied: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    definitions: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    fractions: tuple[sp.Symbol, ...] = ()
+    _spellings: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)  # how formulas were written, with definitions
 
     @staticmethod
     def from_flows(flows: Iterable[Sequence[Any]], **keys: Any) -> Model:
@@ -145,7 +152,8 @@ class Model(Shown):
             raise InputError("a fixed parameter cannot be a formula in itself or in another fixed parameter")
         shown = ", ".join(f"{p} = {v}" for p, v in fixed.items())
         model = untied(self, fixed)._mapped(lambda e: defined(substituted(e, fixed), f"{e} at {shown}"))
-        return replace(model, parameters={p: v for p, v in model.parameters.items() if p not in fixed})
+        parameters = {p: v for p, v in model.parameters.items() if p not in fixed}
+        return replace(model, parameters=parameters, fractions=tuple(p for p in self.fractions if p not in fixed))
 
     def starting(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
         """The same model from another initial state. A state that is left out starts at 0.
@@ -181,16 +189,63 @@ class Model(Shown):
                 return replace(self, name=title, flows=flows, equations=equations, phases=(), _origin=None)
         raise unknown("phase", str(name), (phase.name for phase in self.phases))
 
+    def frozen(self, time: Any) -> Model:
+        """The model with its rates held as they are at this time. Of a schedule, that is the phase that holds then.
+
+        >>> Model.from_equations({"x": "r*(1 + t)*x"}).frozen(2).odes
+        {x: 3*r*x}
+        """
+        with place("the time"):
+            moment = self._constant(time)
+        model = self.phase(_phase_at(self, moment)) if self.phases else self
+        if not sp.Tuple(*formulas(model), *model.definitions.values()).has(TIME):
+            return model
+
+        def held(formula: sp.Expr) -> sp.Expr:
+            return defined(substituted(formula, {TIME: moment}), f"{formula} at t = {moment}")
+
+        model = model._mapped(held)
+        origin = model._origin
+        origin = origin and replace(origin, flows=tuple(replace(f, rate=held(f.rate)) for f in origin.flows))
+        return replace(model, name=f"{model.name}, frozen at t = {time}", _origin=origin)
+
+    def without(self, states: Any = None) -> Model:
+        """The model without states that only count, such as cumulative deaths. Flows into them become outflows.
+
+        No other state may depend on them. By default they are those that do not depend on themselves either, and so
+        never come to rest at one value. The members of a closed population stay, unless they are named: then the
+        others no longer have a `total`, and their sum is only bounded by it.
+
+        >>> Model.from_flows([(None, "I", "a"), ("I", "D", "d*I")]).without().odes
+        {I: -I*d + a}
+        """
+        changes = _changes(self)
+        if states is None:
+            aside = spoilers(changes, self.population)
+        else:
+            aside = [symbol_named(name, self.states, "state") for name in split_names(states)]
+        for x in aside:
+            if others := [y.name for y in dependants(x, changes) if y not in aside]:
+                raise InputError(f"{x} cannot be set aside, since the rate of {', '.join(others)} depends on it")
+        if set(aside) == set(self.states):
+            raise InputError("a model needs at least one state, so they cannot all be set aside")
+        return _without(self, aside) if aside else self
+
+    def _constant(self, value: Any) -> sp.Expr:
+        """A formula in the parameters, which may use the definitions that hold nothing else."""
+        constant = {name: e for name, e in self.definitions.items() if not e.has(TIME, *self.states)}
+        return write_out(expression(value, [s.name for s in (*self.parameters, *constant)]), constant)
+
     def _read(
         self, values: Mapping[Any, Any] | None, named: Mapping[str, Any], valid: Iterable[sp.Symbol]
     ) -> dict[sp.Symbol, sp.Expr]:
         kind, read = "state" if valid is self.states else "parameter", {}
         for name, value in {**mapping(values, "the values"), **named}.items():
+            if str(name).removesuffix("_") in map(str, self.definitions) and str(name) not in map(str, valid):
+                raise InputError(f"{name} is a definition, and follows from its formula. Only a {kind} can be set here")
             symbol = symbol_named(str(name), valid, kind)
-            try:
-                read[symbol] = expression(value, [p.name for p in self.parameters])
-            except InputError as error:
-                raise InputError(f"the value of {symbol}: {error}") from None
+            with place(f"the value of {symbol}"):
+                read[symbol] = self._constant(value)
         return read
 
     def _mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Model:
@@ -214,6 +269,8 @@ class Model(Shown):
             _nonzero=tuple(map(change, self._nonzero)),
             _origin=(self._origin or as_written(self)).mapped(change),
             _tied=table(self._tied),
+            definitions=table(self.definitions),
+            _spellings={change(formula): change(written) for formula, written in self._spellings.items()},
             outputs={
                 name: value.xreplace({s: change(s) for s in value.free_symbols}) for name, value in self.outputs.items()
             },
@@ -253,11 +310,64 @@ def build(description: Mapping[str, Any]) -> Model:
 
 
 def _population(model: Model) -> tuple[sp.Symbol, ...]:
-    """The states that sum to the total: those without an equation of their own, or else all."""
-    written = {x for part in parts_of(model) for x in part.equations}
-    changes = [system.odes for system in systems(model)]
-    changes += [{x: phase.jump.get(x, x) - x for x in model.states} for phase in model.phases]
-    return population(model.total, changes, [tuple(x for x in model.states if x not in written), model.states])
+    """The states that sum to the total: those without an equation of their own, or all, or all but some counters."""
+    written, changes = {x for part in parts_of(model) for x in part.equations}, _changes(model)
+
+    def left_out() -> Iterator[Collection[sp.Symbol]]:
+        yield from (written, ())
+        yield from (spoilers(changes, ()), counting(changes))
+
+    return population(model.total, changes, (tuple(x for x in model.states if x not in out) for out in left_out()))
+
+
+def _changes(model: Model) -> list[Changes]:
+    """Every way in which the states change: by each system, and by each jump."""
+    jumps = [{x: phase.jump.get(x, x) - x for x in model.states} for phase in model.phases]
+    return [*(system.odes for system in systems(model)), *jumps]
+
+
+def _phase_at(model: Model, time: sp.Expr) -> str:
+    left, *durations = (e.xreplace(model.values) for e in (time, *(phase.duration for phase in model.phases)))
+    if not all(e.is_number and e >= 0 for e in (left, *durations)) or not sum(durations):
+        raise InputError("a schedule can be frozen only at a time from 0 on, and if its durations have values")
+    left %= sum(durations)
+    return next(phase.name for phase, end in zip(model.phases, accumulate(durations), strict=True) if left < end)
+
+
+def _without(model: Model, aside: Collection[sp.Symbol]) -> Model:
+    states = tuple(x for x in model.states if x not in aside)
+
+    def table(old: Mapping[Any, Any]) -> dict[Any, Any]:
+        return {key: value for key, value in old.items() if key not in aside}
+
+    def free(old: Mapping[Any, sp.Expr]) -> dict[Any, sp.Expr]:
+        return {key: value for key, value in table(old).items() if not value.has(*aside)}
+
+    bounds = [g for g in model.bounds if not g.has(*aside)]
+    if opened := any(x in aside for x in model.population):
+        bounds.append(model.total - sp.Add(*(x for x in model.population if x in states)))
+    return replace(
+        model,
+        states=states,
+        flows=flows_among(model.flows, states),
+        equations=table(model.equations),
+        initial=model.initial and table(model.initial),
+        total=None if opened else model.total,
+        population=() if opened else model.population,
+        infected=tuple(x for x in model.infected or () if x in states) or None,
+        bounds=tuple(bounds),
+        phases=tuple(
+            replace(p, flows=flows_among(p.flows, states), equations=table(p.equations), jump=table(p.jump))
+            for p in model.phases
+        ),
+        labels=table(model.labels),
+        colours=table(model.colours),
+        outputs=free(model.outputs),
+        definitions=free(model.definitions),
+        _nonzero=tuple(g for g in model._nonzero if not g.has(*aside)),
+        _origin=origin_without(model._origin, aside),
+        _tied=free(model._tied),
+    )
 
 
 def _conserved(model: Model) -> int:

@@ -12,10 +12,14 @@ from sympy.core.function import AppliedUndef
 from alcsym.errors import InputError, place, unknown
 from alcsym.model.arguments import several
 from alcsym.model.expressions import NAME, canonical, expression, summands
+from alcsym.model.naming import resolved, write_out
 from alcsym.model.parts import TIME, Flow, Origin, Phase
 
 _MAX_STATES, _MAX_ITEMS = 500, 5000
-_KEYS = "name states infected total time_unit contagion parameters initial flows equations phases labels colours"
+_KEYS = (
+    "name states infected fractions total time_unit contagion parameters definitions initial flows equations phases "
+    "labels colours"
+)
 
 
 def check_size(states: int, *others: int) -> None:
@@ -61,25 +65,71 @@ def _names(value: Any) -> list[str]:
 
 
 class _Reader:
-    """Reads the parts of a description that refer to its states and parameters."""
+    """Reads the parts of a description that refer to its states, parameters and definitions."""
 
-    def __init__(self, states: list[str], parameters: list[str]) -> None:
-        self.states, self.parameters, self.names = states, parameters, states + parameters
-        self.time = {} if "t" in self.names else {sp.Symbol("t"): TIME}
+    def __init__(self, states: list[str], spec: Mapping[str, Any]) -> None:
+        self.states, tables = states, {}
+        kinds = dict.fromkeys(states, "state")
+        for kind in ("parameter", "definition"):
+            with place(f"{kind}s"):
+                tables[kind] = _table(spec.get(f"{kind}s", {}))
+                for name in _names(list(tables[kind])):
+                    if kinds.setdefault(name, kind) != kind:
+                        raise InputError(f"'{name}' is a {kinds[name]} too")
+        self.time = {} if "t" in kinds else {sp.Symbol("t"): TIME}
+        self.names = [*kinds, *map(str, self.time)]
+        self.moving = {*map(sp.Symbol, states), TIME}
+        self.spellings: dict[sp.Expr, sp.Expr] = {}
 
-    def formula(self, value: Any, moving: bool) -> sp.Expr:
-        """A formula in the parameters, or if it is `moving`, also in the states and the time t."""
-        formula = expression(value, [*self.names, *map(str, self.time)] if moving else self.parameters)
+        given: dict[sp.Symbol, Any] = {}
+        for kind, table in tables.items():
+            for name, value in table.items():
+                with place(f"{kind}s.{name}"):
+                    given[sp.Symbol(name)] = None if value is None and kind == "parameter" else self.parsed(value)
+        # A parameter that follows the states or the time, directly or through others, is a definition.
+        while more := {s for s, e in given.items() if e is not None and e.free_symbols & self.moving} - self.moving:
+            self.moving |= more
+        written = {s: e for s, e in given.items() if s in self.moving or kinds[s.name] == "definition"}
+        self.definitions = resolved(written)
+        self.spellings |= {self.definitions[s]: e for s, e in written.items() if e != self.definitions[s]}
+        self.parameters: dict[sp.Symbol, sp.Expr | None] = {}
+        for p, value in given.items():
+            if p not in written:
+                with place(f"parameters.{p}"):
+                    self.parameters[p] = None if value is None else write_out(value, self.definitions)
+
+    def parsed(self, value: Any) -> sp.Expr:
+        formula = expression(value, self.names)
         for term in formula.atoms(AppliedUndef, sp.Derivative, sp.Integral):
             raise InputError(f"{term} cannot be evaluated. Write it out")
-        return formula.xreplace(self.time) if moving else formula
+        return formula.xreplace(self.time)
+
+    def formula(self, value: Any, moving: bool) -> sp.Expr:
+        """A formula written out in the parameters, or if it is `moving`, also in the states and the time t."""
+        written = self.parsed(value)
+        for name in sorted(map(str, () if moving else written.free_symbols & self.moving)):
+            raise InputError(f"{name} changes as the model runs, and only numbers and parameters can stand here")
+        formula = write_out(written, self.definitions)
+        if moving and formula != written:
+            self.spellings[formula] = written
+        return formula
+
+    def fractions(self, spec: Mapping[str, Any]) -> tuple[sp.Symbol, ...]:
+        with place("fractions"):
+            listed = tuple(map(sp.Symbol, _names(spec.get("fractions", []))))
+            for p in listed:
+                if p in self.definitions:
+                    raise InputError(f"{p} is a definition, and only a parameter can be a fraction")
+                if p not in self.parameters:
+                    raise unknown("parameter", p.name, self.parameters)
+        return listed
 
     def terms(self, spec: Mapping[str, Any]) -> dict[sp.Symbol, list[sp.Expr]]:
         """The terms of each equation, once it has been checked."""
-        names, found = [*self.names, *map(str, self.time)], {}
+        found = {}
         for name, value in _table(spec.get("equations", {})).items():
-            terms = summands(value, names) if isinstance(value, str) else sp.Add.make_args(expression(value))
-            found[sp.Symbol(name)] = [term.xreplace(self.time) for term in terms]
+            terms = summands(value, self.names) if isinstance(value, str) else sp.Add.make_args(expression(value))
+            found[sp.Symbol(name)] = [write_out(term.xreplace(self.time), self.definitions) for term in terms]
         return found
 
     def state(self, name: Any) -> sp.Symbol:
@@ -136,22 +186,13 @@ def read_description(description: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of the model."""
     spec = _table({key: value for key, value in description.items() if value is not None}, _KEYS.split())
     listed = _required(spec, "states")
-    check_size(
-        *(len(part) if isinstance(part, Sized) else 0 for part in (listed, spec.get("flows"), spec.get("parameters")))
-    )
+    parts = (listed, *map(spec.get, ("flows", "parameters", "definitions")))
+    check_size(*(len(part) if isinstance(part, Sized) else 0 for part in parts))
     with place("states"):
         states = _names(listed)
         if not states:
             raise InputError("a model needs at least one state")
-    with place("parameters"):
-        given = _table(spec.get("parameters", {}))
-        read = _Reader(states, _names(list(given)))
-        if both := [name for name in given if name in states]:
-            raise InputError(f"'{both[0]}' is a state too")
-    parameters = {}
-    for name, value in given.items():
-        with place(f"parameters.{name}"):
-            parameters[sp.Symbol(name)] = None if value is None else read.formula(value, False)
+    read = _Reader(states, spec)
     with place("total"):
         total = read.formula(spec["total"], False) if "total" in spec else None
     with place("infected"):
@@ -166,7 +207,9 @@ def read_description(description: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "name": _typed(spec.get("name", "Model"), str, "text for 'name'"),
         "states": symbols,
-        "parameters": parameters,
+        "parameters": read.parameters,
+        "definitions": read.definitions,
+        "fractions": read.fractions(spec),
         "flows": flows,
         "equations": equations,
         "initial": {x: initial.get(x, sp.S.Zero) for x in symbols} if initial else None,
@@ -178,7 +221,8 @@ def read_description(description: Mapping[str, Any]) -> dict[str, Any]:
         "colours": read.texts(spec, "colours", r"#[0-9a-fA-F]{6}", 'a colour such as "#0072b2"'),
         "time_unit": _typed(spec.get("time_unit"), str | None, "text for 'time_unit'"),
         "contagion": contagion,
-        "_origin": Origin.of(symbols, parameters, flows, read.terms(spec)),
+        "_origin": Origin.of(symbols, read.parameters, flows, read.terms(spec)),
+        "_spellings": read.spellings,
     }
 
 
@@ -212,8 +256,25 @@ def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> dict
     states = _names(spec.setdefault("states", list(dict.fromkeys([*ends, *equations]))))
     if "parameters" not in spec:
         used = [*(flow["rate"] for flow in spec["flows"]), *equations.values(), spec.get("total") or 0]
-        names = {
-            s.name for e in (*used, *_table(spec.get("initial") or {}).values()) for s in expression(e).free_symbols
-        }
-        spec["parameters"] = dict.fromkeys(sorted(names - {*states, "t"}))
+        used += _table(spec.get("initial") or {}).values()
+        with place("definitions"):
+            definitions = _table(spec.get("definitions", {}))
+            written = list(map(expression, definitions.values()))
+        spec["parameters"] = _inferred(list(map(expression, used)), written, {*states, *definitions, "t"})
     return spec
+
+
+def _inferred(used: list[sp.Expr], definitions: list[sp.Expr], declared: set[str]) -> dict[str, Any]:
+    """Every other name is a parameter, and so is pi, which is many a model's rate of recruitment.
+
+    If it occurs only in angles, as in cos(2*pi*t), it has the number as its value, and in definitions it is the number.
+    """
+    formulas = sp.Tuple(*used, *definitions)
+    found: dict[str, Any] = dict.fromkeys(sorted({s.name for s in formulas.free_symbols} - declared))
+    outside = formulas.xreplace({angle: sp.Dummy() for angle in formulas.atoms(sp.sin, sp.cos, sp.tan)})
+    for pi in sp.symbols("pi π"):
+        if pi.name in found and not outside.has(pi):
+            found[pi.name] = sp.pi
+            if not sp.Tuple(*used).has(pi):
+                del found[pi.name]
+    return found

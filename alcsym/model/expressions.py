@@ -100,10 +100,17 @@ def _terms(formula: sp.Expr) -> int:
     return 1
 
 
+def check_terms(formula: sp.Expr) -> sp.Expr:
+    if _terms(formula) > _MAX_TERMS:
+        raise InputError(f"multiplied out, it would have more than {_MAX_TERMS:,} terms")
+    return formula
+
+
 def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     """Text, a number or a sympy expression, as an exact expression in plain symbols.
 
-    Only `names` may occur, or any name when that is None. A float means the decimal that it prints as.
+    Only `names` may occur, or any name when that is None. Unless it is one of them, `pi` is the number. A float means
+    the decimal that it prints as.
 
     >>> expression("E*I*I + lambda^2/10"), expression(0.1)
     (E*I**2 + lambda**2/10, 1/10)
@@ -191,9 +198,10 @@ class Parser:
         result = self.sum()
         if self.tokens:
             raise self.unexpected()
-        if _terms(result) > _MAX_TERMS:
-            raise self.fail(f"multiplied out, it would have more than {_MAX_TERMS:,} terms")
-        return result
+        try:
+            return check_terms(result)
+        except InputError as error:
+            raise self.fail(str(error)) from None
 
     def unexpected(self) -> InputError:
         token = self.tokens[-1]
@@ -279,6 +287,8 @@ class Parser:
                 raise unknown("function", token, FUNCTIONS)
             return self.called(token)
         if self.names is not None and not declared:
+            if token in ("pi", "π"):
+                return sp.pi
             raise unknown("name", token, self.names) if self.names else self.fail("it is not a number")
         return sp.Symbol(token)
 

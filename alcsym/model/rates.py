@@ -31,7 +31,10 @@ def rational(model: Model) -> Model:
         for term in generators(formula):
             if term.has(TIME):
                 named = formula if term == TIME else term
-                raise InputError(f"exact analysis needs rates that do not depend on time, and {named} does")
+                raise InputError(
+                    f"exact analysis needs rates that do not depend on time, and {named} does. "
+                    "Hold the time fixed with --time T, or with model.frozen(T)"
+                )
             if not term.is_Symbol and term.has(*model.states):
                 raise InputError(f"exact analysis needs rates that are rational in the states, and {term} is not")
     return model

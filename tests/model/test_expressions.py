@@ -46,7 +46,7 @@ def test_numbers_are_exact(value, expected):
         ("beta S", "operator is missing"),
         ("beta(S)", "operator is missing"),
         ("bta*S", "did you mean 'beta'"),
-        ("pi*S", "unknown name 'pi'"),
+        ("e*S", "unknown name 'e'"),
         ("(S", "not closed"),
         ("", "ends where"),
         ("0,5", "with a point"),

@@ -1,0 +1,87 @@
+"""States that only count, such as cumulative deaths: find them, and take them out of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from alcsym.model.parts import Flow, Origin, reaction
+from alcsym.model.totals import first_integrals
+
+Changes = Mapping[sp.Symbol, sp.Expr]  # how each state changes: its derivative, or its jump
+
+
+def dependants(state: sp.Symbol, changes: Sequence[Changes]) -> list[sp.Symbol]:
+    """The states whose change depends on this one, which may be among them."""
+    return list(dict.fromkeys(x for change in changes for x, formula in change.items() if formula.has(state)))
+
+
+def counting(changes: Sequence[Changes], kept: Collection[sp.Symbol] = ()) -> list[sp.Symbol]:
+    """The states on which nothing depends, not even they themselves, except for other such states."""
+    found: list[sp.Symbol] = []
+    while more := [x for x in changes[0] if x not in (*found, *kept) and set(dependants(x, changes)) <= set(found)]:
+        found += more
+    return [x for x in changes[0] if x in found]
+
+
+def spoilers(changes: Sequence[Changes], population: Collection[sp.Symbol]) -> list[sp.Symbol]:
+    """The counting states, but for those that close a population, as R does in S + I + R = N.
+
+    Those fix the size of the population, on which R0 depends. A count of cases C in the same model makes S + C
+    constant too, but S stays in a closed population without C, and so C can go.
+    """
+    found = counting(changes, population)
+    if len(found) == len(changes[0]):
+        return []
+    if not found or len(changes) > 1:
+        return found
+    odes, kept = dict(changes[0]), list(population)
+    closed = _enclosed(odes) - set(found)
+    for x in reversed(found):
+        rest = {y: rate for y, rate in odes.items() if y != x}
+        if not closed or closed <= _enclosed(rest):
+            odes = rest
+        else:
+            kept.append(x)
+    return counting(changes, kept)
+
+
+def _enclosed(odes: Changes) -> set[sp.Symbol]:
+    """The states in some constant sum whose weights are numbers, none of them negative."""
+    if not first_integrals(odes):
+        return set()
+    # With the parameters taken as states that never change, no weight can hold one.
+    still = {p: sp.S.Zero for rate in odes.values() for p in rate.free_symbols if p not in odes}
+    sums = [law for law in first_integrals({**odes, **still}) if law.has(*odes)]
+    weights = np.array([[float(law.diff(x)) for law in sums] for x in odes])
+    if (weights >= 0).all():
+        return {x for x, row in zip(odes, weights, strict=True) if row.any()}
+    from scipy.optimize import linprog
+
+    # Combine the sums into one with weights w, and maximise the sum of s, where 0 <= s <= 1 and s <= w.
+    n, k = weights.shape
+    limits = [(None, None)] * k + [(0, 1)] * n
+    best = linprog([0] * k + [-1] * n, np.hstack([-weights, np.eye(n)]), np.zeros(n), bounds=limits)
+    return {x for x, s in zip(odes, best.x[k:], strict=True) if s > 0.5}
+
+
+def flows_among(flows: Iterable[Flow], states: Sequence[sp.Symbol]) -> tuple[Flow, ...]:
+    """The flows as these states see them. One that leads to any other state becomes an outflow."""
+    seen = ((f, reaction({x: f.change(x) for x in states if f.change(x) != 0}, f.rate, f.infection)) for f in flows)
+    return tuple(replace(f, source=new.source, target=new.target, changes=new.changes) for f, new in seen if new)
+
+
+def origin_without(origin: Origin | None, aside: Collection[sp.Symbol]) -> Origin | None:
+    """The terms as first written, if they can do without these states too."""
+    if origin is None:
+        return None
+    gone = [x for x in origin.states if origin.meaning[x].has(*aside)]
+    states = tuple(x for x in origin.states if x not in gone)
+    flows = flows_among(origin.flows, states)
+    if any(origin.meaning[x] not in aside for x in gone) or any(f.rate.has(*gone) for f in flows):
+        return None
+    meaning, names = ({s: e for s, e in table.items() if s not in gone} for table in (origin.meaning, origin.names))
+    return replace(origin, flows=flows, states=states, meaning=meaning, names=names)

@@ -1,0 +1,33 @@
+"""Formulas as on paper: in the names that a model defines, and with its fractions between 0 and 1."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy as sp
+
+from alcsym.model.core import Model
+from alcsym.model.naming import shortened
+
+
+def named(model: Model, formula: sp.Expr, without: Any = None) -> sp.Expr:
+    """An equal formula, with the model's definitions put back where that shortens it, but never the name `without`.
+
+    >>> model = Model.from_flows([("S", "I", "b*S*I/N")], definitions={"N": "S + I"})
+    >>> named(model, model.flows[0].rate)
+    I*S*b/N
+    """
+    usable = {name: value for name, value in model.definitions.items() if name.name != str(without)}
+    return shortened(sp.sympify(formula), usable)
+
+
+def in_range(model: Model, formula: sp.Expr) -> sp.Expr:
+    """The formula with p/(1 + p) for each fraction p, which covers 0 < p < 1 as the new p covers all positive numbers.
+
+    So its sign for all positive symbols is the sign of the formula wherever the fractions lie between 0 and 1.
+
+    >>> model = Model.from_equations({"x": "(1 - p)*x"}, fractions=["p"])
+    >>> in_range(model, model.odes[model.states[0]]).factor()
+    x/(p + 1)
+    """
+    return sp.sympify(formula).xreplace({p: p / (1 + p) for p in model.fractions})
