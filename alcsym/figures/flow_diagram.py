@@ -33,7 +33,7 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
     the first phase are solid and those of later phases dashed.
 
     >>> [text.get_text() for text in diagram(Model.from_flows([("S", "D", "k*S")])).texts if text.get_text()]
-    ['$S$', '$D$', '$S k$']
+    ['$S$', '$D$', '$k S$']
     """
     parts = systems(model)
     boxes = [x for x in model.states if any(x in (f.source, f.target) for part in parts for f in part.flows)]

@@ -28,9 +28,9 @@ def series(
     Except for an ensemble, `show` may hold formulas too, which are dashed. `line` goes to matplotlib.
 
     >>> import alcsym
-    >>> run = alcsym.simulate(Model.from_flows([("S", "D", "S")], initial={"S": 1}), until=5)
+    >>> run = alcsym.simulate(alcsym.Model.from_flows([("S", "D", "S")], initial={"S": 1}), until=5)
     >>> [line.get_label() for line in series(run, ["D", "S + D"]).lines]
-    ['$D$', '$D + S$']
+    ['$D$', '$S + D$']
     """
     model, ax = result.model, ax or panels()[1][0]
     if isinstance(result, Trajectory) and result.jumps:  # pass through both ends of each jump, so that it is upright

@@ -12,7 +12,7 @@ import sympy as sp
 
 from alcsym.errors import InputError, unknown
 from alcsym.model.expressions import expression
-from alcsym.text.typeset import spelled
+from alcsym.text.order import spelled
 
 
 def mapping(value: Any, what: str) -> Mapping[Any, Any]:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
+
+from alcsym.text.order import GREEK, factors, spelled, terms
 
 LINE = 84  # widths are in letters
 _PHRASE = 36  # a longer sum in running text may break between its terms, so that it fits a phone
@@ -15,25 +16,17 @@ _PHRASE = 36  # a longer sum in running text may break between its terms, so tha
 Piece = tuple[str, float]
 
 
-class _Ranked(sp.Symbol):
-    """A symbol whose name starts with its rank in print, so that products read "β S D" and not "D S β"."""
-
-
-def _ranked(symbol: sp.Symbol) -> _Ranked:
-    word = re.split(r"[\d_]", symbol.name)[0]
-    return _Ranked(f"{0 if word == 'lambda' else 1 if word in _GREEK.split() else 2}{symbol.name}")
-
-
 class _Printer(LatexPrinter):
     def _as_ordered_terms(self, total: sp.Add, order: str | None = None) -> list[sp.Expr]:
-        """Start a sum with a positive term where it has one."""
-        terms = list(super()._as_ordered_terms(total, order))
-        first = next((i for i, term in enumerate(terms) if term.as_coeff_Mul()[0] > 0), 0)
-        return [terms.pop(first), *terms]
+        return terms(total)
+
+    def _print_Mul(self, product: sp.Expr) -> str:
+        ordered = sp.Mul(*factors(product), evaluate=False) if product.is_Mul else product
+        return str(super()._print_Mul(ordered))
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         # sympy reads endings such as "bar" and "dot" as accents, and stray underscores break TeX.
-        name = symbol.name[1:] if isinstance(symbol, _Ranked) else symbol.name
+        name = symbol.name
         match = re.fullmatch(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)", name)
         if not match:
             return r"\mathrm{" + re.sub(r"[^\w]", "", name).replace("_", r"\_") + "}"
@@ -48,34 +41,15 @@ class _Printer(LatexPrinter):
         return rf"{root.evalf(8)}\ldots"
 
 
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-    "omega varepsilon vartheta varphi Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-)
-
-
-def spelled(name: str) -> str:
-    """A name with its Greek letters written out."""
-
-    def letter(found: re.Match[str]) -> str:
-        *kind, word = (
-            unicodedata.name(unicodedata.normalize("NFKC", found[0])[0], "_").replace("LAMDA", "LAMBDA").split()
-        )
-        return word.capitalize() if "CAPITAL" in kind else word.lower()
-
-    return re.sub("[\u00b5\u0391-\u03c9\u03d1\u03d5\u03f5]", letter, name)
-
-
 def _word(word: str) -> str:
     word = spelled(word) if len(word) == 1 else word
-    if word in _GREEK.split():
+    if word in GREEK:
         return "\\" + word
     return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
 
 
 def latex(value: Any) -> str:
-    value = value.xreplace({symbol: _ranked(symbol) for symbol in value.atoms(sp.Symbol)})
-    text = str(_Printer({"mat_delim": "(", "mat_str": "array"}).doprint(value))
+    text = str(_Printer({"mat_delim": "(", "mat_str": "array", "order": "none"}).doprint(value))
     word = r"\\mathrm\{[^{}]*\}(?:_\{(?:[^{}]|\{[^{}]*\})*\})?"  # names of several letters must not run together
     text = re.sub(rf"({word}) (?=\w|\\(?!left|right))|(?<=[\w}}]) (?=\\mathrm)", r"\1\\, ", text)
     return text.replace(r"\frac", r"\dfrac").replace(r"\\", r"\\[6pt]") if value.is_Matrix else text
@@ -86,7 +60,7 @@ def width(value: Any) -> float:
     if value.is_Matrix:
         return sum(max(map(width, column), default=0) + 2 for column in value.T.tolist()) + 2
     if value.is_Symbol:
-        head, *index = (1 if word in _GREEK.split() else len(word) for word in re.split(r"_|(?=\d)", value.name))
+        head, *index = (1 if word in GREEK else len(word) for word in re.split(r"_|(?=\d)", value.name))
         return 0.3 + 0.92 * head + 0.7 * sum(index)
     if value.is_Rational:
         return 0.28 * max(abs(value.p), value.q).bit_length() + 0.6
@@ -110,7 +84,7 @@ def _round(parts: list[Piece], before: str, after: str = "") -> list[Piece]:
 
 def _terms(total: Any, room: float) -> list[Piece]:
     found: list[Piece] = []
-    for term in _Printer()._as_ordered_terms(total):
+    for term in terms(total):
         minus = term.as_coeff_Mul()[0].is_negative
         found += _round(_factor(-term if minus else term, room), "- " if minus else "+ " if found else "")
     return found
@@ -171,3 +145,17 @@ def pieces(value: Any) -> list[str]:
     if not isinstance(value, sp.Expr) or value.is_Matrix or width(value) <= _PHRASE:
         return [latex(value)]
     return _filled(_terms(value, LINE - 10) if value.is_Add else _split(value, LINE - 10), _PHRASE)
+
+
+def abridged(name: sp.Symbol, matrix: sp.MatrixBase, room: float) -> tuple[sp.MatrixBase | None, dict[sp.Symbol, Any]]:
+    """A matrix with its widest entries named until it fits, and those entries. If it never fits, all but the zeros."""
+    shown, entries = sp.Matrix(matrix), matrix.todok()
+    gap = "_" * (max(matrix.shape) > 9)
+    names = {(i, j): sp.Symbol(f"{name}_{i + 1}{gap}{j + 1}") for i, j in sorted(entries)}
+    if not matrix.has(*names.values()):
+        for at in sorted(entries, key=lambda at: -width(entries[at])):
+            if width(shown) > room and width(entries[at]) > width(names[at]):
+                shown[at] = names[at]
+    if width(shown) > room:
+        return None, {symbol: entries[at] for at, symbol in names.items()}
+    return shown, {symbol: entries[at] for at, symbol in names.items() if shown[at] != entries[at]}

@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 
 from alcsym import Model
+from alcsym.model.expressions import expression
 from alcsym.text.markup import Page
 from alcsym.text.typeset import latex, lines, pieces
 
@@ -52,3 +53,17 @@ def test_a_wide_matrix_is_listed_and_a_long_sum_is_broken():
 
 def test_long_names_do_not_run_together():
     assert latex(Model.from_equations({"Sus": "beta*Sus*Inf"}).odes[sp.Symbol("Sus")]).count(r"\,") == 2
+
+
+@pytest.mark.parametrize(
+    ("formula", "printed"),
+    [
+        ("-mu*S - b*I*S + omega*V + L0", r"\omega V + L_{0} - \mu S - b S I"),
+        ("-V*lambda*(-e + 1)", r"- \left(1 - e\right) \lambda V"),
+        ("beta*(eta*B + A)/(R + A + S)", r"\frac{\beta \left(A + \eta B\right)}{S + A + R}"),
+        ("c - b*x + x^2", "x^{2} - b x + c"),
+        ("k10*k2*(1 - R0)", r"k_{2} k_{10} \left(1 - R_{0}\right)"),
+    ],
+)
+def test_terms_and_factors_come_as_a_modeller_writes_them(formula, printed):
+    assert latex(expression(formula)) == printed

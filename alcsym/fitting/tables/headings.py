@@ -12,7 +12,7 @@ from alcsym.errors import InputError
 from alcsym.model.core import Model
 from alcsym.model.expressions import canonical
 from alcsym.model.lookup import quantity
-from alcsym.text.typeset import spelled
+from alcsym.text.order import spelled
 
 _ERROR = r"(?:s\.?e\.?|sem|sd|sigma|err|error|std|std\.?[ _]?err(?:or)?|standard[ _]error)"
 _OF_ERRORS = [

@@ -12,7 +12,7 @@ from alcsym.model.core import Model, formulas
 from alcsym.model.parts import TIME, Flow
 from alcsym.model.sbml import annotation, mathml
 from alcsym.model.values import numerical
-from alcsym.text.typeset import spelled
+from alcsym.text.order import spelled
 
 
 class _Writer:
