@@ -1,15 +1,14 @@
-"""Equilibria against a parameter."""
+"""Equilibria against a parameter, or against R0."""
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.optimize import linear_sum_assignment
 
-from alcsym.analysis.parametric.bifurcations import Bifurcations
+from alcsym.analysis.parametric.curves import Curves
+from alcsym.errors import AnalysisError, InputError
 from alcsym.figures.page import colour, described, panels, with_legend
 from alcsym.text.typeset import latex
 
@@ -22,43 +21,48 @@ _MARKS = {
 
 
 @with_legend
-def bifurcation(found: Bifurcations, show: Any = None, ax: Axes | None = None) -> Axes:
-    """Draw the equilibria against the parameter, solid where stable and dashed where not.
+def bifurcation(found: Curves, show: Any = None, ax: Axes | None = None, against: str | None = None) -> Axes:
+    """Draw the equilibria, solid where stable and dashed where not.
 
     `show` is a state or a list of states, by default the last infected one.
     """
+    if against not in (None, "R0"):
+        raise InputError(f"a diagram is drawn against its parameter or against 'R0', not against {against!r}")
+    if against and found.r0 is None:
+        raise AnalysisError(f"there is no R0 that only rises or only falls with {found.parameter} in this range")
     model, ax = found.model, ax or panels()[1][0]
     show = (model.infected or model.states)[-1] if show is None else show
     shown = [model.symbols(str(x)) for x in (show if isinstance(show, list | tuple) else [show])]
-    samples = [
-        (value, [(np.array(list(v.values())), stable) for v, stable in states]) for value, states in found._samples()
-    ]
-    scale = np.max([np.zeros(len(model.states)), *(z for _, states in samples for z, _ in states)], axis=0) + 1e-300
-    curves: list[tuple[bool, list[Any]]] = []
-    current: dict[int, list[Any]] = {}
-    for (a, before), (b, after) in pairwise(samples):
-        gaps = np.array([[np.abs((y - z) / scale).sum() + 9 * (s != t) for z, t in after] for y, s in before])
-        following = {}
-        for i, j in zip(*linear_sum_assignment(gaps.reshape(len(before), len(after))), strict=True):
-            if gaps[i, j] < (9 if len(before) == len(after) else 0.2):
-                if i not in current:
-                    curves.append((before[i][1], current.setdefault(i, [[a, *before[i][0]]])))
-                following[j] = current[i]
-                following[j].append([b, *after[j][0]])
-        current = following
+
+    def across(values: Any) -> Any:
+        return (
+            values if not against or found.r0 is None else np.interp(values, found.r0[0], found.r0[1], np.nan, np.nan)
+        )
+
     for x in shown:
-        for stable, rows in sorted(curves, key=lambda curve: curve[0]):
+        column = 1 + model.states.index(x)
+        for stable, rows in found.lines:
             name = ("stable" if stable else "unstable") if len(shown) == 1 else described(model, x) if stable else "_"
-            table = np.array(rows)
-            look: dict[str, Any] = {
-                "linestyle": "-" if stable else "--",
-                "linewidth": 1.9 if stable else 1.1,
-                "label": name,
-            }
-            ax.plot(table[:, 0], table[:, 1 + model.states.index(x)], color=colour(model, x), **look)
-        for point in found:
-            mark, name = _MARKS[point.kind]
-            ax.plot(float(point.value), float(point.point[x]), "k" + mark, markersize=5, label=name, zorder=4)
-    ax.set(xlim=tuple(map(float, found.range)), xlabel=f"${latex(found.parameter)}$")
+            look: dict[str, Any] = {"linestyle": "-" if stable else "--", "linewidth": 1.9 if stable else 1.1}
+            ax.plot(across(rows[:, 0]), rows[:, column], color=colour(model, x), label=name, **look)
+        for kind, row in found.marks:
+            ax.plot(across(row[0]), row[column], "k" + _MARKS[kind][0], markersize=5, label=_MARKS[kind][1], zorder=4)
     ax.set_ylabel(described(model, shown[0]) if len(shown) == 1 else "equilibrium")
+    if against and found.r0 is not None:
+        given = across(float(model.values.get(found.parameter, np.nan)))
+        _near_threshold(ax, found.r0[1], [r0 for _, row in found.marks if (r0 := across(row[0])) > 0], given)
+    else:
+        ax.set(xlim=found.range, xlabel=f"${latex(found.parameter)}$")
     return ax
+
+
+def _near_threshold(ax: Axes, r0: np.ndarray, marked: list[float], given: float) -> None:
+    """Keep to R0 up to 2, or a little past the last bifurcation, and close in on a fold that lies just below 1."""
+    low, high = r0.min(), min(r0.max(), max(2, 2 * r0.min(), *(1.25 * x for x in marked)))
+    if 0.8 < min(marked, default=0) < 1 - 1e-6 and max(marked) < 1 + 1e-6:
+        low, high = max(low, 1 - 4 * (1 - min(marked))), min(high, 1 + 4 * (1 - min(marked)))
+    points = np.vstack([line.get_xydata() for line in ax.lines])
+    top = points[(low <= points[:, 0]) & (points[:, 0] <= high), 1].max(initial=0) or 1
+    ax.set(xlim=(low, high), ylim=(-0.05 * top, 1.05 * top), xlabel="$R_0$")
+    if low < given < high:
+        ax.axvline(given, color="#555555", linestyle=":", linewidth=1, label="the given values")

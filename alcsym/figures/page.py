@@ -5,9 +5,11 @@ from __future__ import annotations
 import functools
 import inspect
 import io
+import itertools
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from colorsys import hsv_to_rgb
 from pathlib import Path
 from typing import Any, ParamSpec, cast
 
@@ -15,7 +17,7 @@ import matplotlib.pyplot as plt
 import sympy as sp
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 from alcsym.errors import InputError
@@ -27,10 +29,23 @@ FIGURES = "ALCSYM_FIGURES"  # the environment variable that names the folder in 
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#555555")
+_MORE = ("#332288", "#999933", "#882255", "#000000", "#44aa99", "#aa4499", "#117733")  # of Paul Tol's muted scheme
+
+
+def _colours() -> Iterator[str]:
+    """Colours without end. After the palettes, each hue is a golden angle from the last, so that none comes twice."""
+    yield from (*PALETTE, *_MORE)
+    yield from (to_hex(hsv_to_rgb(0.381966 * k % 1, 0.75, 0.5 + 0.2 * (k % 3))) for k in itertools.count())
 
 
 def colour(model: Model, state: sp.Symbol) -> str:
-    return model.colours.get(state, PALETTE[model.states.index(state) % len(PALETTE)])
+    """The model's own choice, or else one that no other state has: that of its place, if the model leaves it free."""
+    taken = {to_hex(shade) for shade in model.colours.values()}
+    shades = _colours()
+    chosen = dict(zip(model.states, shades, strict=False)) | dict(model.colours)
+    for x in (x for x in model.states if x not in model.colours and chosen[x] in taken):
+        chosen[x] = next(shade for shade in shades if shade not in taken)
+    return chosen[state]
 
 
 def style() -> None:
@@ -42,7 +57,7 @@ def style() -> None:
     """
     plt.rcParams.update(
         {
-            "axes.prop_cycle": plt.cycler(color=PALETTE),
+            "axes.prop_cycle": plt.cycler(color=list(itertools.islice(_colours(), 100))),
             "axes.spines.right": False,
             "axes.spines.top": False,
             "axes.titlelocation": "left",

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -16,13 +14,12 @@ from alcsym.algebra.elimination import Chain, triangulate
 from alcsym.algebra.numbers import in_variable, separators
 from alcsym.algebra.real import Continuum, Point, solve_real
 from alcsym.algebra.ring import Poly, Ratio, degree, solve_linear, to_flint
-from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.limits.budget import SECONDS, within
 from alcsym.analysis.parametric.family import ADVICE, DIGITS, Family, Ranges, read_ranges
 from alcsym.analysis.parametric.hopf import classify_pair
 from alcsym.analysis.parametric.normal_forms import Label, Site, classify_zero
 from alcsym.analysis.parametric.passages import passages
-from alcsym.errors import AnalysisError, InputError
+from alcsym.errors import AnalysisError
 from alcsym.model.core import Model
 from alcsym.text.markup import Page, Shown, decimal
 
@@ -69,23 +66,11 @@ class Bifurcations(Shown, Sequence[Bifurcation]):
     def __len__(self) -> int:
         return len(self.points)
 
-    def _samples(self, count: int = 90) -> Iterator[tuple[float, list[tuple[dict[sp.Symbol, float], bool]]]]:
-        """For drawing: values that crowd near the bifurcations, with their equilibria and which are stable."""
-        low, high = map(float, self.range)
-        for a, b in pairwise(sorted({low, high, *(float(point.value) for point in self)})):
-            steps = 10 + int(count * (b - a) / (high - low))
-            for k in range(steps + 1):
-                value = float(f"{a + (b - a) * (1 - (1 - 1e-6) * math.cos(math.pi * k / steps)) / 2:.13g}")
-                found = []
-                with contextlib.suppress(InputError):  # a rate may divide by zero at this very value
-                    found = list(equilibria(self.model.at({self.parameter: value})))
-                yield value, [(e.values, e.stability == "stable") for e in found]
+    def plot(self, show: Any = None, ax: Any = None, *, against: str | None = None) -> Any:
+        """Draw the state or states `show`, solid where stable and dashed where not, or that `against` "R0"."""
+        from alcsym.analysis.parametric.curves import trace
 
-    def plot(self, show: Any = None, ax: Any = None) -> Any:
-        """Draw the state or states `show`, solid where stable and dashed where not."""
-        from alcsym.figures.bifurcation_diagram import bifurcation
-
-        return bifurcation(self, show, ax)
+        return trace(self.model, {self.parameter: self.range}, self).plot(show, ax, against=against)
 
     def _describe(self, page: Page) -> None:
         def detail(point: Bifurcation) -> str:
