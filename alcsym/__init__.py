@@ -14,6 +14,7 @@ __all__ = [
     "branches",
     "conservation_laws",
     "cusps",
+    "derive",
     "descartes",
     "direction",
     "discriminant",

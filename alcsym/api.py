@@ -2,6 +2,7 @@
 
 from alcsym.algebra.signs import sign
 from alcsym.analysis.branches import branches
+from alcsym.analysis.derivation.derive import derive
 from alcsym.analysis.descartes import descartes
 from alcsym.analysis.discriminant import discriminant
 from alcsym.analysis.equilibria import equilibria

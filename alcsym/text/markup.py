@@ -50,6 +50,21 @@ class Page:
     def strong(self, text: str) -> str:
         return f"**{text}**" if self.rich else text
 
+    def heading(self, text: str) -> str:
+        return f"### {text}" if self.rich else f"{text}\n{'-' * len(text)}"
+
+    def code(self, source: str, text: str) -> str:
+        """Notation that is not a formula, as LaTeX source and as plain text."""
+        return f"${source}$" if self.rich else text
+
+    def polynomial(self, coefficients: Sequence[sp.Expr], x: sp.Symbol) -> None:
+        """Display a polynomial as an equation, highest power first."""
+        terms = [c * x**k for k, c in enumerate(reversed(coefficients))][::-1]
+        if self.rich:
+            self.display(" + ".join(map(latex, terms)) + " &= 0")
+        else:
+            self.say(f"  {' + '.join(map(str, terms))} = 0")
+
     def math(self, value: Any) -> str:
         value = sp.sympify(value, strict=True)
         if length(value) > self.longest:
@@ -142,6 +157,9 @@ class _Manuscript(Page):
 
     def strong(self, text: str) -> str:
         return rf"\textbf{{{text}}}"
+
+    def heading(self, text: str) -> str:
+        return rf"\subsection*{{{text}}}"
 
     def display(self, rows: str) -> None:
         self.say(f"\\begin{{align*}}\n{rows}\n\\end{{align*}}")

@@ -2,35 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from alcsym.algebra.linear import dot, kernel, solution
 from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import sign
+from alcsym.analysis.derivation import chain_rule
+from alcsym.analysis.derivation.abbreviations import Abbreviations
+from alcsym.analysis.derivation.routes import routes
 from alcsym.analysis.equilibria import Equilibrium
-from alcsym.analysis.threshold.r0 import largest_root, threshold_of
+from alcsym.analysis.threshold.r0 import R0, Reproduction, largest_root, threshold_of
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.conservation import on_level_set
 from alcsym.model.core import Model
 from alcsym.model.lookup import check_model, state_named
 from alcsym.model.rates import rational, slopes
-from alcsym.text.markup import Page, Shown, decimal
+from alcsym.text.markup import Page, Shown, decimal, length
+
+_PLAIN = 24  # symbols in an elasticity that is shown without abbreviations
 
 
 @dataclass(frozen=True, repr=False)
 class Elasticities(Shown, Mapping[sp.Symbol, sp.Expr]):
     """For each parameter p, (p / q) ∂q/∂p of the `quantity` q, as a mapping and in `exact`.
 
-    `numbers` holds those that have values, as floats.
+    `numbers` holds those that have values, as floats. It never waits for the formulas, which can be long.
     """
 
     quantity: sp.Expr
-    exact: dict[sp.Symbol, sp.Expr]
     numbers: dict[sp.Symbol, float]
+    _exact: Callable[[], dict[sp.Symbol, sp.Expr]]
+    _short: Callable[[], tuple[Abbreviations, dict[sp.Symbol, sp.Expr]] | None] | None = None
+
+    @cached_property
+    def exact(self) -> dict[sp.Symbol, sp.Expr]:
+        return self._exact()
 
     def __getitem__(self, name: Any) -> sp.Expr:
         return self.exact[sp.Symbol(str(name))]
@@ -41,14 +53,30 @@ class Elasticities(Shown, Mapping[sp.Symbol, sp.Expr]):
     def __len__(self) -> int:
         return len(self.exact)
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the `numbers` as bars, the largest first."""
+        from alcsym.figures.elasticities import bars
+
+        return bars(self, ax)
+
     def _describe(self, page: Page) -> None:
-        formulas = not all(value.is_number for value in self.exact.values())
+        shown, where = dict.fromkeys(self.numbers, sp.S.Zero), {}
+        if self._short is None:
+            shown = self.exact
+        elif (short := self._short()) is not None:
+            names, shown = short
+            if all(length(names.written_out(e)) <= _PLAIN for e in shown.values()):
+                shown = self.exact
+            else:
+                shown, where = {p: names.shown(e) for p, e in shown.items()}, names.used(shown.values())
+        formulas = not all(value.is_number for value in shown.values())
         header = ["parameter", f"elasticity of {page.math(self.quantity)}", "value"]
-        rows = [
-            [page.math(p), page.math(e) if formulas else "", decimal(self.numbers[p], 4) if p in self.numbers else ""]
-            for p, e in self.items()
-        ]
+        values = {p: decimal(value, 4) for p, value in self.numbers.items()}
+        rows = [[page.math(p), page.math(e), values.get(p, "" if formulas else page.math(e))] for p, e in shown.items()]
         page.table(header if formulas else header[:2], rows if formulas else (row[::2] for row in rows))
+        if where:
+            page.say("Here")
+            page.equations(where.items())
 
 
 def elasticities(model: Model, of: Any = None, *, at: Equilibrium | None = None) -> Elasticities:
@@ -66,25 +94,74 @@ def elasticities(model: Model, of: Any = None, *, at: Equilibrium | None = None)
         raise InputError("give both a state and an equilibrium, or neither for R0")
     if at is not None:
         return _of_state(model, state_named(model, of), at)
-    formula = threshold_of(model, special=False)[1].expression
+    special, found = threshold_of(model, special=False)
+    if not any(found.F) or any(matrix.has(*model.states) for matrix in (found.F, found.V)):
+        raise AnalysisError("R0 has no single non-zero formula here, so it has no elasticities")
+    numbers = {} if found.value is None else _by_eigenvectors(model, found)
+    parts = (model, special, found)
+    return Elasticities(R0, numbers, partial(_written_out, *parts), partial(_in_short, *parts))
+
+
+def _by_eigenvectors(model: Model, found: Reproduction) -> dict[sp.Symbol, float]:
+    """With F w = R0 V w and v F = R0 v V, a small change gives dR0 = v (dF - R0 dV) w / (v V w)."""
+
+    def number(formula: sp.Expr) -> float:
+        return float(sp.sympify(formula.xreplace(model.values)).evalf(20))
+
+    F, V = (np.array([list(map(number, row)) for row in matrix.tolist()]) for matrix in (found.F, found.V))
+    size = number(found.value)
+    left, gaps, right = np.linalg.svd(np.linalg.solve(V, F) - size * np.eye(len(V)))
+    v, w = np.linalg.solve(V.T, left[:, -1]), right[-1]
+    if size == 0 or (len(V) > 1 and min(gaps[-2] / size, abs(left[:, -1] @ w)) < 1e-11):
+        raise AnalysisError("R0 is 0 or a repeated eigenvalue here, as when strains tie, so it has no elasticities")
+    terms = [
+        (entry, scale * v[i] * w[j] / (size * v @ V @ w))
+        for matrix, scale in ((found.F, 1), (found.V, -size))
+        for (i, j), entry in matrix.todok().items()
+    ]
+    numbers = {}
+    for p in (p for p in _adjustable(model) if p in model.values):
+        parts = [weight * number(change) for entry, weight in terms if (change := _response(model, entry, p)) != 0]
+        scale = float(model.values[p])
+        if abs(sum(parts)) > 1e-10 * sum(map(abs, parts)) and (scale == 0 or abs(sum(parts) * scale) > 1e-14):
+            numbers[p] = float(f"{sum(parts) * scale:.13g}")
+    return numbers
+
+
+def _in_short(
+    model: Model, special: Model, found: Reproduction
+) -> tuple[Abbreviations, dict[sp.Symbol, sp.Expr]] | None:
+    """By the chain rule through named rates. None for more groups than have a readable formula."""
+    names = Abbreviations(special)
+    if sum(map(any, found.F.tolist())) > chain_rule.MOST_GROUPS:
+        return None
+    short = chain_rule.elasticities(names, routes(names, found))
+    return names, {p: short[p] for p in _adjustable(model) if p in short}
+
+
+def _written_out(model: Model, special: Model, found: Reproduction) -> dict[sp.Symbol, sp.Expr]:
+    formula = found.expression
     if isinstance(formula, sp.Max):
         sizes = {part: part.xreplace(model.values) for part in formula.args}
         leading = [
             part for part, size in sizes.items() if all(part == q or sign(size - v) == 1 for q, v in sizes.items())
         ]
         formula = leading[0] if leading else formula
-    if formula == 0 or formula.has(sp.Max, largest_root, *model.states):
-        raise AnalysisError("R0 has no single non-zero formula here, so it has no elasticities")
+    if formula.has(sp.Max, largest_root):
+        if (short := _in_short(model, special, found)) is None:
+            raise AnalysisError("R0 has no closed form here, so its elasticities have only their `numbers`")
+        return {p: short[0].written_out(e) for p, e in short[1].items()}
     changes = {p: _response(model, formula, p) for p in _adjustable(model)}
-    exact = {p: factor(p * change / formula) for p, change in changes.items() if change != 0}
-    valued = {p: sp.sympify(e.xreplace(model.values)) for p, e in exact.items()}
-    return Elasticities(sp.Symbol("R0"), exact, {p: float(v) for p, v in valued.items() if v.is_number and v.is_real})
+    return {p: factor(p * change / formula) for p, change in changes.items() if change != 0}
 
 
 def _response(model: Model, formula: sp.Expr, p: sp.Symbol) -> sp.Expr:
     """The derivative by a parameter, directly and through the parameters that are formulas in it."""
     followers = {q: value for q, value in model.parameters.items() if value is not None and value.has(p)}
-    return sp.Add(formula.diff(p), *(_response(model, formula, q) * value.diff(p) for q, value in followers.items()))
+    return sp.Add(
+        formula.diff(p) if formula.has(p) else 0,
+        *(_response(model, formula, q) * value.diff(p) for q, value in followers.items()),
+    )
 
 
 def _adjustable(model: Model) -> list[sp.Symbol]:
@@ -109,4 +186,4 @@ def _of_state(model: Model, state: sp.Symbol, at: Equilibrium) -> Elasticities:
             change += dot(gradient, solution(jacobian, [at._value(-p * _response(model, rate, p)) for rate in rates]))
         found[p] = change / at._value(state)
     exact = {p: at._shown(v) for p, v in found.items()}
-    return Elasticities(state, exact, {p: float(v) for p, v in found.items()})
+    return Elasticities(state, {p: float(v) for p, v in found.items()}, partial(dict, exact))

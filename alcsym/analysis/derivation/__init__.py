@@ -1,0 +1,1 @@
+"""A derivation as a paper prints it: in named rates, through the forces of infection."""

@@ -1,0 +1,250 @@
+"""Names for formulas in the parameters, and the signs of formulas that use them.
+
+A name hides relations: k1 k2 - s g is positive only once k1 = s + m and k2 = g + m are written out. So every sign and
+every identity is decided here, with the definitions in hand.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping
+from functools import cache
+from graphlib import TopologicalSorter
+from itertools import count
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alcsym.algebra.compact import compact, reduced_by
+from alcsym.algebra.ring import evaluate, factor
+from alcsym.algebra.signs import is_zero, sign
+from alcsym.model.core import Model
+from alcsym.model.definitions import in_range
+from alcsym.model.expressions import _terms as term_bound
+from alcsym.model.parts import TIME
+from alcsym.text.markup import length
+
+_SAMPLES = 3000
+_MOST_TERMS = 300_000  # beyond this bound on its terms, a formula is not written out to find its sign
+
+
+class Abbreviations:
+    """`formulas` holds each name's formula, in the parameters and in earlier names.
+
+    A `bracket` such as 1 - p is a name too, so that the algebra does not multiply it out, but it is `shown` in full.
+    The model's own names for formulas in the parameters count as names from the start.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.formulas: dict[sp.Symbol, sp.Expr] = {}
+        self.reserved: set[sp.Symbol] = set()  # other symbols that a new name must not be
+        self.brackets: set[sp.Symbol] = set()
+        self._signs: dict[tuple[sp.Expr, bool], int | None] = {}
+        own = {p: v for p, v in model.parameters.items() if v is not None and not v.is_number}
+        order = TopologicalSorter({p: formula.free_symbols for p, formula in own.items()}).static_order()
+        self.formulas |= {p: own[p] for p in order if p in own}
+        self.formulas |= {name: f for name, f in model.definitions.items() if not f.has(*model.states, TIME)}
+        for p in model.fractions:
+            if self.known(1 - p) is None:
+                self._bracket(1 - p)
+
+    def _bracket(self, total: sp.Expr) -> sp.Symbol:
+        self.formulas[name := sp.Dummy("bracket")] = total
+        self.brackets.add(name)
+        return name
+
+    def copy(self) -> Abbreviations:
+        other = copy.copy(self)
+        other.formulas, other.brackets, other._signs = dict(self.formulas), set(self.brackets), dict(self._signs)
+        return other
+
+    def fresh(self, name: str) -> sp.Symbol:
+        """An unused symbol. A # in the name stands for the first number that is free."""
+        taken = {*self.model.states, *self.model.parameters, *self.model.definitions, *self.formulas, *self.reserved}
+        options = (name.replace("#", str(k)) if "#" in name else name + "_" * (k > 1) + "x" * (k - 1) for k in count(1))
+        return next(symbol for symbol in map(sp.Symbol, options) if symbol not in taken)
+
+    def define(self, name: str, formula: sp.Expr) -> sp.Symbol:
+        self.formulas[symbol := self.fresh(name)] = formula
+        return symbol
+
+    def known(self, formula: sp.Expr) -> sp.Symbol | None:
+        """The name that already stands for this formula, if there is one."""
+        symbols = self.written_out(formula).free_symbols
+        alike = (name for name in self.formulas if self.written_out(name).free_symbols == symbols)
+        return next((name for name in alike if self.equal(name, formula)), None)
+
+    def name(self, name: str, formula: sp.Expr) -> sp.Expr:
+        """A name for a formula, unless it has one or is too short to need one. A minus sign stays outside."""
+        if length(self.shown(formula)) < 2 or formula.is_number:
+            return formula
+        if self.sign(formula) == -1:
+            return -self.name(name, factor(-formula) if formula.is_Mul else -formula)
+        found = self.known(formula)
+        return found if found is not None and found not in self.brackets else self.define(name, formula)
+
+    def held(self, formula: sp.Expr, longest: int = 99) -> sp.Expr:
+        """A formula in the parameters as a product of symbols. Each sum in it is a bracket, or has a name if long."""
+        product = sp.S.One
+        for part in sp.Mul.make_args(factor(formula)):
+            base, power = part.as_base_exp() if part.is_Pow and part.exp.is_Integer else (part, 1)
+            if base.is_Add:
+                flip = -1 if self.sign(base) == -1 or (self.sign(base) is None and base.as_coeff_Add()[0] < 0) else 1
+                total = self.shortest(flip * base)
+                if (name := self.known(total)) is None and length(self.shown(total)) > longest:
+                    name = self.define("a#", total)
+                elif name is None:
+                    name = self._bracket(total)
+                part = (flip * name) ** power
+            product *= part
+        return product
+
+    def shown(self, formula: Any) -> Any:
+        """With the brackets back in place."""
+        formula = sp.sympify(formula, strict=True)
+        while present := formula.free_symbols & self.brackets:
+            formula = formula.xreplace({name: self.formulas[name] for name in present})
+        return formula
+
+    def written_out(self, formula: Any) -> Any:
+        """In the parameters that are not formulas."""
+        while present := formula.free_symbols & self.formulas.keys():
+            formula = formula.xreplace({name: self.formulas[name] for name in present})
+        return formula
+
+    def used(self, formulas: Iterable[Any]) -> dict[sp.Symbol, sp.Expr]:
+        """The names that these formulas need, directly or not, in order and as they are shown."""
+        needed = {s for formula in formulas for s in formula.free_symbols}
+        for name in reversed(self.formulas):
+            needed |= self.formulas[name].free_symbols if name in needed else set()
+        hidden = {*self.brackets, *self.model.parameters}
+        return {name: self.shown(f) for name, f in self.formulas.items() if name in needed and name not in hidden}
+
+    def cost(self, formulas: Iterable[sp.Expr]) -> int:
+        """How much there is to read, with the definitions."""
+        formulas = list(formulas)
+        return sum(length(self.shown(f)) for f in formulas) + sum(length(f) + 2 for f in self.used(formulas).values())
+
+    def shortest(self, formula: sp.Expr) -> sp.Expr:
+        """A short form. It may use that k1 = s + m, either way round, and so make terms cancel."""
+        sums = {
+            name: total
+            for name, total in self.formulas.items()
+            if total.is_Add and (formula.has(name) or total.free_symbols <= formula.free_symbols)
+        }
+        options = dict.fromkeys([reduced_by(formula, sums), factor(formula)])
+        best = min((self._folded(compact(option), sums) for option in options), key=lambda e: length(self.shown(e)))
+        return best.replace(lambda part: part.is_Mul, self.oriented)
+
+    def oriented(self, formula: sp.Expr) -> sp.Expr:
+        """A product in which no sum is always negative."""
+        side, parts = 1, list[sp.Expr]()
+        for base, power in map(_power, sp.Mul.make_args(formula)) if formula.is_Mul else [(formula, 1)]:
+            flip = -1 if base.is_Add and formula.is_Mul and np.all(self.sampled(base)[:50] < 0) else 1
+            side, parts = side * flip ** abs(power), [*parts, (flip * base) ** power]
+        return sp.Mul(side, *parts)
+
+    def _folded(self, formula: sp.Expr, sums: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+        """In each sum, put a name for its terms, or its terms for a name, where that is shorter."""
+
+        def fold(total: sp.Expr) -> sp.Expr:
+            for name, parts in sums.items():
+                if total.has(name) or parts.free_symbols <= total.free_symbols:
+                    total = min(total, total + (name - parts), total - (name - parts), key=length)
+            return total
+
+        return formula.replace(lambda part: part.is_Add, fold)
+
+    def equal(self, first: sp.Expr, second: sp.Expr) -> bool:
+        """Whether two formulas are proved to be the same."""
+        if np.nanmedian(abs(self.sampled(first - second)) / (abs(self.sampled(first)) + 1e-300)) > 1e-6:
+            return False
+        return is_zero(first - second) or is_zero(self.written_out(first - second))
+
+    def sign(self, formula: sp.Expr, strict: bool = True) -> int | None:
+        """The sign that is proved for all positive parameters, with the model's fractions below 1, or else None."""
+        if formula.is_Mul or (formula.is_Pow and formula.exp.is_Integer):
+            parts = [(self.sign(base, strict), k) for base, k in map(_power, sp.Mul.make_args(formula))]
+            parts = [(1 if s is None and not strict and k % 2 == 0 else s, k) for s, k in parts]
+            return None if any(s is None for s, _ in parts) else int(sp.Mul(*(sp.S(s) ** abs(k) for s, k in parts)))
+        if formula.is_Rational:
+            return int(sp.sign(formula))
+        if formula.is_Symbol:
+            return self.sign(self.formulas[formula], strict) if formula in self.formulas else 1
+        if (formula, strict) not in self._signs:
+            self._signs[formula, strict] = None if self._changes_sign(formula) else self._proved_sign(formula, strict)
+        return self._signs[formula, strict]
+
+    def _changes_sign(self, formula: sp.Expr) -> bool:
+        """Whether the samples have both signs, beyond rounding, so that no proof need be tried."""
+        terms = [self.sampled(term) for term in sp.Add.make_args(formula)]
+        total, noise = sum(terms), 1e-6 * sum(map(abs, terms))
+        return bool(np.sum(total > noise) > 1 and np.sum(total < -noise) > 1)
+
+    def _proved_sign(self, formula: sp.Expr, strict: bool) -> int | None:
+        """Take the positive names as symbols. Failing that, write them out one by one, the latest first."""
+        for name in (None, *reversed(self.formulas)):
+            if name is None or formula.has(name):
+                formula = sp.sympify(formula.xreplace({name: self.formulas[name]} if name is not None else {}))
+                if term_bound(formula) > _MOST_TERMS:
+                    return None
+                positive = all(self.sign(s) == 1 for s in formula.free_symbols)
+                if positive and (found := sign(in_range(self.model, formula), strict=strict)) is not None:
+                    return found
+        return None
+
+    def sampled(self, formula: sp.Expr, given: Mapping[sp.Symbol, Any] | None = None) -> Any:
+        """A formula in floats, at a fixed set of random positive parameters, but for those `given`.
+
+        This only suggests where to look, and decides nothing.
+        """
+
+        @cache
+        def leaf(node: sp.Expr) -> Any:
+            if node in self.formulas:
+                return evaluate(self.formulas[node], leaf)
+            if node.is_Symbol:
+                return (given or {}).get(node, _draws(node.name, node in self.model.fractions))
+            if node.is_number:
+                return np.full(_SAMPLES, complex(node).real)
+            inputs = list(node.free_symbols)
+            if node.is_Pow:
+                return evaluate(node.base, leaf) ** evaluate(node.exp, leaf)
+            try:
+                return sp.lambdify(inputs, node, "numpy", dummify=True)(*map(leaf, inputs)) + np.zeros(_SAMPLES)
+            except (NameError, TypeError, ValueError, NotImplementedError):
+                return np.full(_SAMPLES, np.nan)
+
+        with np.errstate(all="ignore"):
+            return evaluate(formula, leaf)
+
+    def sample(
+        self, index: int, formulas: Iterable[sp.Expr], given: Mapping[sp.Symbol, Any] | None = None
+    ) -> dict[sp.Symbol, sp.Expr]:
+        """One of those sets of parameters as exact numbers, with the values of the names that the formulas need."""
+        free = {s for formula in formulas for s in self.written_out(formula).free_symbols}
+        return self.valued({p: sp.Rational(f"{self.sampled(p, given)[index]:.12g}") for p in free})
+
+    def valued(self, values: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+        """These values, and those of the names that follow from them."""
+        values = dict(values)
+        for name, formula in self.formulas.items():
+            if name not in values and formula.free_symbols <= values.keys():
+                values[name] = sp.sympify(formula.xreplace(values))
+        return values
+
+
+def _power(part: sp.Expr) -> tuple[sp.Expr, int]:
+    return (part.base, int(part.exp)) if part.is_Pow and part.exp.is_Integer else (part, 1)
+
+
+@cache
+def _draws(name: str, fraction: bool) -> Any:
+    """Values for one symbol, to three digits. They span two orders of magnitude at first, and later eight."""
+    random = np.random.default_rng(list(name.encode()))
+    sizes = np.round(random.uniform(1, 10, _SAMPLES), 2) * 10.0 ** np.floor(
+        random.uniform(-1, 1, _SAMPLES) * np.linspace(1, 4, _SAMPLES)
+    )
+    return np.clip(np.round(sizes / (1 + sizes), 4), 1e-4, 1 - 1e-4) if fraction else sizes

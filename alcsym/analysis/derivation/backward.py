@@ -1,0 +1,74 @@
+"""When the bifurcation at R0 = 1 is backward, and how far below 1 the endemic equilibria then reach."""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from alcsym.algebra.ring import factor
+from alcsym.analysis.derivation.abbreviations import Abbreviations
+from alcsym.analysis.derivation.endemic import Expansion, Family, Gap
+
+
+def backward_condition(names: Abbreviations, near: Expansion, gap: Gap) -> sp.Expr | None:
+    """A formula that is positive exactly when the bifurcation is backward, or None if none was found.
+
+    The equilibria solve q = g(q) for the forces q. At R0 = 1 the matrix G = g'(0) has the eigenvalue 1, with right and
+    left eigenvectors w and v that are not negative. Along q = s w the equations reduce to
+    0 = (R0 - 1) s × (a positive number) + s² v·g''(w, w)/2, so s > 0 for R0 < 1 exactly when v·g''(w, w) > 0.
+    """
+    G, curvature, size = near.G, near.curvature, near.G.rows
+    if any(names.sign(entry, strict=False) not in (0, 1) for entry in G):
+        return None
+    if size > 1 and all(G) and all(names.sign(c, strict=False) in (0, -1) for c in curvature.values()):
+        return sp.S.NegativeOne if any(names.sign(c) == -1 for c in curvature.values()) else None
+    if size == 1:
+        right = left = [sp.S.One]
+    elif size == 2 and (G[0, 1] * G[1, 0] != 0 or G[1, 1] == 0):
+        right, left = [1 - G[1, 1], G[1, 0]], [1 - G[1, 1], G[0, 1]]
+    elif size == 2 and G[0, 0] == 0:
+        right, left = [G[0, 1], sp.S.One], [G[1, 0], sp.S.One]
+    else:
+        return None
+    total = sp.Add(*((1 + (j != k)) * left[i] * right[j] * right[k] * c for (i, j, k), c in curvature.items()))
+    if gap.lever is not None:
+        total = total.xreplace({gap.lever: factor(gap.lever / (1 - gap.rates))})
+    return undecided_part(names, total)
+
+
+def undecided_part(names: Abbreviations, formula: sp.Expr) -> sp.Expr:
+    """A formula with the same sign, without the factors whose sign is known."""
+    side, parts = 1, []
+    for part in sp.Mul.make_args(factor(formula)):
+        base, power = part.as_base_exp() if part.is_Pow and part.exp.is_Integer else (part, 1)
+        if (known := names.sign(base)) is not None:
+            side *= known ** abs(power)
+        elif power % 2:
+            parts.append(base)
+    return names.shortest(side * sp.Mul(*parts))
+
+
+def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -> sp.Expr | None:
+    """Where the two roots of an endemic quadratic meet, as a rate of transmission varies and the rest stay fixed.
+
+    Write the quadratic as A x² + (B - C R0) x + P (1 - R0), with A, C and P positive and all four free of that rate.
+    The bifurcation is backward when B < C, and the discriminant then vanishes, at a positive root, for
+    R0 = 1 - (√(A P + C (C - B)) - √(A P))² / C². With C = 0 this becomes 1 - B²/(4 A P).
+    """
+    if len(family.plain) != 3 or gap.lever is None or gap.lever_in_r0 is None:
+        return None
+    size = sp.Dummy(positive=True)  # R0, or the power of it that the rate is proportional to
+    power = sp.degree(1 - gap.named, R0)
+    terms = [c.xreplace({gap.lever: gap.lever_in_r0 / R0**power * size}) for c in family.plain]
+    others = {s for c in terms for s in c.free_symbols} - {size}
+    if not names.written_out(gap.lever).free_symbols - {p for s in others for p in names.written_out(s).free_symbols}:
+        return None  # the rate is hidden in another name too
+    for scale in (sp.S.One, size):  # the force itself, or the force per unit of the rate
+        a, b, c = (factor(term * scale ** (2 - k)) for k, term in enumerate(terms))
+        common = size ** sp.degree(sp.numer(a), size) / size ** sp.degree(sp.denom(a), size)
+        A, middle, P = factor(a / common), factor(b / common), factor(c / common / (1 - size))
+        B, C = middle.xreplace({size: sp.S.Zero}), factor(-middle.diff(size))
+        if not any(part.has(size) for part in (A, C, P)) and names.sign(A * P) == 1 and names.sign(A * C) in (0, 1):
+            A, B, C, P = (names.name("d#", names.shortest(part)) for part in (A, B, C, P))
+            drop = B**2 / (4 * A * P) if C == 0 else (sp.sqrt(A * P + C * (C - B)) - sp.sqrt(A * P)) ** 2 / C**2
+            return (1 - drop) ** sp.Rational(1, power)
+    return None

@@ -1,0 +1,80 @@
+"""Elasticities of R0, by the chain rule through the named rates."""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import cache
+
+import sympy as sp
+
+from alcsym.algebra.compact import compact
+from alcsym.analysis.derivation.abbreviations import Abbreviations
+from alcsym.analysis.derivation.routes import Routes
+from alcsym.text.markup import length
+
+_LONGEST = 20  # symbols in the elasticity of an abbreviation, beyond which that gets a name of its own
+MOST_GROUPS = 4  # beyond this, the weights are cofactors of pages
+
+
+def elasticities(names: Abbreviations, threshold: Routes) -> dict[sp.Symbol, sp.Expr]:
+    """(p / R0) ∂R0/∂p for each parameter p on which R0 depends.
+
+    The elasticity of a product is the sum of those of its factors, and that of a sum is the mean of those of its terms,
+    weighted by their sizes. An eigenvalue of K is like a sum: see `_weights`.
+    """
+    if threshold.matrix.rows > MOST_GROUPS:
+        return {}
+    weights = _weights(names, threshold)
+    found = {}
+    for p in names.model.parameters:
+
+        @cache
+        def of(formula: sp.Expr, name: sp.Symbol | None = None, p: sp.Symbol = p) -> sp.Expr:
+            if formula == p:
+                return sp.S.One
+            if formula == threshold.symbol and weights:
+                return _mean([(weight, of(entry)) for entry, weight in weights.items()], sp.S.One)
+            if formula in names.formulas:
+                inner = of(names.formulas[formula], formula)
+                if formula == threshold.symbol or formula in names.brackets or length(names.shown(inner)) <= _LONGEST:
+                    return inner
+                return names.define("e#", min(inner, compact(inner), key=length))
+            if formula.is_Atom:
+                return sp.S.Zero
+            if formula.is_Add:
+                return _mean([(term, of(term)) for term in formula.args], name or formula)
+            if formula.is_Mul:
+                return sp.Add(*map(of, formula.args))
+            if formula.is_Pow and of(formula.exp) == 0:
+                return formula.exp * of(formula.base)
+            inputs = [s for s in formula.free_symbols if of(s) != 0]
+            return sp.Add(*(formula.diff(s) * s * of(s) / formula for s in inputs))
+
+        if (total := of(threshold.symbol)) != 0:
+            found[p] = min(total, compact(total), key=lambda e: length(names.shown(e))) if length(total) < 60 else total
+    return {p: e for p, e in found.items() if e != 0}
+
+
+def _mean(terms: list[tuple[sp.Expr, sp.Expr]], total: sp.Expr) -> sp.Expr:
+    """Σ weight × value / total, where the weights add up to the total, written from the commonest value."""
+    counts = Counter(value for _, value in terms)
+    base = max(counts, key=lambda value: (counts[value], value == 0))
+    weights = {value: sp.Add(*(weight for weight, other in terms if other == value)) for value in counts}
+    shifted = base + sp.Add(*(sp.Mul(weights[value], value - base) for value in counts)) / total
+    return min(shifted, sp.Add(*(sp.Mul(weights[value], value) for value in counts)) / total, key=length)
+
+
+def _weights(names: Abbreviations, threshold: Routes) -> dict[sp.Symbol, sp.Expr]:
+    """The elasticities of R0 to the entries of K, which add up to 1, or nothing if R0 is a sum or a product.
+
+    R0 is a root of χ = det(R0 I - K), so they are -K_ij ∂χ/∂K_ij / (R0 ∂χ/∂R0). With several strains, that is 0 for
+    the entries of those that do not lead.
+    """
+    R0, K = threshold.symbol, threshold.matrix
+    if K.rows == 1 or (len(K.values()) == K.rows and not isinstance(names.formulas[R0], sp.Max)):
+        return {}
+    shifted = R0 * sp.eye(K.rows) - K
+    cofactors = {(i, j): (-1) ** (i + j) * shifted.minor_submatrix(i, j).det(method="laplace") for i, j in K.todok()}
+    total = sp.Add(*(shifted.minor_submatrix(i, i).det(method="laplace") for i in range(K.rows)))
+    scale = names.define("w0", R0 * total)
+    return {K[ij]: names.define("w" + K[ij].name[1:], K[ij] * cofactor / scale) for ij, cofactor in cofactors.items()}

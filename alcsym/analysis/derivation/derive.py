@@ -1,0 +1,157 @@
+"""The steps of the derivation, in the order in which a paper takes them."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+
+from alcsym.algebra.ring import factor
+from alcsym.algebra.signs import is_zero
+from alcsym.analysis.branches import branches
+from alcsym.analysis.derivation.abbreviations import Abbreviations
+from alcsym.analysis.derivation.backward import backward_condition, critical_r0, undecided_part
+from alcsym.analysis.derivation.endemic import Family, expansion, families, gap, in_r0
+from alcsym.analysis.derivation.reduction import Naming, reduce
+from alcsym.analysis.derivation.result import Derivation, Work
+from alcsym.analysis.derivation.routes import exit_rate, routes
+from alcsym.analysis.forces import LinearForm, linear_form
+from alcsym.analysis.limits.budget import within
+from alcsym.analysis.threshold.direction import direction
+from alcsym.analysis.threshold.r0 import threshold_of
+from alcsym.errors import AnalysisError, InputError
+from alcsym.model.arguments import check_seconds
+from alcsym.model.conservation import with_levels
+from alcsym.model.core import Model
+from alcsym.model.lookup import check_model
+from alcsym.model.parts import TIME
+from alcsym.text.markup import length
+
+SECONDS = 30.0
+_FORCES, _STATES = 2, 5  # a model with more of both gets no polynomial: it would fill pages
+_ADVICE = "alcsym.equilibria gives them at the model's values"
+
+
+def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
+    """R0, the endemic polynomial and the conditions for a backward bifurcation and for stability, in named rates.
+
+    The forces of infection are held fixed, which leaves linear equations for the states, and are then eliminated.
+    Where that could lose an equilibrium, the states are eliminated as by `branches`, for at most `seconds`.
+
+    >>> flows = [(None, "S", "L"), ("S", "I", "b*S*I"), ("S", None, "m*S"), ("I", None, "(m + g)*I")]
+    >>> found = derive(Model.from_flows(flows))
+    >>> found.abbreviations, found.endemic[0].coefficients
+    ({k1: g + m, R0: L*b/(k1*m)}, (k1, k1*m*(1 - R0)))
+    """
+    check_model(model)
+    if seconds is not None:
+        check_seconds(seconds)
+    if any(rate.has(TIME) for rate in model.odes.values()):
+        raise InputError("the rates depend on the time. Freeze them at some time, with model.frozen(0) or --time 0")
+    notes: list[str] = []
+    kept = model.without()
+    if aside := [x.name for x in model.states if x not in kept.states]:
+        notes.append(f"Set aside, because nothing depends on what they count: {', '.join(aside)}.")
+    model = kept
+    try:
+        model, reproduction = threshold_of(model, special=False)
+        model = replace(model, infected=reproduction.infected)
+    except AnalysisError as error:
+        reproduction = None
+        notes.append(f"There is no formula for R0: {error}.")
+    model, laws = with_levels(model)
+    form, names = linear_form(model, model.infected or ()), Abbreviations(model)
+    names.reserved |= set(form.forces)
+    _check(model, form)
+    large = len(form.forces) > _FORCES and len(model.states) > _STATES
+    for i in range(0 if large else len(model.states)):  # so that they are numbered in the order of the states
+        exit_rate(names, -form.constant[i, i])
+    work = Work(names, form, laws, reproduction)
+    if reproduction is not None:
+        try:
+            work = replace(work, routes=routes(names, reproduction))
+        except AnalysisError as error:
+            notes.append(f"There is no formula for R0: {error}.")
+    if large:
+        notes.append(f"No polynomial was sought for the endemic equilibria, as {len(form.forces)} rates are unknown.")
+    else:
+        work = _through_forces(work)
+        if work.families is None:
+            try:
+                work = within(seconds, _ADVICE, _through_states, work)
+            except (AnalysisError, InputError) as error:
+                notes.append(f"There is no polynomial for the endemic equilibria: {error}.")
+    if unusual := [p.name for p, value in model.values.items() if not value.is_positive]:
+        notes.append(f"The signs and cases are for positive parameters, and so not for the given {', '.join(unusual)}.")
+    return Derivation(work, tuple(notes))
+
+
+def _check(model: Model, form: LinearForm) -> None:
+    """The linear form, with the forces written out, must be the model."""
+    rates = (form.constant + form.varying) * sp.Matrix([*model.states, 1])
+    if not all(is_zero(a.xreplace(form.forces) - b) for a, b in zip(rates, model.odes.values(), strict=True)):
+        raise AnalysisError("the equations could not be written through their forces of infection")
+
+
+def _through_forces(work: Work) -> Work:
+    """The shortest of the ways to name things. If names hide a relation that matters, it is done without them."""
+    if not work.form.forces:
+        return work
+    attempts = [_attempt(work, "sums")]
+    named_more = len(attempts[0].names.formulas.keys() - attempts[0].names.brackets - work.names.formulas.keys())
+    if named_more and len(work.names.model.states) <= _STATES:
+        attempts.append(_attempt(work, "exits"))
+    if len(work.form.forces) > 1:
+        attempts.append(_attempt(work, "fractions"))
+    if all(attempt.families is None for attempt in attempts) and work.rational:
+        attempts.append(_attempt(work, "none"))
+    best = min((attempt for attempt in attempts if attempt.families is not None), key=Work.cost, default=attempts[0])
+    names, known, backward, critical = best.names, None, None, None
+    if best.reduction is not None and best.routes is not None and (near := expansion(best.reduction)) is not None:
+        known = gap(names, factor((sp.eye(near.G.rows) - near.G).det(method="berkowitz")), best.routes)
+        backward = known and backward_condition(names, near, known)
+    found = best.families and tuple(in_r0(names, family, known) for family in best.families)
+    if found and len(found) == 1 and known and best.routes and backward not in (None, -1, 0):
+        critical = critical_r0(names, found[0], known, best.routes.symbol)
+    return replace(best, gap=known, families=found, backward=backward, critical=critical)
+
+
+def _attempt(work: Work, naming: Naming) -> Work:
+    names = work.names.copy()
+    infected = names.model.infected or ()
+    if (reduction := reduce(names, work.form, work.laws, infected, naming)) is None:
+        return work
+
+    def size(found: tuple[Family, ...]) -> float:
+        """The first force is the one on the susceptible. It is kept unless another gives a much shorter polynomial."""
+        first = next(iter(reduction.maps))
+        return sum(length(c) * (1 if family.variable == first else 1.5) for family in found for c in family.plain)
+
+    options = (families(reduction, infected, last) for last in range(len(reduction.maps)))
+    found = min((tuple(option) for option in options if option is not None), key=size, default=None)
+    return replace(work, names=names, reduction=reduction, families=found)
+
+
+def _through_states(work: Work) -> Work:
+    """The general elimination, which needs no linear system."""
+    names, found = work.names, []
+    model, infected = names.model, names.model.infected or ()
+    known = None
+    if work.routes is not None and work.routes.matrix.rows == 1:
+        known = gap(names, factor(1 - names.written_out(work.routes.symbol)), work.routes)
+    for branch in branches(model):
+        if infected and all(branch[x] == 0 for x in infected):
+            continue
+        if branch.free:
+            raise AnalysisError("they are not isolated")
+        if any(names.sign(value) == -1 for value in branch.point.values()):
+            continue
+        point = {x: names.shortest(value) for x, value in branch.point.items()}
+        family = Family(branch.variable, branch.coefficients, {}, branch.coefficients, point)
+        found.append(in_r0(names, family, known))
+    backward = work.backward
+    if backward is None and known is not None and known.lever in model.parameters:
+        with suppress(AnalysisError):
+            backward = undecided_part(names, direction(model, known.lever).condition)
+    return replace(work, reduction=None, gap=known, families=tuple(found), backward=backward)

@@ -1,0 +1,199 @@
+"""The Routh-Hurwitz conditions in named rates, at the infection-free state and at an endemic one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import sympy as sp
+
+from alcsym.algebra.compact import compact
+from alcsym.algebra.linear import characteristic, hurwitz_minors
+from alcsym.algebra.ring import Ratio, Ring, factor
+from alcsym.analysis.derivation.abbreviations import Abbreviations
+from alcsym.analysis.derivation.endemic import Gap
+from alcsym.analysis.derivation.reduction import Reduction, named_matrix
+from alcsym.analysis.derivation.routes import Routes, at_rest, exit_rate
+from alcsym.analysis.forces import LinearForm
+from alcsym.model.conservation import Law, restrict
+from alcsym.model.expressions import derivative
+from alcsym.text.markup import length
+
+_LARGEST, _LONGEST = 5, 90  # rows of a block, and symbols in a coefficient, that are worth multiplying out
+
+
+@dataclass(frozen=True)
+class Block:
+    """A diagonal block of the Jacobian, in `states`, with the `coefficients` b1, b2, ... of det(x I - block).
+
+    They are None for a block that is too large. By Liénard and Chipart, its eigenvalues have negative real parts
+    exactly when the coefficients and every second Hurwitz determinant are positive. `proved` says whether all those are
+    positive for all parameters.
+    """
+
+    states: tuple[sp.Symbol, ...]
+    coefficients: tuple[sp.Expr, ...] | None
+    proved: bool
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The `jacobian` in `states`, within the level set of the conservation laws, and its diagonal `blocks`.
+
+    `symbols` defines what they use besides the states, the forces and the abbreviations.
+    """
+
+    states: tuple[sp.Symbol, ...]
+    jacobian: sp.Matrix
+    blocks: tuple[Block, ...]
+    symbols: dict[sp.Symbol, sp.Expr]
+
+
+def _coefficients(matrix: sp.Matrix) -> tuple[Ring, list[Ratio]]:
+    """Those of det(x I - matrix). With the common denominator d taken out, the k-th is a polynomial over d^k."""
+    ring = Ring((), matrix)
+    rows = ring.rows(matrix)
+    common = reduce(lambda a, b: a * b / a.gcd(b), (entry.bottom for row in rows for entry in row))
+    terms = characteristic([[entry.top * (common / entry.bottom) for entry in row] for row in rows], ring.one)
+    return ring, [Ratio.of(term, common**k) for k, term in enumerate(terms)]
+
+
+def _is_small(matrix: sp.Matrix) -> bool:
+    """Whether the product of the rows' numbers of terms, which bounds those of the determinant, is moderate."""
+    sizes = (sum(entry.size() for entry in row) for row in Ring((), matrix).rows(matrix))
+    return matrix.rows <= _LARGEST and math.prod(sizes) <= 2 * 10**6
+
+
+def _block(names: Abbreviations, states: Sequence[sp.Symbol], matrix: sp.Matrix) -> Block:
+    if not _is_small(matrix):
+        return Block(tuple(states), None, False)
+    ring, terms = _coefficients(matrix)
+    if max(term.size() for term in terms) > 3000:
+        return Block(tuple(states), None, False)
+    formulas = [ring.factored(term) for term in terms[1:]]
+    proved = all(names.sign(formula) == 1 for formula in formulas)
+    if proved and matrix.rows > 2:
+        small = max(term.size() for term in terms) ** (matrix.rows - 1) < 10**6
+        minors = hurwitz_minors(terms, ring.unit)[:1:-2] if small else []
+        proved = small and all(
+            m.size() < 5000 and names.sign(ring.expanded(m.top) / ring.expanded(m.bottom)) == 1 for m in minors
+        )
+    short = [names.shortest(formula) if length(formula) < 4 * _LONGEST else formula for formula in formulas]
+    return Block(tuple(states), tuple(short) if max(map(length, short)) <= _LONGEST else None, proved)
+
+
+def _blocks(
+    states: Sequence[sp.Symbol], matrix: sp.Matrix, make: Callable[[list[sp.Symbol], list[int]], Block]
+) -> tuple[Block, ...]:
+    parts = sorted(map(sorted, matrix.strongly_connected_components())) if matrix.rows else []
+    return tuple(make([states[i] for i in part], part) for part in parts)
+
+
+def infection_free(
+    names: Abbreviations, threshold: Routes, infected: Sequence[sp.Symbol], laws: Sequence[Law]
+) -> Spectrum:
+    """The Jacobian is block triangular there: F - V for the infected, and another block for the others."""
+    smaller, _ = restrict(names.model, laws, [x for x in names.model.states if x not in infected])
+    healthy = [x for x in smaller.states if x not in infected]
+    rows = [at_rest(names, [derivative(smaller.odes[x], y) for y in healthy], threshold.state) for x in healthy]
+    others = sp.Matrix(
+        len(healthy), len(healthy), lambda i, j: names.held(rows[i][j]) if i != j else -exit_rate(names, -rows[i][j])
+    )
+    states, matrix = (*infected, *healthy), sp.diag(threshold.F - threshold.V, others)
+
+    def make(members: list[sp.Symbol], part: list[int]) -> Block:
+        block = _block(names, members, matrix.extract(part, part))
+        if block.coefficients is None or members[0] not in infected:
+            return block
+        # Each coefficient is that of -V alone, less what infection takes from it. The last is det(V) (1 - R0).
+        ring, terms = _coefficients(-threshold.V.extract(part, part))
+        alone = [names.shortest(ring.factored(term)) for term in terms[1:]]
+        split = [a + names.shortest(c - a) for a, c in zip(alone, block.coefficients, strict=True)]
+        lasts = (sp.Mul(alone[-1], 1 - threshold.symbol**power) for power in (1, 2))
+        split[-1] = next((last for last in lasts if names.equal(last, split[-1])), split[-1])
+        return Block(block.states, tuple(split), block.proved)
+
+    return Spectrum(states, matrix, _blocks(states, matrix, make), {})
+
+
+def endemic(
+    names: Abbreviations, form: LinearForm, laws: Sequence[Law], reduction: Reduction | None, gap: Gap | None
+) -> Spectrum:
+    """With x' = A(q) x + b(q), the Jacobian is A(q) + Σ ∂(A x + b)/∂q ∇q, summed over the forces q.
+
+    With one force, the relations of the equilibrium give the states in terms of it, and a rate of transmission too.
+    Each coefficient is then a formula in the force and the other rates, whose sign can often be read off.
+    """
+    model, symbols = names.model, dict[sp.Symbol, sp.Expr]()
+    matrix, column = named_matrix(names, form), sp.Matrix([*model.states, 1])
+    jacobian = matrix[:, :-1]
+    for q, formula in form.forces.items():
+        jacobian += (matrix.diff(q) * column).applyfunc(compact) * _gradient(names, q, formula, symbols)
+    smaller, solved = restrict(model, laws)
+    kept = [model.states.index(x) for x in smaller.states]
+    embedding = sp.Matrix([solved.get(x, x) for x in model.states]).jacobian(smaller.states)
+    jacobian = (jacobian.extract(kept, list(range(jacobian.cols))) * embedding).applyfunc(
+        lambda entry: min(entry, compact(entry), key=length)
+    )
+    relations = _relations(names, reduction, gap, symbols) if reduction and len(form.forces) == 1 else None
+
+    def make(members: list[sp.Symbol], part: list[int]) -> Block:
+        block = jacobian.extract(part, part)
+        plain = _block(names, members, block)
+        if relations is None or plain.proved or len(part) > _LARGEST:
+            return plain
+        related = _block(names, members, relations(block))
+        if related.coefficients is None and plain.coefficients is not None:
+            return Block(plain.states, plain.coefficients, related.proved)
+        return related
+
+    return Spectrum(smaller.states, jacobian, _blocks(smaller.states, jacobian, make), symbols)
+
+
+def _gradient(names: Abbreviations, q: sp.Symbol, formula: sp.Expr, symbols: dict[sp.Symbol, sp.Expr]) -> sp.Matrix:
+    """For q = U/N, ∂q/∂x = (∂U/∂x - q ∂N/∂x)/N. For other forces, ∂q/∂x = q ∂(log q)/∂x may be shorter than ∂q/∂x."""
+    model = names.model
+    top, bottom = sp.fraction(formula)
+    scale, size = bottom.as_independent(*model.states, as_Add=False)
+    named: sp.Expr = size
+    if size.is_Add:
+        known = [name for name, other in {**model.definitions, **symbols}.items() if other == size]
+        named = (
+            known[0]
+            if known
+            else next(
+                s
+                for s in map(sp.Symbol, ("N", "M", *(f"N{k}" for k in range(1, 99))))
+                if names.fresh(s.name) == s and s not in symbols
+            )
+        )
+        symbols[named] = size
+    quotient = [(derivative(top, x) - q * derivative(bottom, x)) / (scale * named) for x in model.states]
+    logarithmic = [q * factor(derivative(formula, x) / formula) for x in model.states]
+    return sp.Matrix([[min(pair, key=length) for pair in zip(quotient, logarithmic, strict=True)]])
+
+
+def _relations(
+    names: Abbreviations, reduction: Reduction, gap: Gap | None, symbols: dict[sp.Symbol, sp.Expr]
+) -> Callable[[sp.Matrix], sp.Matrix] | None:
+    """Put in the states as formulas in the force q, and then a rate p, from q = g(q), which must be linear in it."""
+    ((q, formula),) = reduction.maps.items()
+    if gap is None or gap.lever is None:
+        return None
+    p, change = gap.lever, dict[sp.Symbol, sp.Expr]()
+    ratio = factor(formula / q)
+    if factor(ratio / p).has(p):  # another rate is a multiple of q/p, so the equation is linear in p for q = p z
+        change = {q: p * (z := names.fresh("z"))}
+        ratio = factor(ratio.xreplace(change))
+        if factor(ratio / p).has(p) or ratio.has(q):
+            return None
+        symbols[z] = q / p
+    value = {p: factor(p / ratio)}
+
+    def put_in(matrix: sp.Matrix) -> sp.Matrix:
+        sizes = {name: total for name, total in symbols.items() if total.has(*reduction.point)}
+        return matrix.xreplace(sizes).xreplace(reduction.point).xreplace(change).xreplace(value)
+
+    return put_in

@@ -1,0 +1,188 @@
+"""What a derivation found."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from alcsym.algebra.ring import generators
+from alcsym.algebra.signs import sign_at
+from alcsym.analysis.derivation import chain_rule, linear_stability, writing
+from alcsym.analysis.derivation.abbreviations import Abbreviations
+from alcsym.analysis.derivation.cases import Case, cases
+from alcsym.analysis.derivation.endemic import Family, Gap
+from alcsym.analysis.derivation.linear_stability import Spectrum
+from alcsym.analysis.derivation.reduction import Formulas, Reduction
+from alcsym.analysis.derivation.routes import Routes
+from alcsym.analysis.discriminant import discriminant
+from alcsym.analysis.forces import LinearForm
+from alcsym.analysis.threshold.r0 import Reproduction, largest_root
+from alcsym.errors import unknown
+from alcsym.model.conservation import Law
+from alcsym.text.markup import Page, Shown
+
+
+@dataclass(frozen=True)
+class Work:
+    """The results of the steps so far, in the `names`. One that was not reached is None."""
+
+    names: Abbreviations
+    form: LinearForm
+    laws: Sequence[Law]
+    reproduction: Reproduction | None
+    routes: Routes | None = None
+    reduction: Reduction | None = None
+    gap: Gap | None = None
+    families: tuple[Family, ...] | None = None
+    backward: sp.Expr | None = None
+    critical: sp.Expr | None = None
+
+    @property
+    def rational(self) -> bool:
+        parts = (g for formula in self.form.forces.values() for g in generators(formula))
+        return all(g.is_Symbol or not g.has(*self.names.model.states) for g in parts)
+
+    def cost(self) -> int:
+        """How much there is to read."""
+        polynomials = [e for family in self.families or () for e in (*family.coefficients, *family.forces.values())]
+        steps = list(self.reduction.steps.values()) if self.reduction else []
+        return 2 * self.names.cost(polynomials) + self.names.cost([*polynomials, *steps])
+
+
+@dataclass(frozen=True)
+class Endemic:
+    """Equilibria for the roots in `variable` of the polynomial with these `coefficients`, highest power first.
+
+    `point` gives the states at a root. `signs` are those that the coefficients have for all positive parameters, or
+    None, and `cases` applies Descartes' rule to each choice of the open signs that was not proved impossible.
+    """
+
+    variable: sp.Symbol
+    coefficients: tuple[sp.Expr, ...]
+    point: Formulas
+    _family: Family
+    _work: Work
+
+    @property
+    def polynomial(self) -> sp.Expr:
+        return sp.Add(*(c * self.variable**k for k, c in enumerate(reversed(self.coefficients))))
+
+    @property
+    def discriminant(self) -> sp.Expr:
+        symbols = [sp.Dummy() for _ in self.coefficients]
+        general = discriminant(sp.Poly(symbols, self.variable).as_expr(), self.variable)
+        return general.xreplace(dict(zip(symbols, self.coefficients, strict=True)))
+
+    @cached_property
+    def signs(self) -> tuple[int | None, ...]:
+        return tuple(map(self._work.names.sign, self._family.plain))
+
+    @cached_property
+    def cases(self) -> tuple[Case, ...]:
+        return cases(self._work.names, self._family.plain, self.signs)
+
+
+@dataclass(frozen=True, repr=False)
+class Derivation(Shown):
+    """A model's results in short form. Each formula may use the `abbreviations`, and `written_out` removes them.
+
+    `r0` is None without a closed form, and is the largest eigenvalue of `next_generation`. `endemic` lists the
+    polynomials in one of the `forces`, and is `complete` if they give every endemic equilibrium, for generic
+    parameters. The bifurcation at R0 = 1 is backward exactly when `backward` > 0, and a quadratic then has its fold
+    at `critical_r0`. What could not be derived is None, and `notes` say why.
+    """
+
+    _work: Work
+    notes: tuple[str, ...]
+
+    def _shown(self, formula: sp.Expr | None) -> sp.Expr | None:
+        return None if formula is None else self._work.names.shown(formula)
+
+    def written_out(self, formula: sp.Expr) -> sp.Expr:
+        """A formula of this derivation, in the model's own parameters."""
+        return self._work.names.written_out(formula)
+
+    @property
+    def abbreviations(self) -> Formulas:
+        """Those that R0, the endemic equilibria and the bifurcation use, each in the parameters and earlier ones."""
+        formulas = [e for endemic in self.endemic for e in (*endemic.coefficients, *endemic.point.values())]
+        formulas += [e for e in (self.r0, self.next_generation, self.backward, self.critical_r0) if e is not None]
+        return self._work.names.used(formulas)
+
+    @property
+    def r0(self) -> sp.Expr | None:
+        routes = self._work.routes
+        return None if routes is None or self._work.names.formulas[routes.symbol].has(largest_root) else routes.symbol
+
+    @property
+    def next_generation(self) -> sp.ImmutableMatrix | None:
+        return self._work.routes and sp.ImmutableMatrix(self._work.names.shown(self._work.routes.matrix))
+
+    @property
+    def forces(self) -> Formulas:
+        return dict(self._work.form.forces)
+
+    @property
+    def complete(self) -> bool:
+        return self._work.families is not None
+
+    @cached_property
+    def endemic(self) -> tuple[Endemic, ...]:
+        names, reduction, found = self._work.names, self._work.reduction, []
+        for family in self._work.families or ():
+            point = family.point if reduction is None else reduction.point
+            point = {x: names.shown(sp.sympify(value.xreplace(family.forces))) for x, value in point.items()}
+            found.append(
+                Endemic(family.variable, tuple(map(names.shown, family.coefficients)), point, family, self._work)
+            )
+        return tuple(found)
+
+    @property
+    def backward(self) -> sp.Expr | None:
+        return self._shown(self._work.backward)
+
+    @property
+    def critical_r0(self) -> sp.Expr | None:
+        return self._shown(self._work.critical)
+
+    @property
+    def is_backward(self) -> bool | None:
+        """Whether it is so at the model's values, as a rate of transmission varies. None if that was not decided."""
+        work, condition = self._work, self._work.backward
+        if condition is None or condition.is_number:
+            return None if not condition else bool(condition > 0)
+        names, lever = work.names, work.gap and work.gap.lever
+        if lever is None or names.written_out(lever).free_symbols <= names.written_out(condition).free_symbols:
+            return None  # the condition holds where R0 = 1, and it matters which rate is moved to get there
+        value = names.written_out(condition).xreplace(names.model.values)
+        side = sign_at(value, {}) if value.is_number else None
+        return side == 1 if side else None
+
+    @cached_property
+    def elasticities(self) -> Formulas:
+        """Those of R0. For groups they use weights w11, w12, ..., which `written_out` removes."""
+        names, routes = self._work.names, self._work.routes
+        return {p: names.shown(e) for p, e in (chain_rule.elasticities(names, routes) if routes else {}).items()}
+
+    @cached_property
+    def _at_rest(self) -> Spectrum | None:
+        work = self._work
+        infected = work.names.model.infected or ()
+        return linear_stability.infection_free(work.names, work.routes, infected, work.laws) if work.routes else None
+
+    @cached_property
+    def _at_endemic(self) -> Spectrum:
+        work = self._work
+        return linear_stability.endemic(work.names, work.form, work.laws, work.reduction, work.gap)
+
+    def part(self, name: str) -> Shown:
+        """One of "r0", "elasticities", "endemic", "direction" and "stability", to show alone."""
+        if name not in writing.PARTS:
+            raise unknown("part", str(name), writing.PARTS)
+        return writing.Part(self, name)
+
+    def _describe(self, page: Page) -> None:
+        writing.describe(self, page)

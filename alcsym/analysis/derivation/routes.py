@@ -1,0 +1,117 @@
+"""R0 in named rates: a sum over the routes of transmission, or for groups a formula in the next-generation matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from alcsym.algebra.compact import compact
+from alcsym.algebra.linear import echelon
+from alcsym.algebra.ring import Ring, factor
+from alcsym.algebra.signs import is_zero
+from alcsym.analysis.derivation.abbreviations import Abbreviations
+from alcsym.analysis.threshold.r0 import Reproduction, largest_root
+from alcsym.errors import AnalysisError
+from alcsym.model.expressions import derivative
+from alcsym.text.markup import length
+
+
+@dataclass(frozen=True)
+class Routes:
+    """`symbol` is the name of R0, the largest eigenvalue of the `matrix`, and `F` and `V` are in named rates.
+
+    The matrix has a row for each of the `groups`, which are the states in which new infections begin independently.
+    With one group, `parts` names the new infections that are caused from each state.
+    """
+
+    symbol: sp.Symbol
+    matrix: sp.Matrix
+    groups: tuple[sp.Symbol, ...]
+    parts: dict[sp.Symbol, sp.Expr]
+    F: sp.Matrix
+    V: sp.Matrix
+    state: dict[sp.Symbol, sp.Expr]
+
+
+def exit_rate(names: Abbreviations, rate: sp.Expr) -> sp.Expr:
+    """The name k1, k2, ... for the sum of the rates at which a state is left."""
+    rate = min(rate, sp.expand(rate), compact(rate), key=length)
+    return names.name("k#", rate) if rate.is_Add and names.sign(rate) != -1 else names.held(rate)
+
+
+def at_rest(names: Abbreviations, formulas: Sequence[sp.Expr], state: dict[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+    """Formulas at the infection-free state, with names such as S0 for its sizes where that is shorter."""
+    full = [factor(sp.sympify(formula.xreplace(state))) for formula in formulas]
+    stand_ins = {x: size if length(size) < 2 else x for x, size in state.items()}
+    brief = [factor(sp.sympify(formula.xreplace(stand_ins))) for formula in formulas]
+    if max(map(length, full)) <= max(map(length, brief)) + 2:
+        return full
+    present = [x for x in state if any(formula.has(x) for formula in brief)]
+    sizes = {
+        x: names.name(f"{x}_0" if x.name[-1].isdigit() else f"{x}0", min(state[x], compact(state[x]), key=length))
+        for x in present
+    }
+    return [formula.xreplace(sizes) for formula in brief]
+
+
+def routes(names: Abbreviations, found: Reproduction) -> Routes:
+    """Write F = U W, where the rows of W are independent rows of F. Then F V⁻¹ has the non-zero eigenvalues of W V⁻¹ U.
+
+    Column j of V⁻¹ U holds the time that someone newly infected in group j will spend in each state, and row i of W
+    the rate at which each state causes infections in group i. So each entry is a sum over states of rate × time.
+    """
+    model, infected, size = names.model, found.infected, len(found.infected)
+    if any(value.has(*model.states) for value in found.state.values()):
+        raise AnalysisError(f"the {model.contagion}-free state has no formula")
+
+    def linearised(rate: sp.Expr) -> list[sp.Expr]:
+        return at_rest(names, [derivative(rate, y) for y in infected], found.state)
+
+    others = [linearised(found.infections[x] - model.odes[x]) for x in infected]
+    V = sp.Matrix(size, size, lambda i, j: exit_rate(names, others[i][j]) if i == j else names.held(others[i][j]))
+    F = sp.Matrix([linearised(found.infections[x]) for x in infected]).applyfunc(lambda e: names.held(e, longest=4))
+    ring = Ring((), names.shown(F))
+    shares = echelon(ring.rows(names.shown(F).T), range(size))
+    groups = sorted(shares)
+    W = F.extract(groups, list(range(size)))
+    U = sp.Matrix(size, len(groups), lambda i, j: names.held(ring.factored(shares[groups[j]][i])))
+    ring = Ring((), [*V, *U])
+    solved = echelon(ring.rows(V.row_join(U)), range(size))
+    times = sp.Matrix(size, len(groups), lambda i, j: ring.factored(solved[i][size + j]))
+    checks = [*(names.written_out(F - found.F)), *names.written_out(V - found.V), *names.shown(U * W - F)]
+    if not all(map(is_zero, (*checks, *(V * times - U)))):
+        raise AnalysisError("its short form could not be checked against the long one")
+    times = times.applyfunc(lambda e: names.held(e, longest=4))
+
+    parts: dict[sp.Symbol, sp.Expr] = {}
+    if len(groups) == 1:
+        terms = {x: term for j, x in enumerate(infected) if (term := W[0, j] * times[j, 0]) != 0}
+        if len(terms) > 1:
+            common = sp.gcd_terms(sp.Add(*terms.values()), fraction=False).as_independent(sp.Add, as_Add=False)[0]
+            short = names.name("a#", common) if (len(terms) - 1) * length(names.shown(common)) > 9 else common
+            parts = {x: names.define(f"R_{x}", short * (term / common)) for x, term in terms.items()}
+        matrix = sp.Matrix([sp.Add(*(parts or terms).values())])
+    else:
+        entries, mark = (W * times).applyfunc(lambda e: sp.gcd_terms(e, fraction=False)), "_" * (len(groups) > 9)
+        matrix = sp.Matrix(
+            *entries.shape, lambda i, j: entries[i, j] and names.define(f"K{i + 1}{mark}{j + 1}", entries[i, j])
+        )
+    symbol = names.define("R_0" if sp.Symbol("R0") != names.fresh("R0") else "R0", _radius(matrix))
+    return Routes(symbol, matrix, tuple(infected[i] for i in groups), parts, F, V, found.state)
+
+
+def _radius(matrix: sp.Matrix) -> sp.Expr:
+    """The largest eigenvalue of a non-negative matrix: the largest of those of its irreducible blocks."""
+    radii = []
+    for block in matrix.strongly_connected_components() if matrix else ():
+        K = matrix.extract(block, block)
+        if len(K.values()) == K.rows:  # one cycle, as from host to vector and back
+            radii.append(sp.Mul(*K.values()) ** sp.Rational(1, K.rows))
+        elif K.rows == 2:
+            root = sp.sqrt((K[0, 0] - K[1, 1]) ** 2 + 4 * K[0, 1] * K[1, 0])
+            radii.append(sp.Mul(sp.S.Half, K[0, 0] + K[1, 1] + root, evaluate=False))
+        elif K.rows > 2:
+            radii.append(largest_root(sp.Determinant(sp.Symbol("x") * sp.eye(K.rows) - K), sp.Symbol("x")))
+    return sp.Max(*radii, evaluate=False) if len(radii) > 1 else sp.Add(*radii)

@@ -1,0 +1,343 @@
+"""A derivation in words and displayed formulas. Each abbreviation is defined where it is first used."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.ring import factor
+from alcsym.analysis.derivation.linear_stability import Block, Spectrum
+from alcsym.analysis.discriminant import discriminant
+from alcsym.analysis.routh_hurwitz import routh_hurwitz
+from alcsym.analysis.threshold.r0 import largest_root
+from alcsym.model.definitions import named
+from alcsym.text.markup import Page, Shown, decimal, length
+
+PARTS = {
+    "r0": "The basic reproduction number",
+    "elasticities": "Elasticities",
+    "endemic": "Endemic equilibria",
+    "direction": "The direction of the bifurcation",
+    "stability": "Local stability",
+}
+_SIGNS = {1: "+", -1: "−", 0: "0"}
+_MOST_CASES = 8
+
+
+@dataclass(frozen=True, repr=False)
+class Part(Shown):
+    """One part of a derivation, with every abbreviation that it uses."""
+
+    derivation: Any
+    name: str
+
+    def _describe(self, page: Page) -> None:
+        getattr(_Writer(self.derivation, page), self.name)()
+
+
+def describe(derivation: Any, page: Page) -> None:
+    writer = _Writer(derivation, page)
+    for note in derivation.notes:
+        page.say(page.words(note))
+    for name, title in PARTS.items():
+        start = len(page.blocks)
+        getattr(writer, name)()
+        if len(page.blocks) > start:
+            page.blocks.insert(start, page.heading(title))
+
+
+def _and(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+class _Writer:
+    def __init__(self, derivation: Any, page: Page) -> None:
+        self.found, self.page, self.work = derivation, page, derivation._work
+        self.names, self.model = self.work.names, self.work.names.model
+        self.defined: set[sp.Symbol] = set()
+        self.free = f"{self.model.contagion}-free"
+        self.R0 = self.work.routes.symbol if self.work.routes else sp.Symbol("R0")
+
+    def text(self, template: str, *parts: Any) -> str:
+        """A sentence, with a formula, a list of them, a table of equations or some words in each {}."""
+
+        def written(part: Any) -> str:
+            if isinstance(part, dict):
+                return _and([self.page.relation(name, self.names.shown(value)) for name, value in part.items()])
+            if isinstance(part, list | tuple):
+                return _and(list(map(written, part)))
+            return part if isinstance(part, str) else self.page.math(self.names.shown(part))
+
+        return template.format(*map(written, parts))
+
+    def say(self, template: str, *parts: Any) -> None:
+        self.page.say(self.text(template, *parts))
+
+    def symbols(self, letters: str, indices: Sequence[int | str]) -> list[sp.Symbol]:
+        """Names such as c2, c1, c0, with the first of the letters that is free."""
+        options = ([sp.Symbol(f"{letter}{k}") for k in indices] for letter in (*letters, *(3 * x for x in letters)))
+        return next(names for names in options if all(self.names.fresh(s.name) == s for s in names))
+
+    def show(self, rows: Iterable[tuple[Any, Any]]) -> None:
+        """Display equations, and after them the abbreviations that are new."""
+        rows = list(rows)
+        self.page.equations((left, self.names.shown(right)) for left, right in rows)
+        self.defined |= {left for left, _ in rows if left in self.names.formulas or left in self.model.definitions}
+        self.define([right for _, right in rows], "where")
+
+    def define(self, formulas: Iterable[Any], lead: str = "Here") -> None:
+        """Give the definitions that these formulas need, unless they have been given."""
+        known = {name: named(self.model, formula, without=name) for name, formula in self.model.definitions.items()}
+        known |= {name: self.names.shown(formula) for name, formula in self.names.formulas.items()}
+        needed = {s for formula in formulas for s in self.names.shown(formula).free_symbols}
+        while more := {s for name in needed & known.keys() for s in known[name].free_symbols} - needed:
+            needed |= more
+        new = {name: formula for name, formula in known.items() if name in needed - self.defined}
+        self.defined |= new.keys()
+        if new and all(length(formula) < 9 and not sp.denom(formula).has(sp.Add) for formula in new.values()):
+            self.say("{} {}.", lead, new)
+        elif new:
+            self.page.say(lead)
+            self.page.equations(new.items())
+
+    @cached_property
+    def values(self) -> dict[sp.Symbol, sp.Expr]:
+        size = self.work.reproduction and self.work.reproduction.value
+        values = self.model.values | ({} if size is None else {self.R0: size})
+        return self.names.valued({name: value.evalf(60) for name, value in values.items()})
+
+    def value(self, formula: sp.Expr) -> str | None:
+        """At the given values, if there are any."""
+        number = sp.sympify(formula.xreplace(self.values)).evalf(20)
+        return decimal(number if abs(number) > 1e-50 else 0, 4) if number.is_number and number.is_real else None
+
+    def equals(self, formulas: dict[sp.Symbol, sp.Expr]) -> list[str]:
+        values = {name: self.value(formula) for name, formula in formulas.items()}
+        return [f"{self.page.math(name)} = {value}" for name, value in values.items()] * all(values.values())
+
+    def r0(self) -> None:
+        routes, found = self.work.routes, self.work.reproduction
+        if routes is None:
+            return
+        F, V, K, i, j = sp.symbols("F V K i j")
+        sizes = {x: size for x, size in routes.state.items() if size != 0}
+        state = {
+            x: self.names.known(size) or min(size, self.names.shortest(size), key=length) for x, size in sizes.items()
+        }
+        infected = self.text("The infected {} {}.", "states are" if found.infected[1:] else "state is", found.infected)
+        self.say(
+            "{} At the {} equilibrium all states are empty{}.",
+            infected,
+            self.free,
+            self.text(" but {}", state) * bool(state),
+        )
+        self.define(state.values())
+        rates = {x: rate for x, rate in found.infections.items() if rate != 0}
+        counted = {
+            x: min((named(self.model, e) for e in (rate, factor(rate))), key=length) for x, rate in rates.items()
+        }
+        self.say(
+            "The new infections are {}.", [self.text("{} into {}", rate, x) for x, rate in counted.items()] or "none"
+        )
+        self.define(counted.values())
+        self.say("Linearised at that equilibrium, they give {}, and all other changes of the infected give {}:", F, V)
+        self.show([(F, routes.F), (V, routes.V)])
+        formula = self.names.formulas[self.R0]
+        radius = f"The largest eigenvalue of {self.page.code('F V^{-1}', 'F V⁻¹')}"
+        if routes.matrix.rows > 1:
+            self.say(
+                "New infections begin in {}. Number these groups in that order, and let {} be the number of infections "
+                "in group {} that one case from group {} causes:",
+                *(routes.groups, sp.Symbol("K_ij"), i, j),
+            )
+            self.show((entry, self.names.formulas[entry]) for entry in routes.matrix.values())
+            if formula.has(largest_root):
+                self.say("{} is that of the matrix {}. This is {}.", radius, K, self.R0)
+                self.defined.add(self.R0)
+            else:
+                self.say("{} is that of the matrix {}:", radius, K)
+                self.show([(self.R0, formula)])
+        else:
+            routed = " a sum over the routes of transmission, with one term for each state that infects:"
+            self.say("{} is{}", radius, routed * bool(routes.parts))
+            self.show((name, self.names.formulas[name]) for name in (self.R0, *routes.parts.values()))
+        if found.value is not None:
+            shares = self.equals({name: name for name in routes.parts.values()})
+            self.say(
+                "At the given values, {} = {}{}{}.", self.R0, decimal(found.value), ", with " * bool(shares), shares
+            )
+        for note in found._notes:
+            self.page.say(self.page.sentence(note))
+
+    def elasticities(self) -> None:
+        if not (found := self.found.elasticities):
+            return
+        self.say("An elasticity is the relative change in {} for a relative change in one parameter.", self.R0)
+        rows = [[self.page.math(p), self.page.math(formula), self.value(formula) or ""] for p, formula in found.items()]
+        columns = 3 if all(value for _, _, value in rows) else 2
+        self.page.table(["parameter", "elasticity", "value"][:columns], (row[:columns] for row in rows))
+        self.define(found.values())
+
+    def endemic(self) -> None:
+        reduction, forces = self.work.reduction, self.work.form.forces
+        if reduction is not None:
+            self.say("Hold these rates fixed:" if len(forces) > 1 else "Hold the force of infection fixed:")
+            self.show((q, named(self.model, formula, without=q)) for q, formula in forces.items())
+            self.defined |= forces.keys()
+            self.say("The equations of an equilibrium are then linear in the states, and give")
+            steps = reduction.steps.items()
+            self.show((x, min(e, self.names.shortest(e), key=length) if length(e) < 80 else e) for x, e in steps)
+            if not self.found.complete:
+                self.say("An equilibrium is where these states also satisfy the definition of {}.", list(forces))
+        if self.found.complete and not self.found.endemic:
+            self.say("For generic positive parameters there is no endemic equilibrium.")
+        for number, family in enumerate(self.found.endemic):
+            self._polynomial(family, number)
+
+    def _polynomial(self, family: Any, number: int) -> None:
+        x, degree, others = family.variable, len(family.coefficients) - 1, family._family.forces
+        c = self.symbols("cCAB", range(degree, -1, -1))
+        if number:
+            self.say("Other endemic equilibria have")
+        elif self.work.reduction is None:
+            self.say("Eliminating the other states shows that an endemic equilibrium has")
+        elif others:
+            self.say("Put these into the definitions, and eliminate {}. An endemic equilibrium then has", list(others))
+        else:
+            self.say("Put these into the definition of {}. An endemic equilibrium then has", x)
+        self.page.polynomial(c, x)
+        self.say("with the coefficients")
+        self.show(zip(c, family.coefficients, strict=True))
+        if self.work.reduction is None:
+            others = {y: value for y, value in family.point.items() if y != x}
+        if others and max(map(length, others.values())) <= self.page.longest:
+            self.say("At a root,")
+            self.show((y, self.names.shortest(value) if length(value) < 200 else value) for y, value in others.items())
+        self._descartes(family, c)
+        if 2 <= degree <= 3 and any(max(case.positive) > 1 for case in family.cases):
+            self.say("Two roots meet where the discriminant vanishes, and all are real where it is positive:")
+            self.page.equations([(sp.Symbol("Delta"), sp.expand(discriminant(sp.Poly(c, x).as_expr(), x)))])
+        if values := self.equals(dict(zip(c, family.coefficients, strict=True))):
+            self.say("At the given values, {}.", values)
+
+    def _descartes(self, family: Any, c: list[sp.Symbol]) -> None:
+        page, gap, last = self.page, self.work.gap, family._family.coefficients[-1]
+        known = zip(c, family.signs, strict=True)
+        facts = [page.relation(name, 0, "=><"[s]) for name, s in known if s is not None]
+        said = [self.text("{}, {}.", self.always.capitalize(), facts)] if facts else []
+        side = self.names.sign(last / gap.named) if gap and last.has(self.R0) else None
+        if side:
+            said.append(self.text("The sign of {} is that of {}.", c[-1], side * (1 - self.R0)))
+        if family.signs.count(None) > 4 or len(family.cases) > _MOST_CASES:
+            page.say(" ".join([*said, "Too many signs are open for Descartes' rule to say much."]))
+            return
+        page.say(" ".join([*said, "Descartes' rule of signs leaves these cases."]))
+        doubtful = any(case.witness is None for case in family.cases)
+        rows = (
+            [page.relation(self.R0, 1, "<" if case.signs[-1] == side else ">")] * bool(side)
+            + [*(_SIGNS[s] for s in case.signs), " or ".join(map(str, sorted(case.positive)))]
+            + ["not found, nor ruled out" * (case.witness is None)] * doubtful
+            for case in sorted(family.cases, key=lambda case: (-case.signs[-1] * (side or 1), case.positive))
+        )
+        page.table(["threshold"] * bool(side) + [*map(page.math, c), "positive roots"] + ["remark"] * doubtful, rows)
+        steps = self.work.reduction.steps.values() if self.work.reduction and len(self.work.form.forces) == 1 else ()
+        if steps and all(self.names.sign(step, strict=False) in (0, 1) for step in steps):
+            self.say("Each positive root gives an equilibrium at which no state is negative.")
+        else:
+            self.say("A root counts only if no state is negative there.")
+
+    @property
+    def always(self) -> str:
+        return "for all positive parameters" + " with fractions below 1" * bool(self.model.fractions)
+
+    def direction(self) -> None:
+        condition, critical, backward = self.found.backward, self.found.critical_r0, self.found.is_backward
+        if condition is None:
+            return
+        subject = f"The bifurcation at {self.page.relation(self.R0, 1)}"
+        if condition.is_number:
+            self.say(
+                "{} is {} {}.", subject, ("degenerate", "backward", "forward")[int(sp.sign(condition))], self.always
+            )
+            return
+        self.say("{} is backward, so that endemic equilibria exist just below it, exactly when", subject)
+        self.page.equations([(condition, sp.S.Zero)], ">")
+        self.define([condition], "where")
+        if backward is not None:
+            self.say("At the given values it is {}.", "backward" if backward else "forward")
+        if critical is not None:
+            self.say(
+                "When it is backward and transmission falls, with the other rates fixed, the two endemic equilibria "
+                "meet and vanish where {} reaches",
+                self.R0,
+            )
+            self.show(
+                [(self.symbols("R", ["_crit"] if self.names.fresh("R_c").name != "R_c" else ["_c"])[0], critical)]
+            )
+            if backward and (value := self.value(critical)):
+                self.say("At the given values this is {}.", value)
+
+    def stability(self) -> None:
+        page, rest = self.page, self.found._at_rest
+        if rest is not None:
+            self.say(
+                "{} the Jacobian is block triangular, and the block of the infected is {}.",
+                *(page.strong(f"At the {self.free} equilibrium"), page.code("F - V", "F - V")),
+            )
+            self._blocks(rest)
+            if "undecided" not in list(self.work.reproduction.assumptions.values())[:4]:
+                self.say(
+                    "By the theorem of van den Driessche and Watmough, the conditions on the infected all hold exactly "
+                    "when {}, provided that the assumptions behind {} hold.",
+                    *(page.relation(self.R0, 1, "<"), self.R0),
+                )
+        if self.work.form.forces and (self.found.endemic or not self.found.complete) and len(self.model.states) <= 8:
+            spectrum = self.found._at_endemic
+            self.say("{} the Jacobian in {} is", page.strong("At an endemic equilibrium"), spectrum.states)
+            page.equations([(sp.Symbol("J"), self.names.shown(spectrum.jacobian))])
+            symbols = (self.work.form.forces | spectrum.symbols).items()
+            if new := {name: named(self.model, f, without=name) for name, f in symbols if name not in self.defined}:
+                self.say("with {}.", new)
+                self.defined |= new.keys()
+            self.define([spectrum.jacobian, *new.values()])
+            self._blocks(spectrum)
+            if all(block.proved for block in spectrum.blocks):
+                self.say("So an endemic equilibrium is locally stable whenever it exists.")
+
+    def _blocks(self, spectrum: Spectrum) -> None:
+        single = {b: -b.coefficients[0] for b in spectrum.blocks if b.coefficients and len(b.states) == 1}
+        for proved in (True, False):
+            if alike := {block.states[0]: value for block, value in single.items() if block.proved == proved}:
+                words = ("give the eigenvalues", "are") if len(alike) > 1 else ("gives the eigenvalue", "is")
+                clause = f"{words[1]} negative" if proved else "must be negative"
+                self.say("{} {} {}, which {}.", list(alike), words[0], list(alike.values()), clause)
+                self.define(alike.values())
+        for block in (block for block in spectrum.blocks if block not in single):
+            self._block(block)
+
+    def _block(self, block: Block) -> None:
+        size = len(block.states)
+        b, x = self.symbols("bBpP", range(1, size + 1)), self.names.fresh("x")
+        self.say("The eigenvalues of the block of {} solve", block.states)
+        self.page.polynomial([sp.S.One, *b], x)
+        if block.coefficients is None:
+            general, k = sp.Symbol(b[0].name[:-1] + "_k"), sp.Symbol("k")
+            self.say("where {} is the sum of the principal minors of order {} of minus that block.", general, k)
+        else:
+            self.say("with")
+            self.show(zip(b, block.coefficients, strict=True))
+        orders = range(size - 1, 1, -2)
+        if size <= 4:
+            minors = routh_hurwitz(sp.Poly([1, *b], x).as_expr(), x).determinants
+            more = [self.page.relation(minors[k - 1], 0, ">") for k in orders]
+        else:
+            more = [self.text("the Hurwitz determinants of orders {} are positive", list(map(str, orders)))]
+        self.say(
+            "By Routh and Hurwitz, their real parts are all negative exactly when {}.{}",
+            ["the coefficients are positive", *more],
+            f" This holds {self.always}." * block.proved,
+        )
