@@ -1,4 +1,4 @@
-"""Two extensions of a field of real algebraic numbers: by an imaginary number, and by a small one."""
+"""Extensions of a field: by an imaginary number, by a small one, and by small changes of several variables."""
 
 from __future__ import annotations
 
@@ -51,6 +51,35 @@ class Complex(_Arithmetic):
 
     def size(self) -> int:
         return self.real.size() + self.imaginary.size()
+
+
+@dataclass(frozen=True)
+class Dual:
+    """A `value` with its partial derivatives. Those that are missing from `slopes` are zero."""
+
+    value: Any
+    slopes: dict[Any, Any]
+
+    def __add__(self, other: Dual) -> Dual:
+        both = {x: self.slopes[x] + slope for x, slope in other.slopes.items() if x in self.slopes}
+        return Dual(self.value + other.value, self.slopes | other.slopes | both)
+
+    def __mul__(self, other: Dual) -> Dual:
+        slopes = self._times(other.value)
+        for x, slope in other._times(self.value).items():
+            slopes[x] = slopes[x] + slope if x in slopes else slope
+        return Dual(self.value * other.value, slopes)
+
+    def __pow__(self, power: int) -> Dual:
+        if not self.slopes:
+            return Dual(self.value**power, {})
+        if power > 0:
+            return reduce(operator.mul, [self] * power)
+        inverse = self.value**-1
+        return Dual(inverse, self._times(-inverse * inverse)) ** -power
+
+    def _times(self, scale: Any) -> dict[Any, Any]:
+        return {x: slope * scale for x, slope in self.slopes.items()}
 
 
 @dataclass(frozen=True)

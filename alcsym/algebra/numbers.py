@@ -64,6 +64,18 @@ class Root:
     def rational(self, value: sp.Rational) -> Number:
         return self.number(to_flint(value))
 
+    def exact(self) -> sp.Expr:
+        """As a sympy number: a rational, a quadratic surd, or a `CRootOf`."""
+        integers = self.polynomial.numer()
+        terms = [int(c) for c in reversed((integers / integers.content()).coeffs())]
+        terms = terms if terms[0] > 0 else [-c for c in terms]
+        if len(terms) == 2:
+            return sp.Rational(-terms[1], terms[0])
+        if len(terms) == 3:
+            a, b, c = terms
+            return (-b + (2 * self.index - 1) * sp.sqrt(b * b - 4 * a * c)) / (2 * a)
+        return sp.CRootOf(sp.Poly(terms, sp.Symbol("x")), self.index)
+
 
 def real_roots(irreducible: flint.fmpq_poly) -> list[Root]:
     balls = {64: _real_balls(irreducible, 64)}
@@ -129,7 +141,7 @@ class Number:
             products.append(products[-1].left_shift(1) % self.root.polynomial)
         return flint.fmpq_mat([[p[j] for p in products] for j in range(order)])
 
-    def _ball(self, accuracy: int) -> flint.arb:
+    def ball(self, accuracy: int) -> flint.arb:
         """A ball with this many correct bits."""
         if not self:
             return flint.arb(0)
@@ -146,10 +158,10 @@ class Number:
     def sign(self) -> int:
         if not self:
             return 0
-        return 1 if self._ball(8) > 0 else -1
+        return 1 if self.ball(8) > 0 else -1
 
     def approximation(self, bits: int) -> sp.Rational:
-        return to_sympy(_exactly(self._ball(bits).mid()))
+        return to_sympy(_exactly(self.ball(bits).mid()))
 
     def __float__(self) -> float:
         return float(self.approximation(80))
@@ -171,9 +183,4 @@ class Number:
         if self.value.degree() <= 0:
             return to_sympy(self.value[0])
         minimal = self.minimal()
-        index = self.rank(minimal)
-        terms = [int(c) for c in reversed(minimal.numer().coeffs())]
-        if len(terms) == 3:
-            a, b, c = terms
-            return (-b + (2 * index - 1) * sp.sqrt(b * b - 4 * a * c)) / (2 * a)
-        return sp.CRootOf(sp.Poly(terms, sp.Symbol("x")), index)
+        return Root(minimal, self.rank(minimal)).exact()

@@ -6,16 +6,20 @@ import copy
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cmp_to_key, reduce
+from functools import cmp_to_key, lru_cache, reduce
+from itertools import compress
+from math import comb
 from typing import Any, TypeAlias
 
 import flint
 import sympy as sp
 
+from alcsym.algebra.effort import limited, spend
 from alcsym.errors import InputError
 
 Poly: TypeAlias = flint.fmpq_mpoly
 _ORDER = cmp_to_key(sp.Basic.compare)
+_MANY = 8  # sums in a product, beyond which it is not worth multiplying out in order to factor it
 
 
 def to_flint(number: sp.Rational) -> flint.fmpq:
@@ -61,18 +65,38 @@ def generators(expression: sp.Expr) -> Iterator[sp.Expr]:
         yield expression
 
 
-def evaluate(expression: sp.Expr, leaf: Callable[[sp.Expr], Any]) -> Any:
-    """Redo the arithmetic of an expression in another field, into which `leaf` maps numbers and generators."""
+def evaluate(expression: sp.Basic, leaf: Callable[[sp.Expr], Any]) -> Any:
+    """Redo the arithmetic of an expression in another field, into which `leaf` maps numbers and generators.
 
-    @cache
+    A `sympy.Tuple` gives a list, and what its entries share is worked out once.
+    """
+    known: dict[sp.Expr, Any] = {}
+
     def walk(node: sp.Expr) -> Any:
-        if not _is_arithmetic(node):
-            return leaf(node)
-        if node.is_Pow:
-            return walk(node.base) ** int(node.exp)
-        return reduce(operator.add if node.is_Add else operator.mul, map(walk, node.args))
+        if (value := known.get(node)) is None:
+            if not _is_arithmetic(node):
+                value = leaf(node)
+            elif node.is_Pow:
+                value = walk(node.base) ** int(node.exp)
+            else:
+                value = reduce(operator.add if node.is_Add else operator.mul, map(walk, node.args))
+            known[node] = value
+        return value
 
-    return walk(expression)
+    return list(map(walk, expression)) if isinstance(expression, sp.Tuple) else walk(expression)
+
+
+def weight(polynomial: Poly) -> float:
+    """The size of a polynomial, in short terms."""
+    if polynomial.is_zero():
+        return 0
+    return len(polynomial) * (1 + polynomial.leading_coefficient().height_bits() / 500)
+
+
+def _times(first: Poly, second: Poly) -> Poly:
+    if limited():
+        spend(weight(first) * weight(second) * (1 + first.context().nvars() / 32))
+    return first * second
 
 
 @dataclass(frozen=True)
@@ -89,6 +113,14 @@ class Ratio:
         common = top.gcd(bottom) * bottom.leading_coefficient()
         return Ratio(top / common, bottom / common)
 
+    @staticmethod
+    def _scaled(top: Poly, bottom: Poly) -> Ratio:
+        """`of`, for polynomials that have no common factor."""
+        if top.is_zero():
+            return Ratio(top, bottom**0)
+        lead = bottom.leading_coefficient()
+        return Ratio(top, bottom) if lead == 1 else Ratio(top / lead, bottom / lead)
+
     def __bool__(self) -> bool:
         return not self.top.is_zero()
 
@@ -97,21 +129,30 @@ class Ratio:
 
     def __add__(self, other: Ratio) -> Ratio:
         if self.bottom == other.bottom:
-            return Ratio.of(self.top + other.top, self.bottom)
-        return Ratio.of(self.top * other.bottom + other.top * self.bottom, self.bottom * other.bottom)
+            top = self.top + other.top
+            return Ratio(top, self.bottom) if self.bottom.is_one() else Ratio.of(top, self.bottom)
+        # Only a factor that the denominators share can cancel (Knuth, Seminumerical Algorithms, 4.5.1).
+        shared = self.bottom.gcd(other.bottom)
+        mine, theirs = self.bottom / shared, other.bottom / shared
+        reduced = Ratio.of(_times(self.top, theirs) + _times(other.top, mine), shared)
+        return Ratio._scaled(reduced.top, _times(_times(mine, theirs), reduced.bottom))
 
     def __sub__(self, other: Ratio) -> Ratio:
         return self + -other
 
     def __mul__(self, other: Ratio) -> Ratio:
-        return Ratio.of(self.top * other.top, self.bottom * other.bottom)
+        if self.bottom.is_one() and other.bottom.is_one():
+            return Ratio(_times(self.top, other.top), self.bottom)
+        first, second = Ratio.of(self.top, other.bottom), Ratio.of(other.top, self.bottom)
+        return Ratio._scaled(_times(first.top, second.top), _times(first.bottom, second.bottom))
 
     def __truediv__(self, other: Ratio) -> Ratio:
-        return Ratio.of(self.top * other.bottom, self.bottom * other.top)
+        return self * Ratio(other.bottom, other.top)
 
     def __pow__(self, power: int) -> Ratio:
         if power < 0:
-            return Ratio.of(self.bottom**-power, self.top**-power)
+            return Ratio.of(self.bottom, self.top) ** -power
+        spend(comb(self.size() + power - 1, power) if limited() else 0)
         return Ratio(self.top**power, self.bottom**power)
 
     def at(self, variable: int, value: Ratio) -> Ratio:
@@ -159,7 +200,8 @@ class Ring:
         return reduce(lambda total, term: total * x + term, terms)
 
     def expanded(self, polynomial: Poly) -> sp.Expr:
-        monomials = [[(i, int(k)) for i, k in enumerate(powers) if k] for powers in polynomial.monoms()]
+        spend(500 * len(polynomial))  # sympy takes that much longer over a term
+        monomials = [[(i, int(k)) for i, k in compress(enumerate(powers), powers)] for powers in polynomial.monoms()]
         used = {(i, k): self.symbols[i] ** k for i, k in {power for monomial in monomials for power in monomial}}
         # Powers of distinct symbols need no simplifying, only sympy's order, and that is found once for all terms.
         plain = all(self.symbols[i].is_Symbol for i, _ in used) and len({self.symbols[i] for i, _ in used}) == len(
@@ -177,6 +219,7 @@ class Ring:
     def factored(self, value: Ratio | Poly) -> sp.Expr:
         """A product of irreducible factors. A leading minus sign goes into a difference when there is one."""
         ratio = value if isinstance(value, Ratio) else Ratio(value, self.one)
+        spend(200 * ratio.size())
         (above, top), (below, bottom) = ratio.top.factor(), ratio.bottom.factor()
         constant, parts = above / below, []
         for factor, power in [*top, *((f, -k) for f, k in bottom)]:
@@ -191,6 +234,7 @@ class Ring:
         return sp.Add(*(self.factored(Ratio.of(c, terms[-1])) * x**k for k, c in enumerate(terms)))
 
 
+@lru_cache(maxsize=1024)
 def factor(expression: sp.Expr) -> sp.Expr:
     """Cancel and factor a rational expression, as `sympy.factor` does but on FLINT.
 
@@ -198,6 +242,11 @@ def factor(expression: sp.Expr) -> sp.Expr:
     >>> factor(x / (1 + x) + 1 / (1 + x) - x**2)
     (1 - x)*(x + 1)
     """
+    if expression.is_Atom:
+        return expression
+    powers = [part.as_base_exp() for part in sp.Mul.make_args(expression)]
+    if sum(base.is_Add for base, _ in powers) > _MANY and all(k.is_Integer for _, k in powers):
+        return sp.Mul(*(factor(base) ** k for base, k in powers))
     ring = Ring((), [expression])
     return ring.factored(ring.ratio(expression))
 
@@ -208,6 +257,7 @@ def same_signs(polynomial: Poly) -> bool:
 
 def irreducibles(polynomial: Poly) -> list[Poly]:
     """The distinct irreducible factors, in a normal form, so that ``==`` recognises associates."""
+    spend(20 * weight(polynomial) if limited() else 0)
     return sorted((f for f, _ in polynomial.factor()[1]), key=lambda f: (len(f), f.total_degree()))
 
 
@@ -236,7 +286,7 @@ def substitute(polynomial: Poly, variable: int, value: Ratio) -> Poly:
     *lower, result = coefficients(polynomial, variable)
     scale = value.bottom
     for coefficient in reversed(lower):
-        result, scale = result * value.top + coefficient * scale, scale * value.bottom
+        result, scale = _times(result, value.top) + _times(coefficient, scale), _times(scale, value.bottom)
     return result
 
 
@@ -246,5 +296,5 @@ def pseudo_remainder(dividend: Poly, divisor: Poly, variable: int) -> Poly:
     lead = coefficients(divisor, variable)[-1]
     while (excess := degree(dividend, variable) - order) >= 0:
         quotient = Ratio.of(dividend // x ** (order + excess), lead)
-        dividend = dividend * quotient.bottom - divisor * quotient.top * x**excess
+        dividend = _times(dividend, quotient.bottom) - _times(divisor, quotient.top) * x**excess
     return dividend

@@ -13,6 +13,7 @@ from functools import lru_cache
 import sympy as sp
 
 from alcsym.algebra.domain import Requirement, plainly_positive, requirements
+from alcsym.algebra.effort import spend
 from alcsym.algebra.ring import Poly, Ratio, Ring, exact, plain, pseudo_remainder, same_signs, to_sympy
 from alcsym.errors import InputError
 
@@ -102,6 +103,7 @@ def _sign(ring: Ring, polynomial: Poly, strict: bool = True) -> int | None:
 
     if polynomial.is_zero():
         return 0
+    spend(200 * len(polynomial))
     if direct := read(polynomial):
         return direct
     constant, factors = polynomial.factor()
@@ -126,7 +128,11 @@ def sign(expression: sp.Expr, *, strict: bool = True) -> int | None:
     >>> sign(1 + sp.sqrt(a - b)), sign(1 / (a - b) ** 2)
     (None, None)
     """
+    if isinstance(expression, sp.Rational):
+        return int(expression.p > 0) - int(expression.p < 0)
     expression = plain(expression)
+    if plainly_positive(expression) and not expression.has(_Root):
+        return 1
     if not all(always(formula, relation) for formula, relation, _ in requirements(expression)):
         return None
     return _sign_where_defined(expression, strict)
@@ -172,6 +178,8 @@ def approximate(number: sp.Expr) -> sp.Float | None:
 
 def is_zero(expression: sp.Expr) -> bool:
     """Whether the expression is proved to vanish wherever it is defined."""
+    if isinstance(expression, sp.Rational):
+        return bool(expression.p == 0)
     _, ratio = _normal_form(exact(expression))
     return not ratio and not ratio.bottom.is_zero()
 
@@ -196,6 +204,8 @@ def met_at(requirement: Requirement, point: Point) -> bool | None:
 
 def sign_at(expression: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> int | None:
     """The sign at a point, or None where the expression is undefined or not real."""
+    if isinstance(expression, sp.Rational):
+        return sign(expression)
     expression, point = exact(expression), {s: v if isinstance(v, sp.Rational) else exact(v) for s, v in point.items()}
     # The parts come first, since sympy takes 1/(1 + 1/0) to be 0 and sqrt(-1)*sqrt(-4) to be -2.
     if not all(met_at(requirement, point) for requirement in requirements(expression)):

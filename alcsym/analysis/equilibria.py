@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
-import mpmath
 import sympy as sp
 
+from alcsym.algebra import balls
+from alcsym.algebra.extensions import Dual
 from alcsym.algebra.linear import Stability, characteristic, locate_roots
 from alcsym.algebra.numbers import Number, separators, univariate
 from alcsym.algebra.real import Point, solve_real
@@ -21,7 +22,7 @@ from alcsym.model.conservation import helpful_equations, on_level_set
 from alcsym.model.core import Model, formulas, unfolded
 from alcsym.model.expressions import defined
 from alcsym.model.lookup import check_model, quantity
-from alcsym.model.rates import poles, rational, slopes
+from alcsym.model.rates import poles, rational
 from alcsym.model.values import at_values, numerical
 from alcsym.text.markup import Page, Shown, decimal
 
@@ -36,7 +37,7 @@ class Equilibrium(Shown):
     """
 
     _model: Model
-    _jacobian: sp.Matrix
+    _odes: Mapping[sp.Symbol, sp.Expr]  # at the values, and within the level set
     _number: Callable[[sp.Expr], Number]
     _rounded: bool
 
@@ -63,27 +64,39 @@ class Equilibrium(Shown):
     @cached_property
     def point(self) -> dict[sp.Symbol, sp.Expr]:
         """Each state as a rational, a quadratic surd or a `CRootOf`."""
-        return {x: self[x] for x in self._model.states}
+        return {x: self._shown(self._number(x)) for x in self._model.states}
 
     @cached_property
     def values(self) -> dict[sp.Symbol, float]:
         """Each state as the nearest float."""
         return {x: float(self._number(x)) for x in self._model.states}
 
+    def _jacobian(self, number: Callable[[sp.Expr], Any]) -> list[list[Any]]:
+        """In the field of `number`, by the chain rule, so that no formula is differentiated."""
+        zero, one = number(sp.S.Zero), number(sp.S.One)
+        rows = evaluate(sp.Tuple(*self._odes.values()), lambda e: Dual(number(e), {e: one} if e in self._odes else {}))
+        return [[row.slopes.get(x, zero) for x in self._odes] for row in rows]
+
     @cached_property
     def _matrix(self) -> list[list[Number]]:
-        return [[self._number(entry) for entry in row] for row in self._jacobian.tolist()]
+        return self._jacobian(self._number)
+
+    @cached_property
+    def _balls(self) -> list[list[balls.Ball]]:
+        with balls.precisely():
+            return self._jacobian(lambda leaf: self._number(leaf).ball(balls.BITS))
 
     @cached_property
     def stability(self) -> Stability:
         """The verdict of the linearisation: "critical" when the largest real part of an eigenvalue is zero."""
-        return locate_roots(characteristic(self._matrix, self._number(sp.S.One)))
+        verdict = balls.locate_eigenvalues(self._balls)
+        return verdict or locate_roots(characteristic(self._matrix, self._number(sp.S.One)))
 
     @cached_property
     def kind(self) -> str:
         """With two independent states, "saddle", "centre" (of the linearisation) or a stable or unstable "node" or
         "focus". Otherwise, and with a zero eigenvalue, the same as `stability`."""
-        if len(self._matrix) != 2:
+        if len(self._odes) != 2:
             return self.stability
         _, minus_trace, product = characteristic(self._matrix, self._number(sp.S.One))
         if product.sign() <= 0:
@@ -96,15 +109,7 @@ class Equilibrium(Shown):
     @cached_property
     def eigenvalues(self) -> tuple[complex, ...]:
         """The eigenvalues within the level set, as floats, largest real part first. They decide nothing."""
-        if len(self._matrix) < 2:
-            return tuple(complex(float(row[0])) for row in self._matrix)
-        with mpmath.workdps(150):
-            entries = [[entry.approximation(520) for entry in row] for row in self._matrix]
-            matrix = mpmath.matrix([[mpmath.mpf(e.p) / e.q for e in row] for row in entries])
-            noise = mpmath.mnorm(matrix, 1) * 1e-28
-            found = mpmath.eig(matrix, right=False)
-            cleaned = [complex(*(float(p) if abs(p) > noise else 0.0 for p in (z.real, z.imag))) for z in found]
-        return tuple(sorted(cleaned, key=lambda z: (-z.real, -z.imag)))
+        return balls.eigenvalues(self._balls)
 
     def _describe(self, page: Page) -> None:
         _tabulate(page, [self])
@@ -142,6 +147,7 @@ class Equilibria(Shown, Sequence[Equilibrium]):
     points: tuple[Equilibrium, ...]
     continua: tuple[Continuum, ...] = ()
     rounded: tuple[sp.Expr, ...] = ()
+    exact: bool = True
 
     def __getitem__(self, index: Any) -> Any:
         return self.points[index]
@@ -242,7 +248,6 @@ class _System:
             cuts = pairwise(separators([univariate(equations[-1])]))
             low, high = next((low, high) for low, high in cuts if sign(to_sympy(high) - constant) == 1)
             bounds += [x - low, high - x]
-        jacobian = slopes(self.smaller)
 
         def equilibrium(point: Point) -> Equilibrium:
             def leaf(node: sp.Expr) -> Number:
@@ -254,7 +259,7 @@ class _System:
                     raise InputError(f"{node} is not rational in the states")
                 return point.root.rational(rounded.get(node, node))
 
-            return Equilibrium(self.model, jacobian, lambda formula: evaluate(formula, leaf), bool(rounded))
+            return Equilibrium(self.model, odes, lambda formula: evaluate(formula, leaf), bool(rounded))
 
         def shown(polynomials: list[Any]) -> tuple[sp.Expr, ...]:
             return tuple(e for e in map(ring.expanded, polynomials) if e.has(*states))

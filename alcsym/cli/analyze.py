@@ -11,7 +11,7 @@ from typing import Any
 from alcsym.analysis.equilibria import Equilibrium, equilibria
 from alcsym.analysis.limits.budget import SECONDS, Unfinished, memory_limit, within
 from alcsym.analysis.parametric.family import read_ranges
-from alcsym.analysis.threshold.r0 import r0
+from alcsym.analysis.threshold.r0 import if_quick, r0
 from alcsym.cli.options import load_model, note, pairs, ranges
 from alcsym.errors import AnalysisError, InputError, place
 from alcsym.model.arguments import check_seconds
@@ -64,8 +64,9 @@ def _equilibria(model: Model) -> _Part:
 
 def _threshold(model: Model) -> _Part:
     found = r0(model)
+    formula = found.expression if found.value is None else if_quick(lambda: found.expression)
     return repr(found), {
-        "expression": str(found.expression),
+        "expression": None if formula is None else str(formula),
         "value": None if found.value is None else float(found.value),
         "infections": {x.name: str(rate) for x, rate in found.infections.items()},
         "notes": list(found.notes),

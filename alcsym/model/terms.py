@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import product
 
 import sympy as sp
@@ -26,11 +27,11 @@ class Term:
     shape: sp.Expr
     gain: bool
 
-    @property
+    @cached_property
     def rate(self) -> sp.Expr:
         return self.coefficient * self.shape
 
-    @property
+    @cached_property
     def factors(self) -> set[sp.Symbol]:
         """The states that the term is proportional to, or to a power of."""
         powers = (part.as_base_exp() for part in sp.Mul.make_args(self.shape))
@@ -40,6 +41,20 @@ class Term:
     def pools(self) -> list[sp.Expr]:
         """The brackets such as 1 - E - I, which stand for susceptibles who have no state of their own."""
         return [part for part in sp.Mul.make_args(self.shape) if part.is_Add]
+
+
+_symbols = lru_cache(maxsize=4096)(lambda formula: frozenset(formula.free_symbols))
+
+
+def _holds(formula: sp.Expr, states: States) -> bool:
+    """`has`, which is slow when there are many states."""
+    return not _symbols(formula).isdisjoint(states)
+
+
+def _apart(product: sp.Expr, states: States) -> tuple[sp.Expr, sp.Expr]:
+    """The factors that hold no state, and the others."""
+    parts = sp.Mul.make_args(product)
+    return sp.Mul(*(p for p in parts if not _holds(p, states))), sp.Mul(*(p for p in parts if _holds(p, states)))
 
 
 def _looks_negative(coefficient: sp.Expr) -> bool:
@@ -53,28 +68,30 @@ def _looks_negative(coefficient: sp.Expr) -> bool:
 
 def _is_pool(bracket: sp.Expr, states: States) -> bool:
     """Whether a sum reads as a constant, less some states."""
-    parts = [term for part in bracket.args for term in _products(part, states, None)] if bracket.is_Add else []
+    if not bracket.is_Add or all(any(f in states for f in sp.Mul.make_args(part)) for part in bracket.args):
+        return False
+    parts = [term for part in bracket.args for term in _products(part, states, None)]
     constant = [shape == 1 for _, shape in parts]
     return any(constant) and all(_looks_negative(c) != (shape == 1) for c, shape in parts)
 
 
 def _products(formula: sp.Expr, states: States, own: sp.Symbol | None) -> list[tuple[sp.Expr, sp.Expr]]:
     """Multiply out into coefficients and shapes. A bracket without states stays whole, and so does a pool."""
-    if not formula.has(*states):
+    if not _holds(formula, states):
         return [(formula, sp.S.One)]
     if formula.is_Add:
         return [term for part in formula.args for term in _products(part, states, own)]
     if formula.is_Pow and formula.exp.is_Integer and formula.exp < 0:  # one form for 1/(2 S + 2 I) and 1/(S + I)
-        scale, rest = factor(formula.base).as_independent(*states, as_Add=False)
+        scale, rest = _apart(factor(formula.base), states)
         return [(scale**formula.exp, sp.Mul(*(part**formula.exp for part in sp.Mul.make_args(rest))))]
     if not formula.is_Mul:
         return [(sp.S.One, formula)]
-    negative, choices = _looks_negative(formula.as_independent(*states, as_Add=False)[0]), []
+    negative, choices = _looks_negative(_apart(formula, states)[0]), []
     for part in formula.args:
         # In -I (g - b S) the bracket only collects two terms, but in -g I (1 - I) it is a pool.
-        if part.has(*states) and _is_pool(part, states) and (not negative or part.has(*filter(None, [own]))):
+        if _holds(part, states) and _is_pool(part, states) and (not negative or part.has(*filter(None, [own]))):
             choices.append([(sp.S.One, part)])
-        elif part.has(*states) and negative and _is_pool(-part, states):
+        elif negative and part.is_Add and _holds(part, states) and _is_pool(-part, states):
             choices.append([(sp.S.NegativeOne, -part)])
         else:
             choices.append(_products(part, states, own))
@@ -94,12 +111,23 @@ def terms_of(formula: sp.Expr, states: States, own: sp.Symbol | None = None) -> 
 def without_common_denominator(formula: sp.Expr, infected: States, states: States) -> list[sp.Expr]:
     """Undo a sum such as ((b - g) S I - g I²)/(S + I): what the infected do alone is -g I, and the rest is b S I/N."""
     top, bottom = sp.fraction(formula)
-    if not bottom.has(*states) or len({term.gain for term in terms_of(top, states)}) < 2:
+    if not _holds(bottom, states) or len({term.gain for term in terms_of(top, states)}) < 2:
         return [formula]
     alone = sp.sympify(formula.xreplace({x: sp.S.Zero for x in states if x not in infected}))
     if undefined(alone) or sp.denom(alone := factor(alone)).has(*states):
         return [formula]
     return [sp.expand(alone), factor(formula - alone)]
+
+
+def joined(terms: Sequence[Term], infected: States) -> list[Term]:
+    """Put together the terms that cancel without infection, as S - S exp(-b I) is the one rate S (1 - exp(-b I))."""
+    empty = dict.fromkeys(infected, sp.S.Zero)
+    left = {term: sp.sympify(term.shape.xreplace(empty)) for term in terms if term.factors.isdisjoint(infected)}
+    apart = [term for term, shape in left.items() if shape != 0 and not undefined(shape)]
+    if not apart or factor(sp.Add(*(term.coefficient * left[term] for term in apart))) != 0:
+        return list(terms)
+    rate = factor(sp.Add(*(term.rate for term in apart)))
+    return [*(term for term in terms if term not in apart), *([Term(sp.S.One, rate, True)] if rate != 0 else [])]
 
 
 def netted(terms: Sequence[Term]) -> Term:

@@ -12,12 +12,22 @@ from alcsym.algebra.ring import Ring
 from alcsym.analysis.threshold.moves import Move, moves, reached
 from alcsym.errors import AnalysisError
 from alcsym.model.core import Model
+from alcsym.model.terms import terms_of
 
 Group = frozenset[sp.Symbol]
+_DENOMINATORS = 3
 
 
 def names(symbols: Iterable[sp.Symbol]) -> str:
     return ", ".join(map(str, symbols))
+
+
+def _monomials(rate: sp.Expr, states: tuple[sp.Symbol, ...]) -> set[Group]:
+    """The states in each monomial of the numerator. With many denominators, each term keeps its own."""
+    if sum(power.exp.is_negative is True and power.base.is_Add for power in rate.atoms(sp.Pow)) > _DENOMINATORS:
+        return {frozenset(term.factors) for term in terms_of(rate, states)}
+    own = sorted(rate.free_symbols & set(states), key=states.index)
+    return {frozenset(compress(own, powers)) for powers in Ring(own, [rate]).ratio(rate).top.monoms()}
 
 
 def _siphons(model: Model) -> dict[Group, set[sp.Symbol]]:
@@ -26,23 +36,29 @@ def _siphons(model: Model) -> dict[Group, set[sp.Symbol]]:
     A set stays empty when every monomial in the numerators of its equations holds one of its states. A monomial that
     does not is blocked by adding any one of its own states, so the search branches there.
     """
-    ring = Ring(model.states, model.odes.values())
-    monomials = {
-        x: {frozenset(compress(model.states, powers)) for powers in ring.ratio(f).top.monoms()}
-        for x, f in model.odes.items()
-    }
+    monomials = {x: _monomials(rate, model.states) for x, rate in model.odes.items()}
     found: dict[Group, set[sp.Symbol]] = {}
     for state in model.states:
         start = frozenset([state])
-        seen, closed, pending = {start}, set(), [start]
+        seen, closed, pending = {start}, set[Group](), [start]
         while pending:
+            pending.sort(key=len, reverse=True)
+            if any(group <= pending[-1] for group in closed):
+                pending.pop()
+                continue
             chosen = pending.pop()
-            if feeding := [monomial for x in chosen for monomial in monomials[x] if not monomial & chosen]:
-                larger = {chosen | {y} for y in min(feeding, key=len)} - seen
-                seen |= larger
-                pending += larger
-            else:
+            feeding = [monomial for x in chosen for monomial in monomials[x] if monomial.isdisjoint(chosen)]
+            if not feeding:
                 closed.add(chosen)
+                continue
+            if single := frozenset().union(*(monomial for monomial in feeding if len(monomial) == 1)):
+                options = [chosen | single] * all(feeding)
+            else:
+                # A state that would complete a set found already leads to nothing smaller.
+                useless = {y for group in closed if len(group - chosen) == 1 for y in group - chosen}
+                options = [chosen | {y} for y in min((monomial - useless for monomial in feeding), key=len)]
+            pending += set(options) - seen
+            seen.update(options)
         for group in (group for group in closed if not any(other < group for other in closed)):
             found.setdefault(group, set()).add(state)
     return found
@@ -83,9 +99,21 @@ def _candidate(model: Model, group: Group, entries: set[sp.Symbol]) -> _Candidat
     return _Candidate(group, recruiting or contacts, sources, births)
 
 
+def _may_be_entered(model: Model) -> set[sp.Symbol]:
+    """All states but those that fill only by linear moves out of others, as the recovered do. This saves work."""
+    states = set(model.states)
+    terms = {x: terms_of(rate, states) for x, rate in model.odes.items()}
+    # In a linear model, S may lose at a rate b I. That is an infection all the same.
+    taken = {term.shape for x in states for term in terms[x] if not term.gain and term.shape != x}
+    marked = any(flow.infection for flow in model.flows)
+    return {x for x in states if marked or any(not t.shape.is_Symbol or t.shape in taken for t in terms[x])}
+
+
 def infer_infected(model: Model) -> tuple[sp.Symbol, ...]:
     """The states that stay empty without contagion, and fill by recruiting from the others."""
-    found = list(filter(None, (_candidate(model, *siphon) for siphon in _siphons(model).items())))
+    entered = _may_be_entered(model)
+    siphons = [(group, entries) for group, entries in _siphons(model).items() if entries & entered]
+    found = list(filter(None, (_candidate(model, *siphon) for siphon in siphons)))
     if any(candidate.sources for candidate in found):
         found = [candidate for candidate in found if candidate.sources]
     # A set that only recruits from the infected, as recovery by contact does, is a later stage and not a cause.

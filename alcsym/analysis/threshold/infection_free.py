@@ -4,37 +4,102 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import sympy as sp
 
+from alcsym.algebra.effort import TooLarge, effort
 from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero, sign, sign_at
 from alcsym.analysis import branches, equilibria
+from alcsym.analysis.forms import irrational
 from alcsym.analysis.jacobian import characteristic_factors
+from alcsym.analysis.levels import with_same_laws
 from alcsym.analysis.routh_hurwitz import routh_hurwitz
 from alcsym.analysis.threshold.infected import names
 from alcsym.analysis.threshold.moves import Move, reached, units
-from alcsym.errors import AnalysisError
+from alcsym.analysis.threshold.smooth import put
+from alcsym.errors import AnalysisError, InputError
 from alcsym.model.conservation import Law, conservation_laws, restrict, with_levels
 from alcsym.model.core import Model, formulas
-from alcsym.model.expressions import undefined
+from alcsym.model.definitions import in_range
+from alcsym.model.expressions import derivative, undefined
 from alcsym.model.rates import poles, slopes
 
 State = dict[sp.Symbol, sp.Expr]
+System = tuple[Model, State, list[sp.Expr]]  # a smaller model, the states that it lacks, and what else must vanish
+ALWAYS, HERE = "for all positive parameters", "at the given values"
+PROOF = 3e6  # the work that a proof for all parameters may take, before the given values have to do
 
 
 @dataclass(frozen=True)
 class Rest:
-    """The infection-free `state`, the same at the model's values, and what is known of its stability.
+    """The infection-free state. The point at the model's values is `valued`, and its formula is found on demand.
 
-    If it is one of a continuum, `emptied` lists the uninfected states that were set to zero to single it out.
+    It solves the `system`, and is stable, or `neutral`, within the `face` that has no infected. If it is one of a
+    continuum, `emptied` lists the uninfected states that were set to zero to single it out.
     """
 
-    state: State
+    model: Model
+    face: Model
+    system: System
     valued: State | None
-    stability: str
+    neutral: bool = False
     emptied: tuple[sp.Symbol, ...] | None = None
+    known: State | None = None
+    exact: bool = True
+
+    @cached_property
+    def state(self) -> State:
+        """The formula, or if none fits the values, the uninfected states themselves."""
+        if self.known is not None:
+            return self.known
+        assert self.valued is not None
+        valued, values = self.valued, self.model.values
+
+        def fits(point: State) -> bool:
+            gaps = [sp.sympify(point[x].xreplace(values)) - valued[x] for x in point]
+            if any(sign_at(g, {}) is None and not g.is_real for g in gaps):
+                return False
+            return bool(sum(abs(g.evalf(60)) for g in gaps) < (1 + sum(map(float, valued.values()))) * 1e-25)
+
+        if self.exact:
+            in_turn = _in_turn(self.model, self.system)
+            if in_turn is not None and fits(in_turn):
+                return in_turn
+            if len(matching := list(filter(fits, _candidates(_branches(self.model, self.system))))) == 1:
+                return matching[0]
+        return {x: sp.S.Zero if value == 0 else x for x, value in valued.items()}
+
+    @property
+    def point(self) -> State:
+        """The state, as far as there are values."""
+        return self.valued or {x: sp.sympify(v.xreplace(self.model.values)) for x, v in self.state.items()}
+
+    @cached_property
+    def stability(self) -> str:
+        """How far it is known to be stable."""
+        if self.valued is None:
+            signs = _signs(self.model, self.face, self.state)
+            return ALWAYS if signs <= {1} else "only neutrally" if 0 in signs else "undecided"
+        if not self.exact:
+            return f"numerically, {HERE}"
+        try:
+            with effort(PROOF):
+                state = self.state
+                if not sp.Tuple(*state.values()).has(*state) and _signs(self.model, self.face, state) <= {1}:
+                    return ALWAYS
+        except TooLarge:
+            pass
+        return "only neutrally" if self.neutral else HERE
+
+
+def levels(model: Model) -> tuple[Model, Sequence[Law]]:
+    """`with_levels`, quickly."""
+    simpler, laws = with_levels(with_same_laws(model))
+    added = len(simpler.parameters) > len(model.parameters)
+    return replace(model, parameters=simpler.parameters) if added else model, laws
 
 
 def infection_free(model: Model, infected: tuple[sp.Symbol, ...], moves: Sequence[Move]) -> Rest:
@@ -42,21 +107,17 @@ def infection_free(model: Model, infected: tuple[sp.Symbol, ...], moves: Sequenc
 
     Where such equilibria form a continuum, as they do without births, it is the one before any outbreak.
     """
-    levelled, laws = with_levels(model)
-    face = _face(levelled, laws, infected)
-    _check_closed(levelled, infected, laws, face, moves)
-    found, system = _resting(levelled, laws, infected, ())
-    if found and not any(branch.free for branch in found):
-        return _choose(levelled, face[0], found, system)
-    if not found and not laws:
-        raise AnalysisError(f"there is no equilibrium with {names(infected)} at zero, so there is no R0")
-    continuum = bool(found)
-    for empty in _empty_sets(model, infected, moves):
-        if (before := _before_outbreak(model, infected, empty, moves)) is not None:
-            found, system = _resting(*before, infected, empty)
-            if found and not any(branch.free for branch in found):
-                return replace(_choose(before[0], face[0], found, system), emptied=empty)
-    if not continuum:
+    levelled, laws = levels(model)
+    _check_closed(levelled, infected, laws, moves)
+    face, _, _ = system = _resting(levelled, laws, infected, ())
+    if (rest := _isolated(levelled, face, system)) is not None:
+        return rest
+    if laws or _may_be_continuum(levelled, system):
+        for empty in _empty_sets(model, infected, moves):
+            before = _before_outbreak(model, infected, empty, moves)
+            if before and (rest := _isolated(before[0], face, _resting(*before, infected, empty))):
+                return replace(rest, emptied=empty)
+    if not _branches(levelled, system):
         raise AnalysisError(f"there is no equilibrium with {names(infected)} at zero, so there is no R0")
     advice = ". Give an initial state, to say how the people are divided" * (model.initial is None)
     raise AnalysisError(f"the equilibria with {names(infected)} at zero form a continuum, with no single R0{advice}")
@@ -64,32 +125,91 @@ def infection_free(model: Model, infected: tuple[sp.Symbol, ...], moves: Sequenc
 
 def _resting(
     model: Model, laws: Sequence[Law], infected: tuple[sp.Symbol, ...], empty: tuple[sp.Symbol, ...]
-) -> tuple[Sequence[branches.Branch], tuple[Model, State, list[sp.Expr]]]:
-    """The equilibria with the infected and some other states `empty`, and the system that they solve."""
+) -> System:
+    """The system for the equilibria with the infected and some other states `empty`."""
     smaller, solved = _face(model, laws, (*infected, *empty))
-    also = [sp.sympify(model.odes[x].xreplace(solved)) for x in empty]
+    also = [put(model, model.odes[x], solved) for x in empty]
     also += [sp.sympify((law.quantity - law.level).xreplace(solved)) for law in laws]
+    return smaller, solved, [e for e in also if undefined(e) or not is_zero(e)]
+
+
+def _branches(model: Model, system: System) -> Sequence[branches.Branch]:
+    smaller, solved, also = system
     if undefined(*also, *formulas(smaller)):
-        return (), (smaller, solved, also)
-    found = branches.solve(model, smaller.states, [*smaller.odes.values(), *also], poles(smaller), solved)
-    return found, (smaller, solved, also)
+        return ()
+    if terms := irrational(replace(smaller, equations=dict(enumerate([*smaller.odes.values(), *also])))):
+        raise AnalysisError(
+            f"the {model.contagion}-free state depends on {terms[0]}, which is not rational in the states, and no "
+            "single stable one was found at given values"
+        )
+    return branches.solve(model, smaller.states, [*smaller.odes.values(), *also], poles(smaller), solved)
 
 
-def _check_closed(
-    model: Model, infected: tuple[sp.Symbol, ...], laws: Sequence[Law], face: tuple[Model, State], moves: Sequence[Move]
-) -> None:
+def _candidates(found: Sequence[branches.Branch]) -> list[State]:
+    if any(branch.degree > 2 for branch in found):
+        return []
+    return [point for branch in found if not branch.free for point in branch.solutions]
+
+
+def _in_turn(model: Model, system: System) -> State | None:
+    """Solve for one state after another, if each equation is linear in its own. A chain of ages stays a product."""
+    smaller, solved, _ = system
+    waiting, done = dict(smaller.odes), State()
+    while waiting:
+        x = next((x for x, rate in waiting.items() if rate.free_symbols & waiting.keys() == {x}), None)
+        if x is None or (slope := derivative(waiting[x], x)).has(x) or is_zero(slope):
+            return None
+        done[x] = factor((-waiting.pop(x).xreplace({x: sp.S.Zero}) / factor(slope)).xreplace(done))
+    return {x: done[x] if x in done else factor(sp.sympify(solved[x].xreplace(done))) for x in model.states}
+
+
+def _unread(system: System) -> bool:
+    """Whether some state is in no equation, as cumulative deaths are. Then no equilibrium is isolated."""
+    smaller, _, also = system
+    return bool(set(smaller.states) - sp.Tuple(*smaller.odes.values(), *also).free_symbols)
+
+
+def _may_be_continuum(model: Model, system: System) -> bool:
+    return _unread(system) or bool(_branches(model, system))
+
+
+def _isolated(model: Model, face: Model, system: System) -> Rest | None:
+    """The stable solution of a system, or None if, for generic parameters, it has no solution or a continuum."""
+    smaller, solved, also = system
+    if _unread(system) or undefined(*also, *formulas(smaller)):
+        return None
+    needed = sp.Tuple(*formulas(face), *face.bounds, *solved.values(), *also).free_symbols - set(model.states)
+    if not needed <= set(model.values):
+        found = _branches(model, system)
+        return _stable_in_symbols(model, face, system, found) if found and not any(b.free for b in found) else None
+    failure: AnalysisError | InputError | None = None
+    try:
+        rest = _stable_at_values(model, face, system)
+        # A regular solution of as many equations as unknowns moves with the parameters, so no formula is needed.
+        if not rest.exact or (not also and (not rest.neutral or _in_turn(model, system))):
+            return rest
+    except (AnalysisError, InputError) as error:
+        failure = error
+    if not (found := _branches(model, system)) or any(branch.free for branch in found):
+        return None
+    if failure:
+        raise failure
+    return rest
+
+
+def _check_closed(model: Model, infected: tuple[sp.Symbol, ...], laws: Sequence[Law], moves: Sequence[Move]) -> None:
     """Nobody may become infected while the infected states are empty."""
-    rates = {x: sp.sympify(model.odes[x].xreplace(dict.fromkeys(infected, sp.S.Zero))) for x in infected}
+    rates = {x: put(model, model.odes[x], dict.fromkeys(infected, sp.S.Zero)) for x in infected}
     if any(rate.has(sp.nan, sp.zoo) for rate in rates.values()):
         raise AnalysisError(f"a rate is undefined with {names(infected)} at zero, so there is no R0")
     gains = {x: rate for x, rate in rates.items() if not is_zero(rate)}
     if not gains:
         return
-    (smaller, solved), (x, rate) = face, next(iter(gains.items()))
+    (smaller, solved), (x, rate) = _face(model, laws, infected), next(iter(gains.items()))
     equations = [
         sp.sympify(f.xreplace(solved)) for f in (*model.odes.values(), *(law.quantity - law.level for law in laws))
     ]
-    defined = not any(e.has(sp.nan, sp.zoo) for e in equations)
+    defined = not any(e.has(sp.nan, sp.zoo) for e in equations) and not irrational(smaller)
     resting = branches.solve(model, smaller.states, equations, poles(smaller), solved) if defined else ()
     exposed = [move.target for move in moves if move.target and move.factors & set(infected)]
     later = [y for y in _downstream(model, infected, moves, exposed)[::-1] if rate.has(y)]
@@ -143,13 +263,14 @@ def _before_outbreak(
         start = _returned(model, infected, gone, moves)
     elif members:
         start = {x: sp.S.Zero if x in members else sp.Symbol(f"{x}0") for x in face.states} | {members[0]: model.total}
-        laws = conservation_laws(replace(face, initial=None))
-        if any(law.quantity.diff(x) != law.quantity.diff(members[0]) for law in laws for x in members):
+        kept = conservation_laws(with_same_laws(replace(face, initial=None)))
+        if any(law.quantity.diff(x) != law.quantity.diff(members[0]) for law in kept for x in members):
             return None  # it matters how the total is divided
     else:
         start = None
-    face, laws = with_levels(replace(face, initial=start))
-    return replace(model, parameters=face.parameters), laws
+    face, laws = levels(replace(face, initial=start))
+    added = len(face.parameters) > len(model.parameters)
+    return replace(model, parameters=face.parameters) if added else model, laws
 
 
 def _returned(
@@ -174,65 +295,58 @@ def _returned(
 
 def _face(model: Model, laws: Sequence[Law], empty: tuple[sp.Symbol, ...]) -> tuple[Model, State]:
     """The system on the level set with some states held at zero."""
-    return restrict(model, [*(Law(x, sp.S.Zero) for x in empty), *laws], empty)
+    zero = dict.fromkeys(empty, sp.S.Zero)
+    states = tuple(x for x in model.states if x not in zero)
+    face = Model(
+        model.name,
+        states,
+        model.parameters,
+        equations={x: put(model, model.odes[x], zero) for x in states},
+        bounds=tuple(sp.sympify(g.xreplace(zero)) for g in model.bounds),
+        _nonzero=tuple(sp.sympify(g.xreplace(zero)) for g in model._nonzero),
+    )
+    left = [Law(sp.sympify(law.quantity.xreplace(zero)), law.level) for law in laws]
+    face, solved = restrict(face, [law for law in left if law.quantity != 0])
+    return face, zero | solved
 
 
-def _choose(
-    model: Model, face: Model, found: Sequence[branches.Branch], system: tuple[Model, State, list[sp.Expr]]
-) -> Rest:
-    if any(branch.degree > 2 for branch in found):
-        candidates = []
-    else:
-        candidates = [point for branch in found for point in branch.solutions]
-    jacobian = slopes(face)
-    needed = {s for e in (*formulas(face), *face.bounds, *system[1].values(), *system[2]) for s in e.free_symbols}
-    if needed - set(model.states) <= set(model.values):
-        return _choose_at_values(model, jacobian, candidates, equilibria.solve(model, *system))
-    left = []
-    for point in candidates:
-        signs = [sign(c) for c in _conditions(jacobian.xreplace(point))]
-        if -1 not in signs and all(sign(g.xreplace(point)) != -1 for g in model.bounds):
-            left.append((point, signs))
+def _signs(model: Model, face: Model, point: State) -> set[int | None]:
+    """The signs, for all parameters, of the conditions for stability within the face."""
+    x, matrix = sp.Dummy(), slopes(face)
+    blocks = (matrix.extract(block, block).xreplace(point) for block in matrix.strongly_connected_components())
+    conditions: list[sp.Expr] = []
+    for block in blocks if matrix.rows else ():
+        factors = characteristic_factors(block, x) if block.rows > 1 else ()
+        conditions += [c for f in factors for c in routh_hurwitz(f, x).conditions] if factors else [-block[0, 0]]
+    return {sign(in_range(model, c)) for c in conditions}
+
+
+def _stable_in_symbols(model: Model, face: Model, system: System, found: Sequence[branches.Branch]) -> Rest:
+    left = [
+        point
+        for point in _candidates(found)
+        if -1 not in _signs(model, face, point) and all(sign(g.xreplace(point)) != -1 for g in model.bounds)
+    ]
     if len(left) != 1:
         raise AnalysisError(
             f"which {model.contagion}-free state is the stable one depends on the parameters: give their values"
         )
-    point, signs = left[0]
-    return Rest(
-        point, None, "for all positive parameters" if set(signs) <= {1} else "neutral" if 0 in signs else "undecided"
-    )
+    return Rest(model, face, system, None, known=left[0])
 
 
-def _conditions(matrix: sp.Matrix) -> list[sp.Expr]:
-    x = sp.Dummy()
-    return [c for f in characteristic_factors(matrix, x) for c in routh_hurwitz(f, x).conditions]
-
-
-def _choose_at_values(model: Model, jacobian: sp.Matrix, candidates: list[State], found: equilibria.Equilibria) -> Rest:
+def _stable_at_values(model: Model, face: Model, system: System) -> Rest:
+    found = equilibria.solve(model, *system)
     if not found.isolated:
         raise AnalysisError(f"at these values the {model.contagion}-free states form a continuum, with no single R0")
-    within = [replace(e, _jacobian=jacobian.xreplace(model.values)) for e in found]
+    odes = {x: sp.sympify(rate.xreplace(model.values)) for x, rate in face.odes.items()}
+    within = [replace(e, _odes=odes) for e in found]
     kept = [e for e in within if e.stability == "stable"] or [e for e in within if e.stability == "critical"]
     if len(kept) != 1:
         free = f"{model.contagion}-free"
         problem = f"{len(kept)} {free} states are" if kept else f"no admissible {free} state is"
         raise AnalysisError(f"{problem} stable in the absence of {model.contagion}, so there is no single R0")
-    rest = kept[0]
-    stability = "at the given values" if rest.stability == "stable" else "neutral"
-
-    def distance(point: State) -> sp.Expr:
-        gaps = [sp.sympify(point[x].xreplace(model.values)) - rest[x] for x in model.states]
-        return (
-            sp.oo
-            if any(sign_at(g, {}) is None and not g.is_real for g in gaps)
-            else sum(abs(g.evalf(60)) for g in gaps)
-        )
-
-    scale = 1 + sum(rest.values.values())
-    matching = [point for point in candidates if distance(point) < scale * 1e-25]
-    if len(matching) != 1:  # no formula: R0 is then written in the uninfected states
-        return Rest({x: sp.S.Zero if rest.sign(x) == 0 else x for x in model.states}, rest.point, stability)
-    state = matching[0]
-    if all(sign(c) == 1 for c in _conditions(jacobian.xreplace(state))):
-        stability = "for all positive parameters"
-    return Rest(state, {x: sp.sympify(v.xreplace(model.values)) for x, v in state.items()}, stability)
+    rest = Rest(model, face, system, kept[0].point, kept[0].stability == "critical", exact=found.exact)
+    if found.rounded:  # the formula holds the constants themselves
+        point = {x: sp.sympify(v.xreplace(model.values).xreplace(kept[0].point)) for x, v in rest.state.items()}
+        return replace(rest, valued=point)
+    return rest

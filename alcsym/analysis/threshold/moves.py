@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import combinations, product
 from typing import Literal
 
@@ -17,7 +18,7 @@ from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero, sign
 from alcsym.model.core import Model, as_written
 from alcsym.model.parts import Flow, Origin
-from alcsym.model.terms import Term, netted, regrouped, terms_of, without_common_denominator
+from alcsym.model.terms import Term, joined, netted, regrouped, terms_of, without_common_denominator
 from alcsym.model.values import written_out
 
 Kind = Literal["contact", "production", "transition"]
@@ -46,6 +47,11 @@ class Move:
 
 def moves(model: Model, infected: Collection[sp.Symbol], by_values: bool = True) -> list[Move]:
     """Every term of the model, with its source where that can be traced. Without `by_values`, only symbols count."""
+    return list(_moves(model, frozenset(infected), by_values))
+
+
+@lru_cache(maxsize=8)
+def _moves(model: Model, infected: frozenset[sp.Symbol], by_values: bool) -> list[Move]:
     return list(_Ledger(model, infected, by_values).moves())
 
 
@@ -112,7 +118,7 @@ class _Ledger:
             if flow.source and flow.target and not flow.changes:
                 self._read_transfer(flow)
                 continue
-            for x in (x for x in self.states if flow.change(x) != 0):
+            for x in (x for x in self.states if (flow.changes or x in (flow.source, flow.target)) and flow.change(x)):
                 rate = flow.change(x) * flow.rate
                 if flow.infection is not None and not flow.change(x).could_extract_minus_sign():
                     self._read_marked(replace(flow, source=None, target=x, rate=rate))
@@ -123,6 +129,7 @@ class _Ledger:
         own_rates = [t for (x, _), terms in loose.items() for t in terms if t.shape == x and x not in self.infected]
         vital = {p for term in own_rates for p in term.coefficient.free_symbols}
         for (x, _), terms in loose.items():
+            terms = joined(terms, self.infected) if x in self.infected else terms
             for term in regrouped(terms, x, vital):
                 value = self._valued(term.coefficient)
                 if term.coefficient.xreplace(self.origin.meaning) == 0:
@@ -223,6 +230,8 @@ class _Ledger:
             return left if of(self.losses, shape) and sign(self._valued(left)) not in (0, -1) else sp.S.Zero
 
         if any(state == x and len(term.factors) + len(term.pools) > 1 for term, state in self.gains.items()):
+            return
+        if not any(state == x for state in self.gains.values()):
             return
         crowded = any(lost(x * u) != 0 for u in self.states if u not in self.infected)
         agents = [y for y in self.states if y in self.infected and of(self.gains, y) and lost(x * y) != 0]

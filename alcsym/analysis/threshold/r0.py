@@ -2,65 +2,230 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import sympy as sp
 
-from alcsym.algebra.linear import determinant, echelon
-from alcsym.algebra.ring import Ring, factor
+from alcsym.algebra.effort import TooLarge, effort
+from alcsym.algebra.matrices import inverse
+from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero, sign, sign_at
-from alcsym.analysis.descartes import descartes
-from alcsym.analysis.discriminant import discriminant
-from alcsym.analysis.equilibria import equilibria
-from alcsym.analysis.jacobian import characteristic_factors
+from alcsym.analysis.forms import autonomous
 from alcsym.analysis.threshold.infected import infer_infected, names
-from alcsym.analysis.threshold.infection_free import Rest, infection_free
+from alcsym.analysis.threshold.infection_free import ALWAYS, HERE, PROOF, Rest, infection_free
 from alcsym.analysis.threshold.moves import Move, moves, reached, units
+from alcsym.analysis.threshold.radius import generation, largest_root, radius, radius_of_numbers
+from alcsym.analysis.threshold.smooth import check_smooth, linearised, put, rational_likeness
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.core import Model
-from alcsym.model.expressions import derivative
+from alcsym.model.definitions import in_range, named
+from alcsym.model.expressions import undefined
 from alcsym.model.lookup import check_model
-from alcsym.model.rates import rational
 from alcsym.text.markup import Page, Sentence, Shown, decimal, length
 
-_ALWAYS, _HERE = "for all positive parameters", "at the given values"
-_APART = "If infection and recovery were added up in an equation, write them apart, as in b*I*(1 - I) - g*I"
+__all__ = ["R0", "Reproduction", "largest_root", "r0", "threshold_of"]
+
+T = TypeVar("T")
 R0 = sp.Symbol("R0")
-largest_root = sp.Function("largest_root")
+_APART = "If infection and recovery were added up in an equation, write them apart, as in b*I*(1 - I) - g*I"
+_FORMULA = 1e7  # the work that a formula may take when it is wanted only beside the value
 
 
-@dataclass(frozen=True, repr=False)
+def if_quick(formula: Callable[[], T], work: float = _FORMULA) -> T | None:
+    """A formula of R0's, or None if it would keep the value waiting."""
+    try:
+        with effort(work):
+            return formula()
+    except TooLarge:
+        return None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Reproduction(Shown):
     """R0 = ρ(F V⁻¹) at the infection-free `state`, as an `expression` and as its exact `value`, if there are values.
 
     The matrices `F` and `V` are in the order of the `infected` states, and `infections` has the rate that was counted
     as new infections of each. `assumptions` says how far each hypothesis of the method was established, and `notes`
     what was inferred or is a matter of convention. An R0 without a closed form is ``largest_root(polynomial, x)``.
+
+    The value is found from numbers alone. Each formula is worked out when it is first asked for.
     """
 
-    expression: sp.Expr
-    value: sp.Expr | None
     infected: tuple[sp.Symbol, ...]
-    state: dict[sp.Symbol, sp.Expr]
-    F: sp.ImmutableMatrix
-    V: sp.ImmutableMatrix
-    assumptions: dict[str, str]
-    infections: dict[sp.Symbol, sp.Expr]
-    _notes: tuple[Sentence, ...]
-    _contagion: str
+    _model: Model
+    _rest: Rest
+    _moves: list[Move]
+    _counted: list[Move]  # as new infections
+    _remarks: tuple[Sentence, ...] = ()
+    _special: str = ""  # what was assumed of the parameters
+
+    def __eq__(self, other: object) -> bool:
+        keys = ("infected", "value", "state", "F", "V", "assumptions", "infections", "notes")
+        return isinstance(other, Reproduction) and all(getattr(self, key) == getattr(other, key) for key in keys)
+
+    @cached_property
+    def _gains(self) -> dict[sp.Symbol, sp.Expr]:
+        return _rates(self._model, self.infected, self._counted)
+
+    @cached_property
+    def _slopes(self) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+        """F and V in the uninfected states. The Jacobian of the infected states is F - V."""
+        gains, odes = self._gains, self._model.odes
+        F, jacobian = (linearised(self._model, [f[x] for x in gains], self.infected) for f in (gains, odes))
+        return F, sp.ImmutableMatrix(*F.shape, [a - b for a, b in zip(F.flat(), jacobian.flat(), strict=True)])
+
+    def _at_rest(self, matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
+        entries = [put(self._model, entry, self.state) for entry in matrix.flat()]
+        if undefined(*entries):
+            raise AnalysisError(
+                f"the rates have no derivative at the {self._model.contagion}-free state, so there is no R0"
+            )
+        return sp.ImmutableMatrix(*matrix.shape, list(map(factor, entries)))
+
+    @property
+    def state(self) -> dict[sp.Symbol, sp.Expr]:
+        return self._rest.state
+
+    @cached_property
+    def F(self) -> sp.ImmutableMatrix:
+        return self._at_rest(self._slopes[0])
+
+    @cached_property
+    def V(self) -> sp.ImmutableMatrix:
+        return self._at_rest(self._slopes[1])
+
+    @cached_property
+    def infections(self) -> dict[sp.Symbol, sp.Expr]:
+        return {x: min(rate, sp.factor_terms(rate), key=length) for x, rate in self._gains.items()}
+
+    @cached_property
+    def _stays(self) -> sp.ImmutableMatrix:
+        """V⁻¹: how long someone who enters one infected state will spend in each."""
+        if (found := inverse(self.V)) is None:
+            raise AnalysisError(f"V is singular: some of the infected never leave, so R0 is not finite. {_APART}")
+        return found
+
+    @cached_property
+    def expression(self) -> sp.Expr:
+        x, negative = sp.Dummy("x"), [p for p, v in self._model.values.items() if v.is_negative]
+        found = radius(generation(self.F, self._stays), x, negative)
+        return found.xreplace({x: sp.Symbol("x" if sp.Symbol("x") not in found.free_symbols else "x_root")})
+
+    @cached_property
+    def _valued(self) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix, sp.ImmutableMatrix]:
+        """F, V and V⁻¹ with all the values that there are. Raises if they fail an assumption of the method."""
+        model = self._model
+        values = model.values | self._rest.point
+
+        def valued(matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
+            entries = [e if e.is_Rational else put(model, e, values) for e in matrix.flat()]
+            return sp.ImmutableMatrix(
+                *matrix.shape, [e if e.is_Rational or undefined(e) else factor(e) for e in entries]
+            )
+
+        F, V = map(valued, self._slopes)
+        if undefined(*F.values(), *V.values()):  # unless what is at fault cancels in the formulas
+            F, V = valued(self.F), valued(self.V)
+        for entries, formulas, failure in (
+            (F.flat(), lambda: self.F.flat(), "F has the negative entry"),
+            (_leaks(V), lambda: _leaks(self.V), "-V has the negative off-diagonal entry"),
+        ):
+            _require(entries, formulas, failure)
+        if undefined(*V.values()) or (stays := inverse(V)) is None:
+            _require(valued(self._stays).flat(), self._stays.flat, "V⁻¹ has the negative entry")
+            raise AnalysisError("V is singular at these values: some of the infected never leave")
+        _require(stays.flat(), lambda: self._stays.flat(), "V⁻¹ has the negative entry")
+        return F, V, stays
+
+    @cached_property
+    def value(self) -> sp.Expr | None:
+        F, _, stays = self._valued
+        matrix = generation(F, stays)
+        # A symbol outside the blocks on the diagonal is in no eigenvalue.
+        if any(matrix.extract(block, block).free_symbols for block in matrix.strongly_connected_components()):
+            return None
+        value = radius_of_numbers(matrix)
+        return value if self._rest.exact else value.evalf(30)
+
+    @cached_property
+    def assumptions(self) -> dict[str, str]:
+        F, V, stays = self._valued
+
+        def status(entries: Iterable[sp.Expr], formulas: Callable[[], Iterable[sp.Expr]]) -> str:
+            def proved() -> list[bool]:
+                return [sign(in_range(self._model, e), strict=False) in (0, 1) for e in formulas()]
+
+            if (always := if_quick(proved, PROOF)) is not None and all(always):
+                return ALWAYS
+            left = (entry for k, entry in enumerate(entries) if always is None or not always[k])
+            return "undecided" if None in map(_sign, left) else HERE
+
+        return {
+            "no infection without infected individuals": ALWAYS,
+            "new infections are not negative": status(F.flat(), lambda: self.F.flat()),
+            "other flows only move or remove the infected": status(_leaks(V), lambda: _leaks(self.V)),
+            "without new infections, the infected die out": status(stays.flat(), lambda: self._stays.flat()),
+            "the state is stable in the absence of infection": self._rest.stability,
+            "R0 = 1 is where the Jacobian changes stability": _threshold(F - V, self.value),
+        } | ({self._special: HERE} if self._special else {})
+
+    @cached_property
+    def _notes(self) -> tuple[Sentence, ...]:
+        return (*self._remarks, *self._other_readings())
 
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(Page(rich=False).sentence(note) for note in self._notes)
 
+    def _other_readings(self) -> Iterator[Sentence]:
+        """Where a term can be read as a new infection or not, say how it was read, and give R0 the other way."""
+        infected, new = set(self.infected), self._counted
+        produced = [move for move in new if move.kind == "production"]
+        transfers = [(move.source, move.target) for move in self._moves]
+        guessed = [
+            move
+            for move in self._moves
+            if move.basis == "covered" and {move.source, move.target} <= infected and len(move.factors) == 1
+            if reached(transfers, [move.target]) <= infected  # a state that others recover from holds people
+        ]
+        convention = (
+            " was counted as new infections, though it takes nobody from another state: it may be shedding, the "
+            "release of virions, or infected births. By the other convention, which counts only infections of the "
+            "susceptible, "
+        )
+        guess = (
+            " was read as a move between infected states, since the losses of its source cover it at the given values. "
+            "If it is shedding, and is counted as new infections, "
+        )
+        for doubtful, counted, words in (
+            (produced, [move for move in new if move.kind != "production"], convention),
+            (guessed, new + guessed, guess),
+        ):
+            if doubtful and counted:
+                other = replace(self, _counted=counted)
+                try:
+                    size = other.expression if other.value is None else decimal(other.value)
+                except AnalysisError:
+                    continue
+                rate = sp.Add(*_rates(self._model, self.infected, doubtful).values())
+                yield "The rate ", rate, words, R0, " = ", size, ". Both pass through 1 together."
+
     def _describe(self, page: Page) -> None:
-        free = f"{self._contagion[0].upper()}{self._contagion[1:]}-free"
-        page.say(f"Infected: {page.listing(self.infected)}. {free} state: {page.assignments(self.state)}.")
-        counted = [f"{page.math(rate)} into {page.math(x)}" for x, rate in self.infections.items() if rate != 0]
-        page.say(f"Counted as new infections: {'; '.join(counted) or 'nothing'}.")
-        page.equations([(sp.Symbol("F"), self.F), (sp.Symbol("V"), self.V), (R0, self.expression)])
+        model = self._model
+        free = f"{model.contagion[0].upper()}{model.contagion[1:]}-free"
+        state = if_quick(lambda: self.state) or self._rest.point
+        page.say(f"Infected: {page.listing(self.infected)}. {free} state: {page.assignments(state)}.")
+        counted = [(x, rate) for x, rate in self.infections.items() if rate != 0]
+        rates = (f"{page.math(named(model, rate))} into {page.math(x)}" for x, rate in counted)
+        page.say(f"Counted as new infections: {'; '.join(rates) or 'nothing'}.")
+        rows = [(sp.Symbol(name), if_quick(lambda name=name: getattr(self, name))) for name in "FV"]  # type: ignore[misc]
+        rows.append((R0, self.expression if self.value is None else if_quick(lambda: self.expression)))
+        page.equations((name, formula) for name, formula in rows if formula is not None)
+        if left_out := [name for name, formula in rows if formula is None]:
+            page.say(f"Multiplied out, the formula would be very long, so it is left out for {page.listing(left_out)}.")
         if self.value is not None:
             page.say(f"At the given values, {page.math(R0)} = {decimal(self.value)}.")
         for note in self._notes:
@@ -88,74 +253,55 @@ def threshold_of(model: Model, special: bool = True) -> tuple[Model, Reproductio
 
     Failing both, and if `special`, all the values are put in: births and deaths may be equal only in value.
     """
-    model = rational(model)
+    model = autonomous(model)
     absent = {p: v for p, v in model.values.items() if v == 0}
     cases = [({}, ""), (absent, f"{names(absent)} = 0"), (model.values, "the parameters have exactly these values")]
     for fixed, assumption in cases[: 2 + special]:
         if fixed or not assumption:
             try:
-                result = _derive(case := model.fix(fixed) if fixed else model)
-                return case, replace(result, assumptions=result.assumptions | ({assumption: _HERE} if fixed else {}))
+                result = _derive(model.fix(fixed) if fixed else model, assumption)
+                return result._model, result
             except (AnalysisError, InputError) as error:
                 if not fixed or (fixed is absent and isinstance(error, AnalysisError)):
                     reason = error
     raise reason
 
 
-def _derive(model: Model) -> Reproduction:
-    infected = model.infected or infer_infected(model)
+def _derive(model: Model, special: str) -> Reproduction:
+    notes: list[Sentence] = []
+    infected = model.infected or infer_infected(rational_likeness(model))
+    if model.infected is None:
+        notes.append(("The infected states were inferred. If they are not right, list them in 'infected'.",))
+    if counters := _counters(model, infected):
+        model = model.without(counters)
+        notes.append(("Set aside as states that only count: ", counters, "."))
     everything = moves(model, infected)
     if not any(move.kind == "contact" for move in everything):  # a linear model: its symbols say more than its values
         everything = moves(model, infected, by_values=False)
     rest = infection_free(model, infected, everything)
+    check_smooth(model, rest.point)
     new = [move for move in everything if move.kind != "transition"]
     curvatures = [move.rate.diff(move.source, 2) for move in everything if move.source in infected and not new]
     if any(c != 0 and not c.has(*model.states) for c in curvatures):  # as in -0.1 I - 0.5 I², where R0 is not 0
         raise AnalysisError(f"no term reads as a new infection. {_APART}")
-    result = _next_generation(model, infected, rest, new)
-    notes: list[Sentence] = []
-    if model.infected is None:
-        notes.append(("The infected states were inferred. If they are not right, list them in 'infected'.",))
     if rest.emptied is not None:
         empty = (", with ", rest.emptied, " empty") if rest.emptied else ()
         notes.append(("Of a continuum of equilibria, this is the one before any outbreak", *empty, "."))
-    notes += _other_readings(model, infected, rest, everything)
-    return replace(result, _notes=tuple(notes))
+    if not rest.exact:
+        notes.append(("Not exact: this state was found numerically, and so was the value. There may be others.",))
+    result = Reproduction(infected, model, rest, everything, new, tuple(notes), special)
+    result.value  # noqa: B018 (a model that fails an assumption is refused here, and not later)
+    return result
 
 
-def _other_readings(
-    model: Model, infected: tuple[sp.Symbol, ...], rest: Rest, everything: list[Move]
-) -> Iterator[Sentence]:
-    """Where a term can be read as a new infection or not, say how it was read, and give R0 for the other reading."""
-    new = [move for move in everything if move.kind != "transition"]
-    produced = [move for move in new if move.kind == "production"]
-    transfers = [(move.source, move.target) for move in everything]
-    guessed = [
-        move
-        for move in everything
-        if move.basis == "covered" and {move.source, move.target} <= set(infected) and len(move.factors) == 1
-        if reached(transfers, [move.target]) <= set(infected)  # a state that others recover from holds people
-    ]
-    convention = (
-        " was counted as new infections, though it takes nobody from another state: it may be shedding, the release of "
-        "virions, or infected births. By the other convention, which counts only infections of the susceptible, "
-    )
-    guess = (
-        " was read as a move between infected states, since the losses of its source cover it at the given values. "
-        "If it is shedding, and is counted as new infections, "
-    )
-    for doubtful, counted, words in (
-        (produced, [move for move in new if move not in produced], convention),
-        (guessed, new + guessed, guess),
-    ):
-        if doubtful and counted:
-            try:
-                other = _next_generation(model, infected, rest, counted)
-            except AnalysisError:
-                continue
-            size = other.expression if other.value is None else decimal(other.value)
-            rate = sp.Add(*_rates(model, infected, doubtful).values())
-            yield "The rate ", rate, words, R0, " = ", size, ". Both pass through 1 together."
+def _counters(model: Model, infected: tuple[sp.Symbol, ...]) -> tuple[sp.Symbol, ...]:
+    """The states that only count, if one of them grows without infection, as natural deaths do, and so never rests."""
+    read, empty = sp.Tuple(*model.odes.values()).free_symbols, dict.fromkeys(infected, sp.S.Zero)
+    unread = [x for x in model.states if x not in read and x not in infected and x not in model.population]
+    gains = {x: put(model, model.odes[x], empty) for x in unread}
+    growing = [x for x, gain in gains.items() if not undefined(gain) and not is_zero(gain)]
+    kept = model.without().states if growing else ()
+    return tuple(x for x in growing if x not in kept)
 
 
 def _rates(model: Model, infected: tuple[sp.Symbol, ...], counted: list[Move]) -> dict[sp.Symbol, sp.Expr]:
@@ -163,119 +309,33 @@ def _rates(model: Model, infected: tuple[sp.Symbol, ...], counted: list[Move]) -
     return {x: sp.Add(*(move.rate for move in counted if move.target == x)) / (unit[x] * speed) for x in infected}
 
 
-def _next_generation(model: Model, infected: tuple[sp.Symbol, ...], rest: Rest, counted: list[Move]) -> Reproduction:
-    """With the `counted` moves as the new infections, the Jacobian of the infected states is J = F - V."""
-    gains = _rates(model, infected, counted)
-
-    def linearised(rates: list[sp.Expr]) -> sp.ImmutableMatrix:
-        matrix = sp.ImmutableMatrix([[derivative(rate, x) for x in infected] for rate in rates]).xreplace(rest.state)
-        if matrix.has(sp.nan, sp.zoo):
-            raise AnalysisError(f"the rates have no derivative at the {model.contagion}-free state, so there is no R0")
-        return matrix.applyfunc(factor)
-
-    F, jacobian = linearised([gains[x] for x in infected]), linearised([model.odes[x] for x in infected])
-    V = (F - jacobian).applyfunc(factor)
-    inverse = _inverse(V)
-    values = model.values | (rest.valued or {})
-    leaks = [-V[i, j] for i in range(V.rows) for j in range(V.cols) if i != j]
-    assumptions = {
-        "no infection without infected individuals": _ALWAYS,
-        "new infections are not negative": _require(F, values, "F has the negative entry"),
-        "other flows only move or remove the infected": _require(
-            leaks, values, "-V has the negative off-diagonal entry"
-        ),
-        "without new infections, the infected die out": _require(inverse, values, "V⁻¹ has the negative entry"),
-        "the state is stable in the absence of infection": rest.stability.replace("neutral", "only neutrally"),
-    }
-    generation, x = (F * inverse).applyfunc(factor), sp.Dummy("x")
-    expression = _spectral_radius(generation, x, [p for p, v in values.items() if v.is_negative])
-    at_values = generation.xreplace(values)
-    value = None if at_values.free_symbols else _value(expression, values, at_values, x)
-    assumptions["R0 = 1 is where the Jacobian changes stability"] = _threshold(jacobian, V, generation, values, value)
-    plain = sp.Symbol("x" if sp.Symbol("x") not in expression.free_symbols else "x_root")
-    infections = {y: min(rate, sp.factor_terms(rate), key=length) for y, rate in gains.items()}
-    return Reproduction(
-        expression.xreplace({x: plain}), value, infected, rest.state, F, V, assumptions, infections, (), model.contagion
-    )
+def _leaks(V: sp.MatrixBase) -> list[sp.Expr]:
+    return [-entry for i, row in enumerate(V.tolist()) for j, entry in enumerate(row) if i != j]
 
 
-def _inverse(matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
-    ring, size = Ring((), matrix), matrix.rows
-    rows = echelon(ring.rows(matrix.row_join(sp.eye(size))), range(size))
-    if len(rows) < size:
-        raise AnalysisError(f"V is singular: some of the infected never leave, so R0 is not finite. {_APART}")
-    return sp.ImmutableMatrix([list(map(ring.factored, rows[i][size:])) for i in range(size)])
+def _sign(entry: sp.Expr) -> int | None:
+    return sign_at(entry, {}) if entry.is_number else sign(entry, strict=False)
 
 
-def _require(entries: Iterable[sp.Expr], values: dict[sp.Symbol, sp.Expr], failure: str) -> str:
-    """How far the entries are known not to be negative. Raises when one is."""
-    status = _ALWAYS
-    for entry in entries:
-        here = sp.sympify(entry.xreplace(values))
-        if here.has(sp.nan, sp.zoo):
-            raise AnalysisError(f"{entry} is undefined at these values: some of the infected never leave")
-        found = sign_at(here, {}) if here.is_number else sign(here, strict=False)
-        if found == -1:
-            raise AnalysisError(f"the next-generation method does not apply: {failure} {entry}")
-        if sign(entry, strict=False) not in (0, 1) and status != "undecided":
-            status = "undecided" if found is None else _HERE
-    return status
+def _require(entries: list[sp.Expr], formulas: Callable[[], list[sp.Expr]], failure: str) -> None:
+    """Raise if one of the entries is undefined or negative, and show its formula."""
+    for k, entry in enumerate(entries):
+        if (missing := not entry.is_Rational and undefined(entry)) or _sign(entry) == -1:
+            shown = (if_quick(formulas) or entries)[k]
+            if missing:
+                raise AnalysisError(f"{shown} is undefined at these values: some of the infected never leave")
+            raise AnalysisError(f"the next-generation method does not apply: {failure} {shown}")
 
 
-def _spectral_radius(matrix: sp.MatrixBase, x: sp.Symbol, negative: list[sp.Symbol]) -> sp.Expr:
-    """The largest real eigenvalue, which for a non-negative matrix is the spectral radius.
-
-    A candidate is dropped when another is larger for all positive symbols, unless that rests on a `negative` one.
-    """
-    candidates = []
-    for block in matrix.strongly_connected_components():
-        rules = {f: descartes(f, x) for f in characteristic_factors(matrix.extract(block, block), x) if f != x}
-        factors = [f for f, rule in rules.items() if f.has(*negative) or not set(rule.signs) <= {0, 1}] or list(rules)
-        if len(factors) > 1 and any(len(rules[f].coefficients) > 2 for f in factors):
-            candidates.append(largest_root(sp.Mul(*factors), x))
-            continue
-        for f in factors:
-            _, *terms = rules[f].coefficients
-            if not any(terms[:-1]):
-                candidates.append(sp.Pow(factor(-terms[-1]), sp.Rational(1, len(terms))))
-            elif len(terms) == 2:
-                candidates.append((factor(-terms[0]) + sp.sqrt(discriminant(f, x))) / 2)
-            else:
-                candidates.append(largest_root(f, x))
-    candidates = list(dict.fromkeys(candidates))
-    comparable = [c for c in candidates if not c.has(largest_root, *negative)]
-    largest = [c for c in candidates if c not in comparable or not any(sign(d - c) == 1 for d in comparable)]
-    return sp.Max(*largest, evaluate=False) if len(largest) > 1 else sp.Add(*largest)
-
-
-def _value(expression: sp.Expr, values: dict[sp.Symbol, sp.Expr], generation: sp.MatrixBase, x: sp.Symbol) -> sp.Expr:
-    if not expression.has(largest_root):
-        value = sp.sympify(expression.xreplace(values))
-        if value.is_real:
-            return value
-    polynomial = sp.Mul(*characteristic_factors(generation, x)).xreplace({x: sp.Symbol("x")})
-    return equilibria(Model.from_equations({"x": polynomial}))[-1]["x"]
-
-
-def _threshold(
-    jacobian: sp.MatrixBase, V: sp.MatrixBase, generation: sp.MatrixBase, values: dict[sp.Symbol, Any], value: Any
-) -> str:
-    """Check det(-J) = det(V) det(I - F V⁻¹), and at the given values that J is stable exactly when R0 < 1."""
-    if not is_zero(_determinant(-jacobian) - _determinant(V) * _determinant(sp.eye(V.rows) - generation)):
-        raise AnalysisError("R0 = 1 is not where the Jacobian is singular")
-    block = jacobian.xreplace(values)
-    if value is None or block.free_symbols:
-        return "its determinant vanishes there"
-    # A matrix with non-negative off-diagonal entries is stable exactly when the leading minors of -J are positive.
-    signs = [sign(_determinant(-block[:k, :k])) for k in range(1, V.rows + 1)]
-    side = sign(value - 1)
-    if side is None or None in signs:
-        return "its determinant vanishes there"
-    if (side < 0) != (set(signs) == {1}):
-        raise AnalysisError(f"R0 = {decimal(value)} disagrees with the stability of the Jacobian")
-    return "its determinant vanishes there, and both agree at the given values"
-
-
-def _determinant(matrix: sp.MatrixBase) -> sp.Expr:
-    ring = Ring((), matrix)
-    return ring.factored(determinant(ring.rows(matrix), ring.unit))
+def _threshold(jacobian: sp.MatrixBase, value: sp.Expr | None) -> str:
+    """det(-J) = det(V) det(I - F V⁻¹) vanishes at R0 = 1. At given values, check that J is stable just when R0 < 1."""
+    side = None if value is None or jacobian.free_symbols else sign(value - 1)
+    if side is not None:
+        # With non-negative off-diagonal entries, J is stable exactly when -J has an inverse with no negative entry.
+        found = inverse(-jacobian)
+        signs = {-1} if found is None else set(map(_sign, found.values()))
+        if None not in signs and (side or found is None):  # at R0 = 1, irrational entries may hide that J is singular
+            if (side < 0) == (-1 in signs):
+                raise AnalysisError(f"R0 = {decimal(value)} disagrees with the stability of the Jacobian")
+            return "its determinant vanishes there, and both agree at the given values"
+    return "its determinant vanishes there"

@@ -1,0 +1,41 @@
+"""Arithmetic in certified balls. Where a ball excludes zero, its sign is proved."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TypeAlias
+
+import flint
+
+from alcsym.algebra.linear import Stability
+
+Ball: TypeAlias = flint.arb
+BITS = 1024
+precisely = partial(flint.ctx.workprec, BITS)
+
+
+@precisely()
+def locate_eigenvalues(matrix: Sequence[Sequence[Ball]]) -> Stability | None:
+    """Routh's array in certified balls: a proof, unless one of them holds zero, and then the answer is None."""
+    polynomial = flint.arb_mat(matrix).charpoly().coeffs()[::-1] if matrix else []
+    if any(c < 0 for c in polynomial):
+        return "unstable"
+    upper, lower = polynomial[0::2], polynomial[1::2]
+    while lower:
+        if not lower[0] > 0:
+            return "unstable" if lower[0] < 0 else None
+        upper, lower = lower, [a - b * upper[0] / lower[0] for a, b in zip(upper[1:], [*lower[1:], 0], strict=False)]
+    return "stable"
+
+
+@precisely()
+def eigenvalues(matrix: Sequence[Sequence[Ball]]) -> tuple[complex, ...]:
+    """As floats, largest real part first. A part that is lost beside the entries is zero."""
+    if not matrix:
+        return ()
+    middle = flint.acb_mat([[0 if entry.contains(0) else entry.mid() for entry in row] for row in matrix])
+    noise = sum(map(abs, middle.entries()), flint.arb(0)).mid() * 1e-28
+    parts = ((z.real.mid(), z.imag.mid()) for z in middle.eig(algorithm="approx"))
+    cleaned = [complex(*(float(p) if abs(p) > noise else 0.0 for p in pair)) for pair in parts]
+    return tuple(sorted(cleaned, key=lambda z: (-z.real, -z.imag)))

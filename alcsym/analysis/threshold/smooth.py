@@ -1,0 +1,94 @@
+"""Rates near the infection-free state. They need only be smooth there, and may hold terms such as exp(-m I)."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import sympy as sp
+
+from alcsym.algebra.extensions import Dual
+from alcsym.algebra.ring import evaluate, generators
+from alcsym.algebra.signs import sign
+from alcsym.analysis.forms import irrational
+from alcsym.errors import AnalysisError
+from alcsym.model.core import Model
+from alcsym.model.expressions import derivative, undefined
+from alcsym.model.terms import terms_of
+
+_SWITCHES = (sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside)
+
+
+def put(model: Model, formula: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """A formula at a point, with such terms as min(0, k) worked out, unless k has a value that is not positive."""
+    formula = sp.sympify(formula.xreplace(point))
+    if undefined(formula) or not formula.has(*_SWITCHES):
+        return formula
+    known = {x: sp.Dummy(nonnegative=True) for x in model.states}
+    known |= {p: sp.Dummy(positive=True) for p in model.parameters if model.values.get(p, 1) > 0}
+    return formula.xreplace(known).xreplace({name: s for s, name in known.items()})
+
+
+def linearised(model: Model, rates: Sequence[sp.Expr], infected: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
+    """The derivatives of the rates by the infected states, where those are zero."""
+    empty = dict.fromkeys(infected, sp.S.Zero)
+
+    def leaf(node: sp.Expr) -> Dual:
+        if node.is_Atom:
+            return Dual(sp.S.Zero, {node: sp.S.One}) if node in empty else Dual(node, {})
+        slopes = {x: put(model, derivative(node, x), empty) for x in infected if node.has(x)}
+        return Dual(put(model, node, empty), slopes)
+
+    rows = evaluate(sp.Tuple(*rates), leaf)
+    return sp.ImmutableMatrix([[row.slopes.get(x, sp.S.Zero) for x in infected] for row in rows])
+
+
+def check_smooth(model: Model, point: Mapping[sp.Symbol, sp.Expr]) -> None:
+    """Refuse a term that has a kink, a step or an infinite slope at the point."""
+    values = {**model.values, **point}
+    for term in irrational(model):
+        where = f"{term} has {{}} at the {model.contagion}-free state, so the rates are not smooth and there is no R0"
+        kinks = [f.args[0] for f in term.atoms(sp.Abs, sp.sign, sp.Heaviside)]
+        kinks += [f.args[0] - f for f in term.atoms(sp.floor, sp.ceiling)]
+        # The smallest or largest must be one argument alone.
+        kinks += [(a - f) ** 2 + (b - f) ** 2 for f in term.atoms(sp.Min, sp.Max) for a, b in combinations(f.args, 2)]
+        if undefined(term.xreplace(values)):
+            raise AnalysisError(where.format("no value"))
+        if any(sign(put(model, kink, values)) == 0 for kink in kinks if kink.has(*model.states)):
+            raise AnalysisError(where.format("a kink or a step"))
+        if undefined(*(sp.sympify(derivative(term, x).xreplace(values)) for x in model.states if term.has(x))):
+            raise AnalysisError(where.format("no finite slope"))
+
+
+def rational_likeness(model: Model) -> Model:
+    """A model with rational rates that vanish where this one's do, from which to infer who is infected.
+
+    A term g(u) is replaced by u if g(0) = 0, as log(1 + u) is. Otherwise it starts from g(0), and rises or falls as g
+    does, so that 1 - exp(-u) is u again.
+    """
+    states, ones, size = set(model.states), dict.fromkeys(model.parameters, sp.S.One), sp.Dummy(positive=True)
+
+    def shapes(formulas: Iterable[sp.Expr]) -> Collection[sp.Expr]:
+        return dict.fromkeys(t.shape for e in formulas for t in terms_of(e, states) if t.shape != 1)
+
+    def like(node: sp.Expr, added: bool = False) -> sp.Expr:
+        if node.is_Atom or not node.free_symbols & states:
+            return node
+        parts = [like(part, node.is_Add) for part in node.args]
+        if node not in generators(node):
+            return node.func(*parts)
+        if node.is_Pow and node.exp.is_number:
+            return parts[0] ** sp.sign(node.exp)
+        small = (sp.Add(*(t.coefficient * (1 if t.shape == 1 else size) for t in terms_of(e, states))) for e in parts)
+        g, u = node.func(*small).xreplace(ones | model.values), sp.Add(*shapes(parts))
+        start, near = (sp.sympify(g.xreplace({size: step})) for step in (sp.S.Zero, sp.Rational(1, 10**20)))
+        if undefined(start) or not (start.is_real and near.is_real):
+            return 1 + u
+        falls = bool((near - start).evalf(30, maxn=200) < 0)
+        if start == 0:
+            return -u if falls else u
+        start = sp.Rational(start.evalf(6)) if not start.is_Rational else start
+        return start + u if not falls else start - u if added else start / (1 + u)
+
+    return replace(model._mapped(like), _origin=None) if irrational(model) else model
