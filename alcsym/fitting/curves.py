@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,19 @@ from alcsym.simulation.driver import Course, doubt, is_timed, switching_times
 from alcsym.simulation.evaluation import Array, evaluator, rounding
 from alcsym.simulation.solver import Solver, System
 
-TOLERANCE = 1e-9
 _SMOOTH = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh, sp.sinh, sp.cosh, sp.atan)
-_MAX_CALLS = 200_000
+_MAX_CALLS = 250_000
+
+
+@dataclass(frozen=True)
+class Care:
+    """The solver's relative `tolerance`, and the `calls` of the field after which it gives a curve up."""
+
+    tolerance: float = 1e-9
+    calls: float = math.inf
+
+
+FULL = Care()
 
 
 class Unsolved(ArithmeticError):
@@ -34,7 +45,7 @@ class Unsolved(ArithmeticError):
 
 
 class _Map:
-    """Formulas g, as a function from the rows (y, S) to the rows (g, g_y S + g_θ)."""
+    """Formulas g. At given values of θ, they map the rows (y, S) to the rows (g, g_y S + g_θ)."""
 
     def __init__(self, model: Model, parts: Sequence[sp.Expr], inputs: list[sp.Symbol], traced: bool) -> None:
         self.model, self.rows = model, 1 + traced * len(inputs)
@@ -52,7 +63,7 @@ class _Map:
     def by_term(self) -> Callable[..., Any]:
         return evaluator(self.model, [term for part in self.sums for term in part], self.arguments)
 
-    def __call__(self, z: Array, time: float, values: list[float]) -> Any:
+    def at(self, values: list[float], z: Array, time: float) -> Any:
         try:
             found = self.whole(*z.tolist(), time, *values)
             if math.isfinite(sum(found)):
@@ -84,7 +95,7 @@ def is_smooth(model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol])
 class Curves:
     """`curves(values, times)[i, 0, j]` is output j at time i. If `traced`, `[i, 1 + k, j]` is its slope in input k.
 
-    The initial state applies when the model's time t is `start`.
+    The initial state applies when the model's time t is `start`. `effort` is the calls of the field for the last curve.
     """
 
     def __init__(
@@ -106,26 +117,26 @@ class Curves:
         self.roundings = [rounding(system, inputs) for system in systems(model)]
         self.switches = evaluator(model, switching_times(model), inputs)
         self.states, self.timed = model.states, is_timed(model)
-        self.shape = (self.first.rows, len(model.states))
+        self.shape, self.effort = (self.first.rows, len(model.states)), 0
         self.picked = [model.states.index(x) for x in outputs] if set(outputs) <= set(model.states) else None
 
     def initial(self, values: Array) -> Array:
-        return np.array(self.first(np.ones(self.shape).ravel(), self.start, values.tolist()), dtype=float)
+        return np.array(self.first.at(values.tolist(), np.ones(self.shape).ravel(), self.start), dtype=float)
 
     def margins(self, values: Array) -> Array:
         """The model's bounds at the initial state, and below them their slopes."""
-        return np.array(self.bounds(self.initial(values), self.start, values.tolist()), dtype=float).reshape(
-            self.shape[0], -1
-        )
+        found = self.bounds.at(values.tolist(), self.initial(values), self.start)
+        return np.array(found, dtype=float).reshape(self.shape[0], -1)
 
-    def __call__(self, values: Array, times: Array, sizes: Array) -> Array:
+    def __call__(self, values: Array, times: Array, sizes: Array, care: Care = FULL) -> Array:
         """`times` increase from `start` or later, and `sizes` are the inputs' orders of magnitude."""
-        found, given = self._follow(self._course(values), values, times, sizes)[0], values.tolist()
+        found, solver = self._follow(self._course(values), values, times, sizes, care)
+        self.effort, given = solver.spent, values.tolist()
         if found is None:
             raise Unsolved
         if self.picked is not None:
             return found.reshape(len(times), *self.shape)[:, :, self.picked]
-        observed = [self.observe(row, time, given) for row, time in zip(found, times.tolist(), strict=True)]
+        observed = [self.observe.at(given, row, time) for row, time in zip(found, times.tolist(), strict=True)]
         return np.reshape(observed, (len(times), self.shape[0], -1))
 
     def doubt(self, values: Array, times: Array) -> str | None:
@@ -143,23 +154,25 @@ class Curves:
         given = values.tolist()
 
         def system(field: _Map, errors: Callable[..., Array]) -> System:
-            return System(lambda z, time: field(z, time, given), lambda *point: errors(*point, *given))
+            return System(partial(field.at, given), lambda *point: errors(*point, *given))
 
         def jump(reset: _Map) -> Callable[[Array, float], Array]:
-            return lambda z, time: np.array(reset(z, time, given), dtype=float)
+            return lambda z, time: np.array(reset.at(given, z, time), dtype=float)
 
         phases, switches = list(map(system, self.fields, self.roundings)), list(map(float, self.switches(*values)))
         return Course(phases, list(map(jump, self.jumps)), self.durations, switches)
 
-    def _follow(self, course: Course, values: Array, times: Array, sizes: Array) -> tuple[Array | None, Solver]:
+    def _follow(
+        self, course: Course, values: Array, times: Array, sizes: Array, care: Care = FULL
+    ) -> tuple[Array | None, Solver]:
         """The states and their sensitivities at `times`, or None if there is no finite solution; and the solver."""
         z, (rows, count) = self.initial(values), self.shape
         # A sensitivity needs no control of its own in a trough: it changes at the pace of the states, which have it.
-        carried = 1e-4 * TOLERANCE * (np.abs(z[:count]).max() or 1) / np.repeat(sizes[: rows - 1], count)
+        carried = 1e-4 * care.tolerance * (np.abs(z[:count]).max() or 1) / np.repeat(sizes[: rows - 1], count)
         span = times[-1] - self.start
         rounds = float(span / sum(self.durations)) * len(self.durations) if min(self.durations, default=0) > 0 else 0
         longest = span / 200 if self.timed else 0  # do not stride over a short pulse
-        solver = Solver(count, TOLERANCE, longest, _MAX_CALLS + int(20_000 * rounds), carried)
+        solver = Solver(count, care.tolerance, longest, int(min(care.calls, _MAX_CALLS + 20_000 * rounds)), carried)
         try:
             found = course.follow(solver, z, self._exact_start, Fraction(times[-1]), times)[0]
         except (AnalysisError, Unsolved):

@@ -182,7 +182,7 @@ def fit(
             ends: list[list[float | None]] = [[None, None] for _ in unknowns]
             if region and not looked and (doubts := region.doubts()):
                 looked = True  # an open end is blamed on the data only after a longer search
-                for point in chain(islice(further_minima(problem, draws), 7), region.beyond(doubts)):
+                for point in chain(islice(further_minima(problem, draws, [best]), 7), region.beyond(doubts)):
                     minima.append(point)
                     region.add([point])
             ends = region.intervals() if region else ends

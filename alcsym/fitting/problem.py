@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from alcsym.analysis.limits.budget import OutOfTime
-from alcsym.fitting.curves import Curves, Unsolved, is_smooth
+from alcsym.fitting.curves import FULL, Care, Curves, Unsolved, is_smooth
 from alcsym.fitting.scales import natural_values
 from alcsym.fitting.tables.observations import Data
 from alcsym.fitting.timeline import Timeline
@@ -21,17 +21,23 @@ from alcsym.simulation.evaluation import Array
 ACCURACY = 1e-6  # of a computed curve, relative to the data: no scatter is believed to be smaller
 REACH = 1e8  # no unknown is taken further than this many times its size
 ROUGHLY = 100  # a guess within this factor of the natural value is of the right size
+DEARER = 4  # a curve that takes this many times the effort of another is of a different kind
 _LINEAR = 1e-3  # below this fraction of its size an unknown moves in even steps, and above it in ratios
 _TETHER = 1e-4  # a faint pull to the start, which stops a drift in directions that the data do not feel
+_CALLS_PER_ROW = 200  # of the field: about what a curve takes to rise and fall once
 _WALL = 1e4  # the weight that keeps an initial state admissible, relative to that of an observation
 
 
 @dataclass(frozen=True)
 class Point:
-    """Coordinates `u`, and the sum of squares there. It is infinite where the model cannot be solved."""
+    """Coordinates `u`, and the sum of squares there. It is infinite where the model cannot be solved.
+
+    `effort` is the calls of the field that its curve took.
+    """
 
     u: Array
     cost: float
+    effort: int = 0
 
 
 class Problem:
@@ -79,7 +85,7 @@ class Problem:
     def coordinates(self, values: Array) -> Array:
         return np.arcsinh(values / self.units)
 
-    def curves(self, u: Array, times: Array, slopes: bool) -> Array:
+    def curves(self, u: Array, times: Array, slopes: bool, care: Care = FULL) -> Array:
         """The observed formulas at `times` after the earliest row, and their `slopes` in u, laid out as by `Curves`."""
         if time.monotonic() > self.deadline:
             raise OutOfTime(f"stopped after {self.seconds:g} s. Free fewer names, bound them, or allow more seconds")
@@ -87,11 +93,12 @@ class Problem:
         with np.errstate(all="ignore"):
             if slopes and self.traced:
                 spans = self.units * np.cosh(u)
-                return self.traced(self.values(u), t, spans) * np.array([1, *spans])[:, None]
-            found = [self.plain(self.values(u), t, self.sizes)]
+                return self.traced(self.values(u), t, spans, care) * np.array([1, *spans])[:, None]
+            found = [self.plain(self.values(u), t, self.sizes, care)]
         for step in 1e-4 * np.eye(len(u)) if slopes else ():
             above, below = np.minimum(u + step, self.high), np.maximum(u - step, self.low)
-            found.append((self.curves(above, times, False) - self.curves(below, times, False)) / (above - below).sum())
+            rise = self.curves(above, times, False, care) - self.curves(below, times, False, care)
+            found.append(rise / (above - below).sum())
         return np.concatenate(found, axis=1)
 
     def _shortfall(self, u: Array, slopes: bool) -> Array:
@@ -106,20 +113,33 @@ class Problem:
             found[1:] *= (self.units * np.cosh(u))[:, None]
         return found * (found[0] < 0)
 
-    def residuals(self, u: Array, slopes: bool = True) -> Array:
+    def residuals(self, u: Array, slopes: bool = True, care: Care = FULL) -> Array:
         """The weighted residuals in the first column, and their derivatives in the others. Those of the data lead."""
-        found = self.curves(u, self.data.times, slopes).transpose(0, 2, 1)[self.seen]
+        found = self.curves(u, self.data.times, slopes, care).transpose(0, 2, 1)[self.seen]
         found[:, 0] -= self.data.values[self.seen]
         return np.vstack([found * self.weights[:, None], self._shortfall(u, slopes).T * _WALL * self.weights.max()])
 
-    def point(self, u: Array) -> Point:
+    def patience(self, *like: Point) -> Care:
+        """For a start that is only a gamble: drop curves that take far more work than these, or than the rows can show.
+
+        Values that are wrong by decades can make a model oscillate thousands of times, or dig troughs of 1e-200.
+        """
+        return Care(calls=DEARER * max(point.effort for point in like) + _CALLS_PER_ROW * len(self.data.times))
+
+    def point(self, u: Array, care: Care = FULL) -> Point:
         try:
-            return Point(u, float(np.sum(self.residuals(u, False) ** 2)))
+            return Point(u, float(np.sum(self.residuals(u, False, care) ** 2)), self.plain.effort)
         except Unsolved:
             return Point(u, math.inf)
 
     def descend(
-        self, start: Array, held: int | None = None, enough: float = 0, precision: float = 1e-10, tries: int = 150
+        self,
+        start: Array,
+        held: int | None = None,
+        enough: float = 0,
+        precision: float = 1e-10,
+        tries: int = 150,
+        care: Care = FULL,
     ) -> Point:
         """The local minimum from `start`, with coordinate `held` fixed. A cost below `enough` ends the descent."""
         from scipy.optimize import least_squares
@@ -133,7 +153,7 @@ class Problem:
             u = start.copy()
             u[moving] += shift - 1
             try:
-                found = self.residuals(u)
+                found = self.residuals(u, True, care)
             except Unsolved:
                 if not slopes.size:
                     raise
@@ -141,13 +161,13 @@ class Problem:
             slopes = np.vstack([found[:, 1:][:, moving], _TETHER * np.eye(len(shift))])
             cost = float(found[:, 0] @ found[:, 0])
             if cost < best.cost:
-                best = Point(u, cost)
+                best = Point(u, cost, (self.traced or self.plain).effort)
             if cost <= enough:
                 raise StopIteration
             return np.concatenate([found[:, 0], _TETHER * (shift - 1)])
 
         if not moving.any():
-            return self.point(start)
+            return self.point(start, care)
         bounds = ((self.low - start + 1)[moving], (self.high - start + 1)[moving])
         try:  # the solver's first step is as long as its starting vector, so that is made a vector of ones
             with np.errstate(all="ignore"):

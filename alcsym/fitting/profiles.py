@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from alcsym.fitting.curves import Unsolved
-from alcsym.fitting.problem import Point, Problem
+from alcsym.fitting.problem import DEARER, Point, Problem
 from alcsym.simulation.evaluation import Array
 
 FAR = 1e4  # an end is open if the data allow a value this many times beyond the estimate, guess and natural value
@@ -48,7 +48,8 @@ class Region:
         for point in sorted(minima, key=lambda point: point.cost)[:1]:
             self._check(point)
         self.inside += [point for point in minima if point.cost <= self.limit]
-        self.rivals += [point for point in minima if point.cost < math.inf]
+        dear = DEARER * self.best.effort  # a poor minimum whose curves are also slow is not worth a start from it
+        self.rivals += [p for p in minima if p.cost <= self.limit or p.cost < math.inf and p.effort <= dear]
 
     def _check(self, point: Point) -> None:
         if point.cost < self.best.cost - 2e-3 * self.allowance:

@@ -11,10 +11,12 @@ from itertools import chain
 import numpy as np
 
 from alcsym.errors import AnalysisError
+from alcsym.fitting.curves import Care
 from alcsym.fitting.problem import ACCURACY, ROUGHLY, Point, Problem
 from alcsym.simulation.evaluation import Array
 
 _DOUBTFUL = 2  # a residual variance this many times that of the data is worth a longer search
+_SKETCH = 1e-4  # the tolerance that is enough to rank random points
 _MORE = 16  # random starts in that search
 
 
@@ -53,25 +55,28 @@ def miss(problem: Problem, point: Point) -> Miss:
 
 
 def _random_starts(
-    problem: Problem, centres: Sequence[Array], count: int, draws: np.random.Generator
+    problem: Problem, centres: Sequence[Array], count: int, draws: np.random.Generator, care: Care
 ) -> Iterator[Array]:
     """Each is the best of eight points, within one to four decades of one of the centres."""
     shape, signed = (8, len(problem.unknowns)), problem.ends[0] * problem.ends[1].clip(max=1) < 0
+    sketch = Care(_SKETCH, care.calls / 3)  # about the share of the calls that it needs
     for k in range(count):
         decades = draws.uniform(-1, 1, shape) * (1, 2, 1, 4)[k // len(centres) % 4]
         values = centres[k % len(centres)] * 10**decades * np.where(signed, draws.choice([-1, 1], shape), 1)
         u, anywhere = problem.coordinates(values), draws.uniform(problem.low, problem.high, shape)
         u = np.where((u < problem.low) | (u > problem.high), anywhere, u)
-        yield min(map(problem.point, u), key=lambda point: point.cost).u
+        yield min((problem.point(place, sketch) for place in u), key=lambda point: point.cost).u
 
 
-def further_minima(problem: Problem, draws: np.random.Generator) -> Iterator[Point]:
+def further_minima(problem: Problem, draws: np.random.Generator, minima: Sequence[Point]) -> Iterator[Point]:
     """A longer search, from all the natural values. It leaves half of the remaining time to the intervals."""
     until, centres = (time.monotonic() + problem.deadline) / 2, problem.naturals
-    for u in chain(map(problem.coordinates, centres[:-1]), _random_starts(problem, centres, _MORE, draws)):
+    care = problem.patience(*minima)
+    untried = {tuple(centre): centre for centre in centres if (centre != problem.natural).any()}.values()
+    for u in chain(map(problem.coordinates, untried), _random_starts(problem, centres, _MORE, draws, care)):
         if time.monotonic() > until:
             return
-        yield problem.descend(u, precision=1e-6, tries=60)
+        yield problem.descend(u, precision=1e-6, tries=60, care=care)
 
 
 def _resolved(problem: Problem, minima: list[Point]) -> list[Point]:
@@ -82,7 +87,7 @@ def _resolved(problem: Problem, minima: list[Point]) -> list[Point]:
         if problem.point(best.u * (np.arange(len(best.u)) != k)).cost > 1.01 * best.cost + 1e-3:
             smallest[k] = abs(values[0][k]) or smallest[k]
     problem.resolve(smallest)
-    return [Point(problem.coordinates(at), point.cost) for at, point in zip(values, minima, strict=True)]
+    return [Point(problem.coordinates(at), point.cost, point.effort) for at, point in zip(values, minima, strict=True)]
 
 
 def search(problem: Problem, starts: int, draws: np.random.Generator) -> list[Point]:
@@ -90,9 +95,12 @@ def search(problem: Problem, starts: int, draws: np.random.Generator) -> list[Po
     guess, natural = problem.guesses, problem.natural
     first = np.clip(problem.coordinates(guess), problem.low, problem.high)
     centres = [guess, natural] if (np.abs(np.log(natural / guess)) > math.log(ROUGHLY)).any() else [guess]
-    chosen = [first, problem.coordinates(natural), *_random_starts(problem, centres, starts - 1, draws)]
-    found = [problem.descend(u, precision=1e-6) for u in chosen]
-    further = further_minima(problem, draws)
+    found = [problem.descend(u, precision=1e-6) for u in (first, problem.coordinates(natural))]
+    care = problem.patience(*found)
+    found += [
+        problem.descend(u, precision=1e-6, care=care) for u in _random_starts(problem, centres, starts - 1, draws, care)
+    ]
+    further = further_minima(problem, draws, found[:2])
     while miss(problem, min(found, key=lambda point: point.cost)).ratio > _DOUBTFUL and (point := next(further, None)):
         found.append(point)
     found.sort(key=lambda point: point.cost)

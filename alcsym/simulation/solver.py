@@ -96,10 +96,12 @@ class Solver:
     def spend(self, time: float, span: float) -> None:
         """Count a glance's calls, and give up if they are too many, or if at this pace the stretch would never end."""
         self.spent += _GLANCE
+        stalled = self.spent > self.calls
         if not self.spent % _PATIENCE:
             earlier, self.reached = self.reached, time
-            if abs(time - earlier) < 1e-5 * min(abs(time), span) or self.spent > self.calls:
-                raise AnalysisError(f"the integration stalls at t = {time:g}")
+            stalled |= abs(time - earlier) < 1e-5 * min(abs(time), span)
+        if stalled:
+            raise AnalysisError(f"the integration stalls at t = {time:g}")
 
 
 class _Leg:
