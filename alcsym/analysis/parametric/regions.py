@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import sympy as sp
@@ -20,6 +21,7 @@ from alcsym.model.core import Model
 from alcsym.text.markup import Page, Shown
 
 Line = tuple[list[float], list[float]]
+_UNSEEN = 1e-3  # a strip that takes less than this share of a drawing needs no fine outline
 _NOT_ISOLATED = "the equilibria are not isolated, so they cannot be counted. A closed population needs a total"
 _CRITICAL = (
     "In part of the plane, an equilibrium has eigenvalues whose largest real part is zero. "
@@ -124,10 +126,12 @@ def _regions(model: Model, ranges: Ranges) -> Regions:
     box = {family.ring.index[p]: (to_flint(low), to_flint(high)) for p, (low, high) in ranges.items()}
     poles = [p for p in family.nonzero if not any(p.degrees()[: family.size])]  # no sample may lie on one of these
     plane = Decomposition([*(p for _, branch in branches for p in _border(family, branch)), *poles], box)
-    neighbours, width = list(plane.neighbours()), plane.across[1] - plane.across[0]
+    across, width = [plane.plainly_across(i) for i in range(len(plane.cuts))], plane.across[1] - plane.across[0]
+    neighbours = [*plane.stacked(), *(link for links in across for link in links)]
     for cut in plane.cuts:
         cut.narrow(width / 10**6)
-    traces = [plane.trace(i, 6 + int(90 * float((b - a) / width))) for i, (a, b) in enumerate(plane.strips)]
+    shares = [float((b - a) / width) for a, b in plane.strips]
+    traces = [plane.trace(i, 6 + int(90 * share) if share > _UNSEEN else 2) for i, share in enumerate(shares)]
     cells = [(i, j) for i, (_, edges) in enumerate(traces) for j in range(len(edges) - 1)]
 
     def room(cell: Cell) -> float:
@@ -148,8 +152,17 @@ def _regions(model: Model, ranges: Ranges) -> Regions:
     for component in _components(cells, ((a, b) for a, b, curve in neighbours if curve is None)):
         counts, samples[max(component, key=room)] = count(max(component, key=room))
         label |= dict.fromkeys(component, counts)
+
+    def joined() -> list[list[Cell]]:
+        return _components(cells, ((a, b) for a, b, _ in neighbours if label[a] == label[b]))
+
+    owner = {cell: component[0] for component in joined() for cell in component}
+    for i, links in enumerate(across):  # where a missed passage would make two regions one, it is looked for exactly
+        pairs = product(*([cell for cell in cells if cell[0] == strip] for strip in (i, i + 1)))
+        if any(label[a] == label[b] and owner[a] != owner[b] and plane.may_touch(a, b, links) for a, b in pairs):
+            neighbours += plane.exactly_across(i)
     found = []
-    for component in _components(cells, ((a, b) for a, b, _ in neighbours if label[a] == label[b])):
+    for component in joined():
         best = max((cell for cell in component if cell in samples), key=room)
         pieces = tuple((traces[i][0], traces[i][1][j], traces[i][1][j + 1]) for i, j in component)
         found.append(Region(dict(zip(ranges, samples[best], strict=True)), label[best][0], label[best][1], pieces))

@@ -60,6 +60,15 @@ def test_regions_are_connected_sets():
     assert alcsym.regions(touching, a=(0, 1), b=(0, 1)).boundaries == ()
 
 
+@pytest.mark.parametrize("place", ["a", "(2*a^2 - 1)"], ids=["rational", "irrational"])
+@pytest.mark.parametrize(("neck", "pieces"), [("1e-120", 1), ("0", 2)])
+def test_a_slanting_passage_joins_a_region_however_narrow_it_is(place, neck, pieces):
+    """The equilibrium is admissible in a band that narrows to 2 sqrt(neck), just where a pole's line ends a strip."""
+    rate = f"({place}^4/64 + {neck} - (b - {place}/4 - 1/4)^2 - x)/(b - {place} - 1)^2"
+    found = alcsym.regions(Model.from_equations({"x": rate}), a=(-0.5, 0.9), b=(-1, 1))
+    assert labels(found) == [(0, 0), (0, 0), *[(1, 1)] * pieces]
+
+
 def random_case(seed):
     rng = random.Random(seed)
     x, y, a, b = sp.symbols("x y a b")
