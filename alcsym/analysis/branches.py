@@ -12,12 +12,14 @@ import sympy as sp
 from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import Solution, lift
 from alcsym.algebra.ring import Ratio, Ring, coefficients, factor, generators
-from alcsym.analysis.descartes import Descartes, descartes
+from alcsym.analysis.descartes import Descartes, rule_of_signs
 from alcsym.analysis.discriminant import discriminant
 from alcsym.errors import AnalysisError
 from alcsym.model.conservation import helpful_equations, restrict, with_levels
 from alcsym.model.core import Model
+from alcsym.model.definitions import notation
 from alcsym.model.lookup import check_model, state_named
+from alcsym.model.naming import PLAIN, Notation
 from alcsym.model.rates import poles, rational
 from alcsym.text.markup import Page, Shown, length
 
@@ -39,11 +41,14 @@ class Branch(Shown):
     meaning: sp.Expr
     coefficients: tuple[sp.Expr, ...]
     free: tuple[sp.Symbol, ...] = ()
+    _notation: Notation = PLAIN
 
     __iter__ = None  # or Python would iterate by indexing with 0, 1, ...
 
     def __getitem__(self, state: Any) -> sp.Expr:
-        return self.point[sp.Symbol(str(state))]
+        """A state or a definition, on this branch."""
+        name, definitions = sp.Symbol(str(state)), self._notation.definitions
+        return factor(definitions[name].xreplace(self.point)) if name in definitions else self.point[name]
 
     @property
     def degree(self) -> int:
@@ -59,7 +64,7 @@ class Branch(Shown):
 
     @cached_property
     def descartes(self) -> Descartes:
-        return descartes(self.polynomial, self.variable)
+        return rule_of_signs(self.polynomial, self.variable, self._notation)
 
     @cached_property
     def solutions(self) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
@@ -73,23 +78,24 @@ class Branch(Shown):
         return tuple({x: v.xreplace({self.variable: root}) for x, v in self.point.items()} for root in roots)
 
     def _describe(self, page: Page) -> None:
+        short = self._notation.short
         if self.free:
             page.say(f"For any {page.listing(self.free)}:")
         if self.degree == 1:
             if all(value.is_Atom for value in self.point.values()):
                 page.say(page.assignments(self.point))
             else:
-                page.equations(self.point.items())
+                page.equations((state, short(value)) for state, value in self.point.items())
             return
         x = self.variable
         named = "" if self.meaning == x else f" = {page.math(self.meaning)}"
         page.say(f"{page.math(x)}{named} is a root of the polynomial with these coefficients, highest power first:")
         self.descartes._describe(page)
         page.say("At each root,")
-        page.equations((state, value) for state, value in self.point.items() if state != x)
+        page.equations((state, short(value)) for state, value in self.point.items() if state != x)
         if self.degree <= 3 and sum(map(length, self.coefficients)) < 100 and length(self.discriminant) < 200:
             page.say("Two roots meet where the discriminant vanishes:")
-            page.equations([(sp.Symbol("Delta"), self.discriminant)])
+            page.equations([(sp.Symbol("Delta"), short(self.discriminant))])
 
 
 class Branches(Shown, tuple[Branch, ...]):
@@ -159,7 +165,7 @@ def _branch(model: Model, ring: Ring, found: Solution, free: Sequence[int], solv
         values[state] = _at(ring.ratio(formula), found)
     meaning = sp.Add(*(weight * ring.symbols[x] for x, weight in found.weights.items()))
     name = "z"
-    while sp.Symbol(name) in (*model.states, *model.parameters):
+    while sp.Symbol(name) in (*model.states, *model.parameters, *model.definitions):
         name += "z"
     variable = meaning if meaning.is_Symbol else sp.Symbol(name)
     shown = ring.renamed(found.t, variable)
@@ -168,10 +174,10 @@ def _branch(model: Model, ring: Ring, found: Solution, free: Sequence[int], solv
     if found.polynomial is None:
         variable = next((x for x in reversed(point) if point[x] != 0 and x not in loose), model.states[-1])
         top, bottom = sp.fraction(point[variable])
-        return Branch(point, variable, variable, (bottom, factor(-top)), loose)
+        return Branch(point, variable, variable, (bottom, factor(-top)), loose, notation(model))
     terms = coefficients(found.polynomial, found.t)[::-1]
     flip = -1 if terms[0].leading_coefficient() < 0 else 1
-    return Branch(point, variable, meaning, tuple(ring.factored(flip * c) for c in terms), loose)
+    return Branch(point, variable, meaning, tuple(ring.factored(flip * c) for c in terms), loose, notation(model))
 
 
 def _at(formula: Ratio, found: Solution) -> Ratio:

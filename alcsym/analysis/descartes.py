@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from alcsym.analysis.polynomials import known_sign, read_polynomial
+from alcsym.model.naming import PLAIN, Notation
 from alcsym.text.markup import Page, Shown
 
 _SIGNS = {1: "+", -1: "−", 0: "0", None: "?"}
@@ -28,11 +29,12 @@ class SignPattern:
 class Descartes(Shown):
     """The `coefficients`, highest power first, and the `signs` that they have for all positive parameters, or None.
 
-    `patterns` applies the rule to each choice of the open signs.
+    A model's fractions count as below 1. `patterns` applies the rule to each choice of the open signs.
     """
 
     coefficients: tuple[sp.Expr, ...]
     signs: tuple[int | None, ...]
+    _notation: Notation = PLAIN
 
     @property
     def patterns(self) -> tuple[SignPattern, ...]:
@@ -47,11 +49,12 @@ class Descartes(Shown):
 
     def _describe(self, page: Page) -> None:
         names = [sp.Symbol(f"c{k}") for k in reversed(range(len(self.coefficients)))]
-        page.equations(zip(names, self.coefficients, strict=True))
+        page.equations(zip(names, map(self._notation.short, self.coefficients), strict=True))
         if self.signs.count(None) > 3:
             page.say(f"The signs of {self.signs.count(None)} coefficients are open, so Descartes' rule says little.")
             return
-        page.say("Descartes' rule, for each choice of the signs that positive parameters leave open:")
+        proviso = self._notation.proviso(page)
+        page.say(f"Descartes' rule, for each choice of the signs that positive parameters{proviso} leave open:")
         rows = (
             [*(_SIGNS[s] for s in p.signs), *(" or ".join(map(str, counts)) for counts in (p.positive, p.negative))]
             for p in self.patterns
@@ -71,6 +74,10 @@ def descartes(polynomial: Any, variable: Any) -> Descartes:
     >>> [(p.condition, p.positive) for p in descartes(x**2 + a * x + b - 1, x).patterns]
     [(b - 1 > 0, (0,)), (b - 1 < 0, (1,))]
     """
+    return rule_of_signs(polynomial, variable, PLAIN)
+
+
+def rule_of_signs(polynomial: Any, variable: Any, notation: Notation) -> Descartes:
     ring, terms = read_polynomial(polynomial, variable)
     shown = tuple(map(ring.factored, terms))
-    return Descartes(shown, tuple(map(known_sign, shown)))
+    return Descartes(shown, tuple(known_sign(c, notation) for c in shown), notation)

@@ -17,8 +17,10 @@ from alcsym.analysis.routh_hurwitz import routh_hurwitz, show_conditions
 from alcsym.errors import InputError
 from alcsym.model.conservation import Law, Laws, conservation_laws, restrict, with_levels
 from alcsym.model.core import Model
+from alcsym.model.definitions import notation
 from alcsym.model.expressions import defined, derivative, expression
 from alcsym.model.lookup import check_model
+from alcsym.model.naming import PLAIN, Notation, write_out
 from alcsym.text.markup import Page, Shown, length
 
 
@@ -39,7 +41,7 @@ def _point(model: Model, at: Branch | Mapping[Any, Any] | None) -> dict[sp.Symbo
         return at.point
     if at is not None and not isinstance(at, Mapping):
         raise InputError("give a branch, or a mapping from states to values such as an equilibrium's point")
-    return {model.symbols(str(x)): expression(value) for x, value in (at or {}).items()}
+    return {model.symbols(str(x)): write_out(expression(value), model.definitions) for x, value in (at or {}).items()}
 
 
 def _jacobian(model: Model, point: Mapping[sp.Symbol, sp.Expr]) -> sp.ImmutableMatrix:
@@ -66,6 +68,7 @@ class Linearisation(Shown):
     matrix: sp.ImmutableMatrix
     variable: sp.Symbol
     factors: tuple[sp.Expr, ...]
+    _notation: Notation = PLAIN
 
     @property
     def polynomial(self) -> sp.Expr:
@@ -78,9 +81,9 @@ class Linearisation(Shown):
 
     def _describe(self, page: Page) -> None:
         page.say(f"The Jacobian in {page.listing(self.states)}, and the factors of its characteristic polynomial:")
-        page.equations([(sp.Symbol("J"), self.matrix)])
-        page.equations((sp.Symbol(f"P{k}"), f) for k, f in enumerate(self.factors, 1))
-        show_conditions(page, self.conditions)
+        page.equations([(sp.Symbol("J"), self._notation.short(self.matrix))])
+        page.equations((sp.Symbol(f"P{k}"), self._notation.short(f)) for k, f in enumerate(self.factors, 1))
+        show_conditions(page, self.conditions, self._notation)
 
 
 def linearise(model: Model, at: Branch | Mapping[Any, Any] | None = None) -> Linearisation:
@@ -100,9 +103,9 @@ def linearise(model: Model, at: Branch | Mapping[Any, Any] | None = None) -> Lin
     smaller, _ = restrict(wider, laws, [x for x in model.states if x not in point])
     matrix = _jacobian(smaller, point)
     variable = sp.Symbol("lambda")
-    while variable in (*model.states, *model.parameters, *matrix.free_symbols):
+    while variable in (*model.states, *model.parameters, *model.definitions, *matrix.free_symbols):
         variable = sp.Symbol(variable.name + "_0")
-    return Linearisation(smaller.states, matrix, variable, characteristic_factors(matrix, variable))
+    return Linearisation(smaller.states, matrix, variable, characteristic_factors(matrix, variable), notation(model))
 
 
 def _through(model: Model, stated: Law, law: Law, point: Mapping[sp.Symbol, sp.Expr]) -> Law:

@@ -8,9 +8,10 @@ from typing import Any
 import sympy as sp
 
 from alcsym.algebra.ring import Ratio, Ring, coefficients, degree, exact
-from alcsym.algebra.signs import is_zero, sign
+from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.expressions import defined, expression
+from alcsym.model.naming import PLAIN, Notation
 
 
 def read_polynomial(polynomial: Any, variable: Any, *, real: bool = True) -> tuple[Ring, list[Ratio]]:
@@ -33,6 +34,6 @@ def read_polynomial(polynomial: Any, variable: Any, *, real: bool = True) -> tup
     return ring, terms
 
 
-def known_sign(formula: sp.Expr) -> int | None:
-    """The sign for all positive symbols. A symbol that is declared negative leaves it open."""
-    return None if any(s.is_positive is False for s in formula.free_symbols) else sign(formula)
+def known_sign(formula: sp.Expr, notation: Notation = PLAIN) -> int | None:
+    """The sign for all positive symbols, with any fractions below 1. A symbol declared negative leaves it open."""
+    return None if any(s.is_positive is False for s in formula.free_symbols) else notation.sign(formula)

@@ -9,6 +9,7 @@ import sympy as sp
 
 from alcsym.algebra.linear import hurwitz_minors
 from alcsym.analysis.polynomials import known_sign, read_polynomial
+from alcsym.model.naming import PLAIN, Notation
 from alcsym.text.markup import Page, Shown
 
 
@@ -31,14 +32,14 @@ class RouthHurwitz(Shown):
         show_conditions(page, self.conditions)
 
 
-def show_conditions(page: Page, conditions: tuple[sp.Expr, ...]) -> None:
+def show_conditions(page: Page, conditions: tuple[sp.Expr, ...], notation: Notation = PLAIN) -> None:
     names = [sp.Symbol(f"h{k}") for k in range(1, len(conditions) + 1)]
     page.say("Routh-Hurwitz: every root has a negative real part exactly when all of these are positive.")
-    page.equations(zip(names, conditions, strict=True))
-    signs = list(map(known_sign, conditions))
+    page.equations(zip(names, map(notation.short, conditions), strict=True))
+    signs = [known_sign(condition, notation) for condition in conditions]
     for wanted, words in (((1,), "Positive"), ((0, -1), "Never positive")):
         if known := [name for name, s in zip(names, signs, strict=True) if s in wanted]:
-            page.say(f"{words} whenever all the symbols are positive: {page.listing(known)}.")
+            page.say(f"{words} whenever all the symbols are positive{notation.proviso(page)}: {page.listing(known)}.")
 
 
 def routh_hurwitz(polynomial: Any, variable: Any) -> RouthHurwitz:

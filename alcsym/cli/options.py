@@ -11,8 +11,8 @@ from typing import Any
 
 from alcsym.analysis.limits.budget import SECONDS
 from alcsym.errors import InputError, place
-from alcsym.model.core import Model
-from alcsym.model.files import load
+from alcsym.model.core import Model, with_warnings
+from alcsym.model.files import read_model
 
 
 def pairs(items: Sequence[str] | None, flag: str) -> dict[str, str]:
@@ -34,7 +34,7 @@ def ranges(items: Sequence[str] | None, flag: str) -> dict[str, list[str]]:
 
 def load_model(arguments: argparse.Namespace) -> Model:
     """The model with --set applied, and with --infected and --time if the command has them."""
-    model = load(arguments.model).at(pairs(arguments.set, "--set"))
+    model = with_warnings(read_model(arguments.model).at(pairs(arguments.set, "--set")))
     if getattr(arguments, "infected", None):
         with place("--infected"):
             model = model.infecting(",".join(arguments.infected))

@@ -16,6 +16,7 @@ from alcsym.cli.options import add_plot, check_folder, check_plot, load_model, p
 from alcsym.errors import AnalysisError, InputError, place
 from alcsym.model.arguments import fraction, whole
 from alcsym.model.core import Model
+from alcsym.model.lookup import quantity
 from alcsym.simulation.ensembles import METHODS, Ensemble
 from alcsym.simulation.evaluation import Array
 from alcsym.simulation.sweeps import Sweep
@@ -25,7 +26,7 @@ from alcsym.simulation.trajectory import MAX_VALUES
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--until", required=True, metavar="T", help="the last time")
     parser.add_argument("--points", type=int, default=101, metavar="K", help="even times from 0 to T (default: 101)")
-    parser.add_argument("--show", metavar="A,B", help="states or parameters (default: all states)")
+    parser.add_argument("--show", metavar="A,B", help="states, definitions or parameters (default: all states)")
     parser.add_argument("--method", choices=("ode", *METHODS), default="ode", help="default: ode")
     parser.add_argument("--vary", action="append", metavar="NAME=LOW:HIGH:COUNT", help="an axis of a grid of ODE runs")
     parser.add_argument("--runs", type=int, metavar="N", help="random runs (default: 1000)")
@@ -102,8 +103,7 @@ def run(arguments: argparse.Namespace) -> None:
     model = load_model(arguments)
     shown = [x.name for x in model.states] if arguments.show is None else arguments.show.replace(",", " ").split()
     for name in shown:  # a wrong name is refused before the work is done
-        if name not in model.outputs:
-            model.symbols(name.strip("[]"))
+        quantity(model, name)
     result: Any
     if arguments.method != "ode":
         result = _ensemble(model, shown, arguments)
@@ -116,7 +116,8 @@ def run(arguments: argparse.Namespace) -> None:
     def draw(ax: Any) -> None:
         from alcsym import plot
 
-        plot.series(result, [name for name in shown if name in map(str, model.states)] or None, ax).set_ylabel("value")
+        curves = [name for name in shown if name in map(str, (*model.states, *model.definitions))]
+        plot.series(result, curves or None, ax).set_ylabel("value")
 
     save_plot(arguments, draw)
     if isinstance(result, Sweep) and result.failures:

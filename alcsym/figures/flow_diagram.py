@@ -19,7 +19,7 @@ from matplotlib.textpath import text_to_path
 
 from alcsym.errors import InputError
 from alcsym.figures.page import colour, words
-from alcsym.model.core import Model, systems
+from alcsym.model.core import Model, spelling, systems
 from alcsym.text.typeset import latex
 
 _RADIUS, _INK = 0.56, "#333333"  # places are complex numbers, and neighbouring states are 3.6 apart
@@ -29,8 +29,8 @@ _ROOM = 110  # points, for a rate beside its arrow
 def diagram(model: Model, ax: Axes | None = None) -> Axes:
     """Draw the states round a ring, with an arrow for the flows between each two.
 
-    Long rates, and the states that have an equation and no flows, are written underneath. With a schedule, the flows of
-    the first phase are solid and those of later phases dashed.
+    Long rates, the states that have an equation and no flows, and the definitions that are used, are written
+    underneath. With a schedule, the flows of the first phase are solid and those of later phases dashed.
 
     >>> [text.get_text() for text in diagram(Model.from_flows([("S", "D", "k*S")])).texts if text.get_text()]
     ['$S$', '$D$', '$k S$']
@@ -42,7 +42,7 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
     arrows: dict[tuple[Any, Any], list[tuple[sp.Expr, str]]] = {}
     for k, part in enumerate(parts):
         for ends in dict.fromkeys((f.source, f.target) for f in part.flows):
-            rate = sp.Add(*(f.rate for f in part.flows if (f.source, f.target) == ends))
+            rate = sp.Add(*(spelling(part, f.rate) for f in part.flows if (f.source, f.target) == ends))
             if rate not in [known for known, _ in arrows.setdefault(ends, [])]:
                 arrows[ends].append((rate, "--" if k else "-"))
     rates = dict.fromkeys(rate for group in arrows.values() for rate, _ in group)
@@ -50,10 +50,14 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
     texts = {rate: f"$({long.index(rate) + 1})$" if rate in long else _rate(rate) for rate in rates}
     notes = [_note(f"{texts[rate]}  ", rate) for rate in long]
     for when, equations in [("", model.equations), *((f"{words(p.name)}:  ", p.equations) for p in model.phases)]:
-        notes += [_note(f"{when}${latex(x)}'$ = ", rate) for x, rate in equations.items()]
+        notes += [_note(f"{when}${latex(x)}'$ = ", spelling(model, rate)) for x, rate in equations.items()]
+    used = {s for rate in rates for s in rate.free_symbols}
+    used |= {s for part in parts for rate in part.equations.values() for s in spelling(model, rate).free_symbols}
+    explained = _explained(model, used)
+    notes += [_note(f"${latex(name)}$ = ", formula) for name, formula in explained.items()]
     if ax is None:
         open_system = any(None in (f.source, f.target) for part in parts for f in part.flows)
-        height = 1.5 + 0.65 * len(boxes) + (1.4 if open_system else 0) + 0.4 * len(long)
+        height = 1.5 + 0.65 * len(boxes) + (1.4 if open_system else 0) + 0.4 * (len(long) + len(explained))
         ax = plt.figure(figsize=(max(6.8, height + 1.5), height), layout="constrained").add_subplot()
     size = 1.8 / math.sin(math.pi / max(len(boxes), 2))
     boxes = _untangled(boxes, [ends for ends in arrows if None not in ends])
@@ -98,6 +102,15 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
     ax.set_axis_off()
     _write_rates(ax, rated, list(place.values()))
     return ax
+
+
+def _explained(model: Model, used: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """The definitions among these symbols and those that they use in turn, as they were written."""
+    found: dict[sp.Symbol, sp.Expr] = {}
+    while more := used.intersection(model.definitions).difference(found):
+        found |= {name: spelling(model, name) for name in more}
+        used = used.union(*(formula.free_symbols for formula in found.values()))
+    return {name: found[name] for name in model.definitions if name in found}
 
 
 def _rate(rate: sp.Expr) -> str:

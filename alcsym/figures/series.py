@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 
 from alcsym.errors import InputError
 from alcsym.figures.page import colour, described, panels, with_legend, words
+from alcsym.model.arguments import several
 from alcsym.model.expressions import expression
 from alcsym.model.lookup import declared
 from alcsym.simulation.ensembles import Ensemble
@@ -25,7 +26,8 @@ def series(
 ) -> Axes:
     """Draw states against time: one run, every run of a sweep, or an ensemble's mean with one deviation either side.
 
-    Except for an ensemble, `show` may hold formulas too, which are dashed. `line` goes to matplotlib.
+    `show` may hold definitions and formulas too, which are dashed; an ensemble must have watched them. `line` goes to
+    matplotlib.
 
     >>> import alcsym
     >>> run = alcsym.simulate(alcsym.Model.from_flows([("S", "D", "S")], initial={"S": 1}), until=5)
@@ -38,18 +40,18 @@ def series(
         values = np.vstack([result.values, *(end for jump in result.jumps for end in (jump.before, jump.after))])
         order = np.argsort(times.round(12), kind="stable")
         result = replace(result, times=times[order], values=values[order])
-    for item in model.states if show is None else show:
+    for item in model.states if show is None else show if several(show) else [show]:
         formula = expression(item, declared(model))
         states = [x for x in model.states if formula.has(x)]
         look: dict[str, Any] = {
-            "label": described(model, formula),
+            "label": described(model, expression(item, list(declared(model)))),
             "color": colour(model, states[0]) if len(states) == 1 else None,
             "linestyle": "-" if isinstance(formula, sp.Symbol) else "--",
         } | line
         if isinstance(result, Ensemble):
-            if formula not in model.states:
-                raise InputError(f"an ensemble has the mean of each state, and not that of {formula}")
-            mean, sd = result.mean[formula], result.sd[formula]
+            if formula not in model.states and item not in result.mean:
+                raise InputError(f"an ensemble has the mean of each state and of what it watched, not that of {item}")
+            mean, sd = (table[formula if formula in model.states else item] for table in (result.mean, result.sd))
             ax.fill_between(result.times, mean - sd, mean + sd, color=look["color"], alpha=0.2, linewidth=0)
             ax.plot(result.times, mean, **look)
         else:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import sys
+import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -15,9 +18,10 @@ from alcsym.errors import InputError, place, unknown
 from alcsym.model.arguments import mapping, split_names, symbol_named
 from alcsym.model.counters import Changes, counting, dependants, flows_among, origin_without, spoilers
 from alcsym.model.description import from_python, read_description
-from alcsym.model.expressions import defined, expression, substituted
-from alcsym.model.naming import write_out
+from alcsym.model.expressions import defined, expression, substituted, undefined
+from alcsym.model.naming import means, shortened, size
 from alcsym.model.parts import TIME, Flow, Origin, Phase
+from alcsym.model.plausibility import doubts
 from alcsym.model.totals import first_integrals, population
 from alcsym.text.markup import Page, Shown
 
@@ -62,7 +66,8 @@ class Model(Shown):
     _tied: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     definitions: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     fractions: tuple[sp.Symbol, ...] = ()
-    _spellings: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)  # how formulas were written, with definitions
+    # How each rate was written, and under its name each definition, before the definitions in it were written out.
+    _spellings: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
 
     @staticmethod
     def from_flows(flows: Iterable[Sequence[Any]], **keys: Any) -> Model:
@@ -74,7 +79,7 @@ class Model(Shown):
         >>> Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1).odes
         {S: -D*S*beta + D*gamma, D: D*S*beta - D*gamma}
         """
-        return build(from_python(flows, keys))
+        return with_warnings(build(from_python(flows, keys)))
 
     @staticmethod
     def from_equations(equations: Mapping[Any, Any], **keys: Any) -> Model:
@@ -83,7 +88,7 @@ class Model(Shown):
         >>> Model.from_equations({"x": "r*x*(1 - x)"}, parameters={"r": 0.1}).values
         {r: 1/10}
         """
-        return Model.from_flows((), equations=equations, **keys)
+        return with_warnings(build(from_python((), {"equations": equations, **keys})))
 
     def symbols(self, names: str) -> Any:
         """The states or parameters with these names, between spaces or commas: one symbol, or a tuple as in sympy.
@@ -131,6 +136,8 @@ class Model(Shown):
     def at(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
         """The same model with other parameter values. A Python keyword takes an underscore, as in ``lambda_``.
 
+        A value that makes a rate negative, or puts a fraction outside 0 to 1, gets a warning.
+
         >>> Model.from_equations({"x": "r*x"}).at(r="1/3").values
         {r: 1/3}
         """
@@ -139,7 +146,7 @@ class Model(Shown):
         values, parts = changed.values, [e for part in parts_of(self) for e in formulas(part)]
         for term in {term for e in parts for term in e.atoms(sp.Pow) if not term.exp.is_number}:
             substituted(term, values)  # refuses a power that these values make too large
-        return changed
+        return with_warnings(changed, self) if _called_by_user() else changed
 
     def fix(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Model:
         """The special case in which these parameters are replaced by numbers or by formulas in the others.
@@ -150,6 +157,8 @@ class Model(Shown):
         fixed = self._read(values, named, self.parameters)
         if any(v.has(*fixed) for v in fixed.values()):
             raise InputError("a fixed parameter cannot be a formula in itself or in another fixed parameter")
+        if _called_by_user():
+            with_warnings(self.at({p: v for p, v in fixed.items() if v.is_number}), self)
         shown = ", ".join(f"{p} = {v}" for p, v in fixed.items())
         model = untied(self, fixed)._mapped(lambda e: defined(substituted(e, fixed), f"{e} at {shown}"))
         parameters = {p: v for p, v in model.parameters.items() if p not in fixed}
@@ -196,7 +205,7 @@ class Model(Shown):
         {x: 3*r*x}
         """
         with place("the time"):
-            moment = self._constant(time)
+            moment = expression(time, constants(self))
         model = self.phase(_phase_at(self, moment)) if self.phases else self
         if not sp.Tuple(*formulas(model), *model.definitions.values()).has(TIME):
             return model
@@ -221,7 +230,7 @@ class Model(Shown):
         """
         changes = _changes(self)
         if states is None:
-            aside = spoilers(changes, self.population)
+            aside = spoilers(changes, self.population, self.flows)
         else:
             aside = [symbol_named(name, self.states, "state") for name in split_names(states)]
         for x in aside:
@@ -229,23 +238,22 @@ class Model(Shown):
                 raise InputError(f"{x} cannot be set aside, since the rate of {', '.join(others)} depends on it")
         if set(aside) == set(self.states):
             raise InputError("a model needs at least one state, so they cannot all be set aside")
+        if states is not None and (lost := [x.name for x in aside if _sizes_population(self, x)]):
+            message = f"without {', '.join(lost)} the population is no longer of the same size, and R0 may change"
+            warnings.warn(message, stacklevel=2)
         return _without(self, aside) if aside else self
-
-    def _constant(self, value: Any) -> sp.Expr:
-        """A formula in the parameters, which may use the definitions that hold nothing else."""
-        constant = {name: e for name, e in self.definitions.items() if not e.has(TIME, *self.states)}
-        return write_out(expression(value, [s.name for s in (*self.parameters, *constant)]), constant)
 
     def _read(
         self, values: Mapping[Any, Any] | None, named: Mapping[str, Any], valid: Iterable[sp.Symbol]
     ) -> dict[sp.Symbol, sp.Expr]:
         kind, read = "state" if valid is self.states else "parameter", {}
+        names = constants(self)
         for name, value in {**mapping(values, "the values"), **named}.items():
             if str(name).removesuffix("_") in map(str, self.definitions) and str(name) not in map(str, valid):
                 raise InputError(f"{name} is a definition, and follows from its formula. Only a {kind} can be set here")
             symbol = symbol_named(str(name), valid, kind)
             with place(f"the value of {symbol}"):
-                read[symbol] = self._constant(value)
+                read[symbol] = expression(value, names)
         return read
 
     def _mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Model:
@@ -258,6 +266,13 @@ class Model(Shown):
         def table(old: Mapping[Any, Any]) -> dict[Any, Any]:
             return {key: None if value is None else change(value) for key, value in old.items()}
 
+        def attempted(formula: sp.Expr) -> sp.Expr:
+            """A definition may become undefined where no rate does, as I/(E + I) without infection. It is dropped."""
+            with suppress(InputError):
+                return sp.sympify(change(formula))
+            return sp.nan
+
+        definitions = {name: attempted(formula) for name, formula in self.definitions.items()}
         return replace(
             self,
             parameters=table(self.parameters),
@@ -269,8 +284,8 @@ class Model(Shown):
             _nonzero=tuple(map(change, self._nonzero)),
             _origin=(self._origin or as_written(self)).mapped(change),
             _tied=table(self._tied),
-            definitions=table(self.definitions),
-            _spellings={change(formula): change(written) for formula, written in self._spellings.items()},
+            definitions={name: formula for name, formula in definitions.items() if not undefined(formula)},
+            _spellings={attempted(formula): attempted(written) for formula, written in self._spellings.items()},
             outputs={
                 name: value.xreplace({s: change(s) for s in value.free_symbols}) for name, value in self.outputs.items()
             },
@@ -286,11 +301,15 @@ class Model(Shown):
             page.say(f"{page.words(phase.name.capitalize())}, for a time {page.math(phase.duration)}:")
             _show_odes(page, self.phase(phase.name))
             if phase.jump:
-                jumps = (f"{page.math(x)} becomes {page.math(value)}" for x, value in phase.jump.items())
+                jumps = (f"{page.math(x)} becomes {page.math(spelling(self, e))}" for x, e in phase.jump.items())
                 page.say(f"Then {', '.join(jumps)}.")
         if not self.phases:
             _show_odes(page, self)
+        if self.definitions:
+            page.say("where")
+            page.equations((name, spelling(self, name)) for name in self.definitions)
         facts = [page.relation(g, 0, "≥") for g in self.bounds if g not in self.states]
+        facts += [f"{page.math(p)} lies between 0 and 1" for p in self.fractions]
         if self.total is not None:
             facts.append(page.relation(sp.Add(*self.population), self.total))
         if facts:
@@ -309,13 +328,55 @@ def build(description: Mapping[str, Any]) -> Model:
     return model if model.total is None else replace(model, population=_population(model))
 
 
+def with_warnings(model: Model, before: Model | None = None) -> Model:
+    """The model, after a warning for each impossible value that it did not have `before`."""
+
+    def found(model: Model) -> list[str]:
+        flows = tuple(flow for part in parts_of(model) for flow in part.flows if not flow.reversible)
+        # An SBML file, which alone has outputs, may use a rate rule for anything, with constants of either sign.
+        equations = [] if model.outputs else [rate for part in parts_of(model) for rate in part.equations.values()]
+        return list(dict.fromkeys(doubts(model.states, flows, equations, model.fractions, model.values)))
+
+    messages = found(model)
+    known = found(before) if messages and before else []
+    for message in messages:
+        if message not in known:
+            warnings.warn(message, stacklevel=3)
+    return model
+
+
+def _called_by_user() -> bool:
+    """Whether the caller's caller is outside the library, whose own searches try values that nobody chose."""
+    return not str(sys._getframe(2).f_globals.get("__name__")).startswith("alcsym.")
+
+
+def constants(model: Model) -> dict[str, sp.Expr]:
+    """The names of the parameters, and of the definitions that hold nothing else, with what each stands for."""
+    moving = {TIME, *model.states}
+    fixed = {name.name: e for name, e in model.definitions.items() if moving.isdisjoint(e.free_symbols)}
+    return {p.name: p for p in model.parameters} | fixed
+
+
+def spelling(model: Model, formula: sp.Expr) -> sp.Expr:
+    """A rate, or the definition with this name, as it was written. Failing that, in whichever names shorten it."""
+    usable, meaning = model.definitions, model.definitions.get(formula, formula)
+    if not usable:
+        return formula
+    written = model._spellings.get(formula)
+    if written is not None and not undefined(written) and means(written, meaning, usable):
+        return written
+    if formula in usable:  # only in shorter ones, so that no two are shown in terms of each other
+        usable = {name: value for name, value in usable.items() if size(value) < size(meaning)}
+    return shortened(meaning, usable)
+
+
 def _population(model: Model) -> tuple[sp.Symbol, ...]:
     """The states that sum to the total: those without an equation of their own, or all, or all but some counters."""
     written, changes = {x for part in parts_of(model) for x in part.equations}, _changes(model)
 
     def left_out() -> Iterator[Collection[sp.Symbol]]:
         yield from (written, ())
-        yield from (spoilers(changes, ()), counting(changes))
+        yield from (spoilers(changes, (), model.flows), counting(changes))
 
     return population(model.total, changes, (tuple(x for x in model.states if x not in out) for out in left_out()))
 
@@ -332,6 +393,13 @@ def _phase_at(model: Model, time: sp.Expr) -> str:
         raise InputError("a schedule can be frozen only at a time from 0 on, and if its durations have values")
     left %= sum(durations)
     return next(phase.name for phase, end in zip(model.phases, accumulate(durations), strict=True) if left < end)
+
+
+def _sizes_population(model: Model, x: sp.Symbol) -> bool:
+    """Whether the state is in a closed population whose size the others' initial values do not give."""
+    if model.initial is None:
+        return x in model.population
+    return model.initial[x] != 0 and x not in spoilers(_changes(model), model.population, model.flows)
 
 
 def _without(model: Model, aside: Collection[sp.Symbol]) -> Model:
@@ -400,7 +468,9 @@ def as_written(model: Model) -> Origin:
 
 
 def _show_odes(page: Page, model: Model) -> None:
-    page.equations((sp.Derivative(x, TIME) if page.rich else f"{x}'", rate) for x, rate in model.odes.items())
+    flows = tuple(replace(flow, rate=spelling(model, flow.rate)) for flow in model.flows)
+    odes = replace(model, flows=flows, equations={x: spelling(model, e) for x, e in model.equations.items()}).odes
+    page.equations((sp.Derivative(x, TIME) if page.rich else f"{x}'", rate) for x, rate in odes.items())
 
 
 def unfolded(model: Model, varying: Sequence[sp.Symbol] = ()) -> Model:

@@ -27,7 +27,7 @@ def counting(changes: Sequence[Changes], kept: Collection[sp.Symbol] = ()) -> li
     return [x for x in changes[0] if x in found]
 
 
-def spoilers(changes: Sequence[Changes], population: Collection[sp.Symbol]) -> list[sp.Symbol]:
+def spoilers(changes: Sequence[Changes], population: Collection[sp.Symbol], flows: Iterable[Flow]) -> list[sp.Symbol]:
     """The counting states, but for those that close a population, as R does in S + I + R = N.
 
     Those fix the size of the population, on which R0 depends. A count of cases C in the same model makes S + C
@@ -40,7 +40,8 @@ def spoilers(changes: Sequence[Changes], population: Collection[sp.Symbol]) -> l
         return found
     odes, kept = dict(changes[0]), list(population)
     closed = _enclosed(odes) - set(found)
-    for x in reversed(found):
+    entered = {flow.target for flow in flows if flow.source}  # of two that would do, keep one that people move into
+    for x in sorted(reversed(found), key=lambda x: x in entered):
         rest = {y: rate for y, rate in odes.items() if y != x}
         if not closed or closed <= _enclosed(rest):
             odes = rest

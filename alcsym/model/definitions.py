@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from alcsym.model.core import Model
-from alcsym.model.naming import shortened
+from alcsym.model.naming import Notation, shortened
 
 
 def named(model: Model, formula: sp.Expr, without: Any = None) -> sp.Expr:
@@ -30,4 +30,8 @@ def in_range(model: Model, formula: sp.Expr) -> sp.Expr:
     >>> in_range(model, model.odes[model.states[0]]).factor()
     x/(p + 1)
     """
-    return sp.sympify(formula).xreplace({p: p / (1 + p) for p in model.fractions})
+    return notation(model).in_range(sp.sympify(formula))
+
+
+def notation(model: Model) -> Notation:
+    return Notation(model.definitions, model.fractions)

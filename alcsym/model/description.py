@@ -79,7 +79,6 @@ class _Reader:
         self.time = {} if "t" in kinds else {sp.Symbol("t"): TIME}
         self.names = [*kinds, *map(str, self.time)]
         self.moving = {*map(sp.Symbol, states), TIME}
-        self.spellings: dict[sp.Expr, sp.Expr] = {}
 
         given: dict[sp.Symbol, Any] = {}
         for kind, table in tables.items():
@@ -91,7 +90,7 @@ class _Reader:
             self.moving |= more
         written = {s: e for s, e in given.items() if s in self.moving or kinds[s.name] == "definition"}
         self.definitions = resolved(written)
-        self.spellings |= {self.definitions[s]: e for s, e in written.items() if e != self.definitions[s]}
+        self.spellings: dict[sp.Expr, sp.Expr] = dict(written)
         self.parameters: dict[sp.Symbol, sp.Expr | None] = {}
         for p, value in given.items():
             if p not in written:
@@ -110,7 +109,7 @@ class _Reader:
         for name in sorted(map(str, () if moving else written.free_symbols & self.moving)):
             raise InputError(f"{name} changes as the model runs, and only numbers and parameters can stand here")
         formula = write_out(written, self.definitions)
-        if moving and formula != written:
+        if moving and self.definitions:
             self.spellings[formula] = written
         return formula
 

@@ -109,8 +109,8 @@ def check_terms(formula: sp.Expr) -> sp.Expr:
 def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     """Text, a number or a sympy expression, as an exact expression in plain symbols.
 
-    Only `names` may occur, or any name when that is None. Unless it is one of them, `pi` is the number. A float means
-    the decimal that it prints as.
+    Only `names` may occur, or any name when that is None. If they are a mapping, each stands for its formula. Unless
+    it is one of them, `pi` is the number. A float means the decimal that it prints as.
 
     >>> expression("E*I*I + lambda^2/10"), expression(0.1)
     (E*I**2 + lambda**2/10, 1/10)
@@ -123,6 +123,8 @@ def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
         for name in sorted(s.name for s in plain):
             if names is not None and name not in names:
                 raise unknown("name", name, names)
+        if isinstance(names, Mapping):
+            result = sp.sympify(result.xreplace({s: names[s.name] for s in plain.values()}))
     elif isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"expected a number or a formula, not {value!r}")
     elif isinstance(value, numbers.Rational):
@@ -290,7 +292,7 @@ class Parser:
             if token in ("pi", "π"):
                 return sp.pi
             raise unknown("name", token, self.names) if self.names else self.fail("it is not a number")
-        return sp.Symbol(token)
+        return self.names[token] if isinstance(self.names, Mapping) else sp.Symbol(token)
 
     def close(self) -> None:
         if not self.take(")"):

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from alcsym.errors import InputError, place, unknown
-from alcsym.model.core import Model, build
+from alcsym.model.core import Model, build, with_warnings
 from alcsym.model.lookup import check_model
 from alcsym.model.values import initial_state
 
@@ -42,6 +42,11 @@ def load(source: str | os.PathLike[str]) -> Model:
     >>> load("university_drinking").states
     (S, D, R)
     """
+    return with_warnings(read_model(source))
+
+
+def read_model(source: str | os.PathLike[str]) -> Model:
+    """`load`, without the warnings about values, which may be about to change."""
     path = locate(source)
     with place(str(source)):
         try:

@@ -30,15 +30,18 @@ def states_named(model: Model, names: Any) -> tuple[sp.Symbol, ...]:
 def parameter_named(model: Model, name: Any) -> sp.Symbol:
     if str(name) in map(str, model.states):
         raise InputError(f"{name} is a state, and only a parameter can vary")
+    if str(name) in map(str, model.definitions):
+        raise InputError(f"{name} is a definition, and only a parameter can vary")
     return symbol_named(str(name), model.parameters, "parameter")
 
 
-def declared(model: Model) -> list[str]:
-    return [s.name for s in (*model.states, *model.parameters)]
+def declared(model: Model) -> dict[str, sp.Expr]:
+    """Each name that a formula about the model may use, with what it stands for."""
+    return {s.name: model.definitions.get(s, s) for s in (*model.states, *model.parameters, *model.definitions)}
 
 
 def quantity(model: Model, formula: Any) -> sp.Expr:
-    """An output of the model by name, or a formula in its states and parameters."""
+    """An output of the model by name, or a formula in its states, parameters and definitions, written out."""
     if isinstance(formula, numbers.Integral) and not isinstance(formula, sp.Expr):
         raise InputError(f"give the name of a state, or a formula, not the position {formula}")
     if isinstance(formula, str):
@@ -46,7 +49,7 @@ def quantity(model: Model, formula: Any) -> sp.Expr:
             return model.outputs[formula]
         name = formula[1:-1] if formula[:1] + formula[-1:] == "[]" else formula
         if NAME.fullmatch(name):
-            valid = (*model.states, *model.parameters, *map(sp.Symbol, model.outputs))
+            valid = (*model.states, *model.parameters, *model.definitions, *map(sp.Symbol, model.outputs))
             found = symbol_named(name, valid, "state or parameter")
-            return model.outputs.get(found.name, found)
+            return model.outputs.get(found.name, model.definitions.get(found, found))
     return expression(formula, declared(model))

@@ -1,18 +1,23 @@
-"""Named formulas, such as N = S + I + R: write them out, and put their names back."""
+"""Named formulas such as N = S + I + R, written out and put back, and the range of fractions. It knows no model."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import sympy as sp
 
-from alcsym.algebra.signs import is_zero
+from alcsym.algebra.ring import factor
+from alcsym.algebra.signs import is_zero, sign
 from alcsym.errors import InputError, place
 from alcsym.model.expressions import check_terms, defined, substituted
+from alcsym.text.markup import Page
 
 Definitions = Mapping[sp.Symbol, sp.Expr]
 _MAX_SIZE = 50_000  # each level of definitions can double the size of what is written out
+_WORTH_FACTORING, _WORTH_SHOWING = 300, 3000  # sizes, beyond which shortening is slow and gains little
 
 
 def size(formula: sp.Expr) -> int:
@@ -62,4 +67,44 @@ def shortened(formula: sp.Expr, definitions: Definitions) -> sp.Expr:
     for name, value in sorted(definitions.items(), key=lambda item: -size(item[1])):
         if size(value) > 1 and value.free_symbols and value.free_symbols <= short.free_symbols:
             short = min(short, short.subs(value, name), key=size)
+            if value.is_Add and value.free_symbols <= short.free_symbols and size(short) <= _WORTH_FACTORING:
+                short = min([short, *_gathered(short, name, value)], key=size)
     return short if short is formula or means(short, formula, definitions) else formula
+
+
+def _gathered(formula: sp.Expr, name: sp.Symbol, total: sp.Add) -> Iterator[sp.Expr]:
+    """Ways to find a sum that has been multiplied out. With k = a + b, putting k - b for a turns a x + b x into k x."""
+    for term in [term for term in total.args if term.is_Symbol and total.count(term) == 1][:3]:
+        spread = [part for part in formula.atoms(sp.Add) if total.free_symbols <= part.free_symbols]
+        sums = {part: factor(part.xreplace({term: name - total + term})) for part in spread if part.is_polynomial()}
+        yield formula.xreplace({part: short for part, short in sums.items() if size(short) < size(part)})
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What a result needs of its model, to speak of it as on paper: its `definitions` and its `fractions`."""
+
+    definitions: Definitions = field(default_factory=dict, compare=False)
+    fractions: tuple[sp.Symbol, ...] = ()
+
+    def short(self, formula: Any) -> Any:
+        """A formula or a matrix as it is shown."""
+        if formula.is_Matrix:
+            return formula.applyfunc(self.short)
+        return shortened(formula, self.definitions) if self.definitions and size(formula) < _WORTH_SHOWING else formula
+
+    def in_range(self, formula: sp.Expr) -> sp.Expr:
+        """With p/(1 + p) for each fraction p, which covers 0 < p < 1 as the new p covers all positive numbers."""
+        return formula.xreplace({p: p / (1 + p) for p in self.fractions})
+
+    def sign(self, formula: sp.Expr, *, strict: bool = True) -> int | None:
+        """The sign for all positive symbols with the fractions below 1, or None if it is not shown to have one."""
+        found = sign(formula, strict=strict)
+        return sign(self.in_range(formula), strict=strict) if found is None and formula.has(*self.fractions) else found
+
+    def proviso(self, page: Page) -> str:
+        """What must follow "all positive parameters" for a statement that rests on `sign` to be true."""
+        return f" with {page.listing(self.fractions)} below 1" if self.fractions else ""
+
+
+PLAIN = Notation()

@@ -17,8 +17,9 @@ from alcsym.algebra.ring import Ring, coefficients, degree, factor
 from alcsym.algebra.signs import sign
 from alcsym.errors import InputError, place
 from alcsym.model.arguments import mapping
-from alcsym.model.core import Model, as_written, unfolded
-from alcsym.model.expressions import NAME, expression
+from alcsym.model.core import Model, as_written, constants, unfolded
+from alcsym.model.definitions import notation
+from alcsym.model.expressions import NAME, expression, undefined
 from alcsym.model.lookup import check_model, declared
 from alcsym.model.parts import TIME
 from alcsym.model.rates import poles
@@ -45,8 +46,8 @@ def rescale(
     check_model(model)
     if any(rate.has(TIME) for rate in model.odes.values()):
         raise InputError("the rates depend on time, and such a model cannot be rescaled")
-    names, constants = declared(model), [p.name for p in model.parameters]
-    given, groups = _definitions(states, names, "states"), _definitions(parameters, constants, "parameters")
+    names = declared(model)
+    given, groups = _definitions(states, names, "states"), _definitions(parameters, constants(model), "parameters")
     with place("time"):
         speed = expression(time, names)
     if not _positive(speed, model):
@@ -96,6 +97,9 @@ def _rescaled(model: Model, new: dict[sp.Dummy, sp.Expr], speed: sp.Expr, groups
     infected = [successor.get(x) for x in model.infected or ()]
     lost = {p: model.values.get(p, sp.Dummy(p.name)) for p in model.parameters if p not in values}
     origin = (model._origin or as_written(model)).mapped(lambda e: sp.sympify(convert(e).xreplace(lost | plain)))
+    # A definition keeps its meaning, if its name is free and the new symbols can express it.
+    kept = {name: convert(e) for name, e in model.definitions.items() if name.name not in taken}
+    kept = {name: e for name, e in kept.items() if e.free_symbols <= {*new, *values} and not undefined(e)}
     return Model(
         name=model.name.removesuffix(", rescaled") + ", rescaled",
         states=tuple(plain[y] for y in new),
@@ -110,6 +114,8 @@ def _rescaled(model: Model, new: dict[sp.Dummy, sp.Expr], speed: sp.Expr, groups
         colours={y: model.colours[x] for y, x in same.items() if x in model.colours},
         time_unit=model.time_unit if speed == 1 else None,
         contagion=model.contagion,
+        definitions={name: e.xreplace(plain) for name, e in kept.items()},
+        fractions=tuple(plain.get(p, p) for p in values if groups.get(p, p) in model.fractions),
         _nonzero=tuple(dict.fromkeys(g.xreplace(plain) for g in nonzero)),
         _origin=replace(
             origin,
@@ -133,7 +139,7 @@ def _excluded(model: Model, new: dict[sp.Dummy, sp.Expr], speed: sp.Expr) -> lis
     for part in dict.fromkeys(added):
         empty = part.xreplace(dict.fromkeys(model.states, sp.S.Zero))
         closed = model.total is not None and set(model.population) <= part.free_symbols
-        if sign(part) is None or (not sign(empty) and not closed):
+        if notation(model).sign(part) is None or (not sign(empty) and not closed):
             message = f"the change is undefined where {part} = 0, so any equilibria there are left out of the new model"
             warnings.warn(message, stacklevel=4)
     return old + added
@@ -157,7 +163,7 @@ def _values(
     return {p: found[p] for p in (*groups, *model.parameters) if p in found}
 
 
-def _definitions(table: Mapping[Any, Any] | None, names: list[str], kind: str) -> dict[sp.Dummy, sp.Expr]:
+def _definitions(table: Mapping[Any, Any] | None, names: Collection[str], kind: str) -> dict[sp.Dummy, sp.Expr]:
     read = {}
     for name, value in mapping(table, kind).items():
         with place(f"{kind}.{name}"):
@@ -168,7 +174,7 @@ def _definitions(table: Mapping[Any, Any] | None, names: list[str], kind: str) -
 
 
 def _positive(formula: sp.Expr, model: Model) -> bool:
-    return sign(formula) == 1 and sign(formula.xreplace(model.values)) == 1
+    return notation(model).sign(formula) == 1 and sign(formula.xreplace(model.values)) == 1
 
 
 def _invert(new: dict[sp.Dummy, sp.Expr], model: Model) -> dict[sp.Symbol, sp.Expr]:

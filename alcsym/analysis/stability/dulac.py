@@ -14,6 +14,7 @@ from alcsym.errors import InputError
 from alcsym.model.core import Model, formulas
 from alcsym.model.expressions import expression
 from alcsym.model.lookup import check_model, declared
+from alcsym.model.naming import PLAIN, Notation
 from alcsym.model.parts import TIME
 from alcsym.model.rates import poles
 from alcsym.text.markup import Page, Shown, length
@@ -37,13 +38,15 @@ class Dulac(Shown):
     divergence: sp.Expr
     sign: int | None
     excludes_cycles: bool
+    _notation: Notation = PLAIN
 
     def _describe(self, page: Page) -> None:
-        page.say(f"With the weight {page.math(self.weight)}, the divergence in {page.listing(self.states)} is")
-        page.equations([(sp.Symbol("div"), self.divergence)])
+        short, proviso = self._notation.short, self._notation.proviso(page)
+        page.say(f"With the weight {page.math(short(self.weight))}, the divergence in {page.listing(self.states)} is")
+        page.equations([(sp.Symbol("div"), short(self.divergence))])
         if self.excludes_cycles:
             side = "negative" if self.sign == -1 else "positive"
-            page.say(f"It is {side} for all positive parameters, so no cycle lies inside the admissible set.")
+            page.say(f"It is {side} for all positive parameters{proviso}, so no cycle lies inside the admissible set.")
         elif self.sign:
             page.say(
                 "It has one sign, but the field was not shown to be real and smooth on a convex set: no conclusion."
@@ -55,7 +58,8 @@ class Dulac(Shown):
 def dulac(model: Model, weight: Any = None) -> Dulac:
     """The Bendixson-Dulac test: no cycle lies in a simply connected region where div(weight · f) has one sign.
 
-    The model must be planar on the level set of its conservation laws. The weight may use all the states.
+    The model must be planar on the level set of its conservation laws. The weight may use all the states and
+    definitions.
     Without one, products of powers of the faces' equations are tried, simplest first; if none serves, the result is
     that of the weight 1.
 
@@ -97,4 +101,4 @@ def _test(region: AdmissibleSet, weight: Any, thorough: bool) -> Dulac:
     needs = [r._replace(relation=">") if r.relation == ">=" else r for r in requirements(*fields)]
     convex = not any(g.diff(x).has(*smaller.states) for g in smaller.bounds for x in smaller.states)
     applies = bool(found) and not kinks and convex and not region.unmet(needs, thorough=thorough) and region.inhabited
-    return Dulac(smaller.states, weight, divergence, found, applies)
+    return Dulac(smaller.states, weight, divergence, found, applies, region.notation)

@@ -12,8 +12,10 @@ from alcsym.algebra.signs import samples, sign, sign_at
 from alcsym.analysis.proofs import Proof
 from alcsym.analysis.stability.admissible import AdmissibleSet, charts
 from alcsym.model.core import Model, formulas
+from alcsym.model.definitions import in_range
 from alcsym.model.expressions import undefined
 from alcsym.model.lookup import check_model
+from alcsym.model.naming import PLAIN, Notation
 from alcsym.text.markup import Page, Shown
 
 
@@ -41,10 +43,11 @@ class Invariance(Shown):
 
     faces: tuple[Face, ...]
     reason: str = ""
+    _notation: Notation = PLAIN
 
     @property
     def holds(self) -> bool | None:
-        """True when proved for all positive parameters, False when a witness leaves the set, else None."""
+        """True when proved for all positive parameters and fractions, False when a witness leaves, else None."""
         verdicts = [face.inward for face in self.faces]
         return False if False in verdicts else None if None in verdicts or self.reason else True
 
@@ -54,13 +57,14 @@ class Invariance(Shown):
                 return f"negative at {page.assignments(face.witness)}"
             return "never negative" if face.inward else f"undecided: {face.reason}"
 
-        rows = ([page.relation(f.bound, 0), page.math(f.rate), verdict(f)] for f in self.faces)
+        rows = ([page.relation(f.bound, 0), page.math(self._notation.short(f.rate)), verdict(f)] for f in self.faces)
         page.table(["face", "rate of change there", "sign"], rows)
         because = f": {self.reason}" if self.reason else ""
+        proviso = self._notation.proviso(page)
         page.say(
             {
-                True: "No trajectory leaves the admissible set, for any positive parameters.",
-                False: "For some positive parameters, trajectories leave the admissible set.",
+                True: f"No trajectory leaves the admissible set, for any positive parameters{proviso}.",
+                False: f"For some positive parameters{proviso}, trajectories leave the admissible set.",
                 None: f"Whether trajectories can leave the admissible set was not decided{because}.",
             }[self.holds]
         )
@@ -76,9 +80,9 @@ def invariance(model: Model) -> Invariance:
     region = AdmissibleSet(model)
     faces = tuple(_face(region, number) for number in range(len(model.bounds)))
     if not region.inhabited:
-        return Invariance(faces, "no admissible point was found")
+        return Invariance(faces, "no admissible point was found", region.notation)
     unmet = region.unmet(requirements(*formulas(model)))
-    return Invariance(faces, unmet and f"inside it, {unmet}")
+    return Invariance(faces, unmet and f"inside it, {unmet}", region.notation)
 
 
 def _face(region: AdmissibleSet, number: int) -> Face:
@@ -119,6 +123,7 @@ def _escape(rate: sp.Expr, model: Model, face: sp.Expr) -> dict[sp.Symbol, sp.Ex
     parameters = [p for p in model.parameters if any(e.has(p) for e in (rate, *model.bounds))]
     for chart in charts(model, face):
         for sample in samples([*model.states, *parameters]):
+            sample = {s: in_range(model, s).xreplace(sample) for s in sample}
             point = sample | {x: sp.sympify(value.xreplace(sample)) for x, value in chart.items()}
             if sign_at(rate, point) == -1 and all(sign_at(g, point) in (0, 1) for g in model.bounds):
                 return point

@@ -14,7 +14,9 @@ from alcsym.analysis.threshold.r0 import R0, Reproduction, r0, threshold_of
 from alcsym.errors import AnalysisError
 from alcsym.model.conservation import restrict, with_levels
 from alcsym.model.core import Model, unfolded
+from alcsym.model.definitions import notation
 from alcsym.model.lookup import check_model, parameter_named
+from alcsym.model.naming import PLAIN, Notation
 from alcsym.model.rates import slopes
 from alcsym.text.markup import Page, Sentence, Shown, decimal
 
@@ -35,24 +37,30 @@ class Direction(Shown):
     condition: sp.Expr
     backward: bool | None
     _notes: tuple[Sentence, ...] = ()
+    _notation: Notation = PLAIN
 
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(Page(rich=False).sentence(note) for note in self._notes)
 
     def _describe(self, page: Page) -> None:
-        used = {s.name for e in (self.parameter, self.threshold, self.a, self.b) for s in e.free_symbols}
+        short, proviso = self._notation.short, self._notation.proviso(page)
+        shown = [self.parameter, *map(short, (self.threshold, self.a, self.b))]
+        used = {s.name for e in shown for s in e.free_symbols}
         a, b = sp.symbols("a_CS b_CS" if used & {"a", "b"} else "a b")  # after Castillo-Chavez and Song
-        page.equations([(self.parameter, self.threshold), (a, self.a), (b, self.b)])
+        page.equations(zip((self.parameter, a, b), shown[1:], strict=True))
         for note in self._notes:
             page.say(page.sentence(note))
         subject = "Where it exists, the bifurcation" if self._notes else "The bifurcation"
         if self.condition.is_number:
             kind = ("degenerate", "backward", "forward")[int(sp.sign(self.condition))]
-            page.say(f"{subject} is {kind}{'' if self._notes else ' for all positive parameters'}.")
+            page.say(
+                f"{subject} is {kind}{'' if self._notes and not proviso else ' for all positive parameters'}{proviso}."
+            )
             return
         here = {None: "", True: " At the given values it is backward.", False: " At the given values it is forward."}
-        page.say(f"{subject} is backward exactly when {page.relation(self.condition, 0, '>')}.{here[self.backward]}")
+        condition = page.relation(short(self.condition), 0, ">") + (proviso and f", for positive parameters{proviso}")
+        page.say(f"{subject} is backward exactly when {condition}.{here[self.backward]}")
 
 
 def direction(model: Model, parameter: Any) -> Direction:
@@ -79,6 +87,9 @@ def direction(model: Model, parameter: Any) -> Direction:
     restored = {name: g for g, name in hidden.items()}
     linear, rest = linear.xreplace(hidden), {x: value.xreplace(hidden) for x, value in rest.items()}
     rows = [states.index(x) for x in found.infected]
+    # A fraction whose value is out of range is treated as any other parameter, so that the result covers that value.
+    model = replace(model, fractions=tuple(q for q in model.fractions if q == p or model.values.get(q, 0) <= 1))
+    paper = notation(model)
     root, reached = _critical_value(model, linear.extract(rows, rows).xreplace(rest), p, restored)
     there, critical = {p: root}, root.xreplace(restored)
 
@@ -101,15 +112,18 @@ def direction(model: Model, parameter: Any) -> Direction:
     if (size := sp.sympify(critical.xreplace(values))).is_number and not size.is_positive:
         where = f"negative, {decimal(size)}" if size.is_negative else "zero" if size == 0 else "undefined"
         notes.append((f"At the given values the threshold is {where}: no positive ", p, " makes ", R0, " = 1."))
-    elif sign(critical) != 1:
+    elif paper.sign(critical) != 1:
         notes.append(("This needs the threshold to be positive. Otherwise no positive ", p, " makes ", R0, " = 1."))
-    if not _always_leading(found, {p: critical}):
+    if p in model.fractions and paper.sign(1 - critical) != 1:
+        beyond = f" At the given values it is {decimal(size)}." if size.is_number and (size - 1).is_positive else ""
+        notes.append(("As ", p, f" is a fraction, the threshold can be reached only if it is at most 1.{beyond}"))
+    if not _always_leading(found, {p: critical}, paper):
         proviso = " only if no other is larger" + (", as is so at the given values." if reached else ".")
         notes.append(("The threshold makes one eigenvalue of the next-generation matrix 1. That is ", R0, proviso))
     here = sp.sympify(a.xreplace(values))
     side = sign(here) if reached and here.is_number and here.is_real else None
-    condition = _undecided_part(a, [q for q, v in values.items() if v.is_negative])
-    return Direction(p, critical, a, b, condition, side == 1 if side else None, tuple(notes))
+    condition = _undecided_part(a, [q for q, v in values.items() if v.is_negative], paper)
+    return Direction(p, critical, a, b, condition, side == 1 if side else None, tuple(notes), paper)
 
 
 def _threshold_along(model: Model, p: sp.Symbol) -> tuple[Model, Reproduction]:
@@ -128,7 +142,7 @@ def _critical_value(model: Model, block: sp.Matrix, p: sp.Symbol, restored: dict
     no_formula = AnalysisError(f"R0 = 1 does not give one rational formula for {p}. Choose a rate of transmission")
     if any(g.has(p) for g in ring.symbols[1:]) or not roots:
         raise no_formula
-    if not (roots := [root for root in roots if sign(root.xreplace(restored)) not in (0, -1)]):
+    if not (roots := [root for root in roots if notation(model).sign(root.xreplace(restored)) not in (0, -1)]):
         raise AnalysisError(f"the threshold is negative or zero: no positive {p} makes R0 = 1")
     values = {q: v for q, v in model.values.items() if q != p}
     sizes = {root: sp.sympify(root.xreplace(restored).xreplace(values)) for root in roots}
@@ -147,7 +161,7 @@ def _critical_value(model: Model, block: sp.Matrix, p: sp.Symbol, restored: dict
     return roots[0], False
 
 
-def _always_leading(found: Reproduction, there: dict[sp.Symbol, sp.Expr]) -> bool:
+def _always_leading(found: Reproduction, there: dict[sp.Symbol, sp.Expr], paper: Notation) -> bool:
     """Whether the eigenvalue 1 is R0 for all positive parameters that make the threshold positive.
 
     It is if F has rank one, since all other eigenvalues are then 0. Otherwise, by Perron and Frobenius, it is if it
@@ -159,12 +173,12 @@ def _always_leading(found: Reproduction, there: dict[sp.Symbol, sp.Expr]) -> boo
     jacobian = (found.F - found.V).xreplace(there)
     ring = Ring((), jacobian)
     vectors = (v for matrix in (jacobian, jacobian.T) for v in kernel(ring.rows(matrix), ring.unit))
-    return any(all(sign(ring.factored(entry)) == 1 for entry in vector) for vector in vectors)
+    return any(all(paper.sign(ring.factored(entry)) == 1 for entry in vector) for vector in vectors)
 
 
-def _undecided_part(product: sp.Expr, negative: list[sp.Symbol]) -> sp.Expr:
+def _undecided_part(product: sp.Expr, negative: list[sp.Symbol], paper: Notation) -> sp.Expr:
     """A product with the same sign, without the factors whose sign is known. Some parameters may be `negative`."""
     powers = (f.as_base_exp() if f.is_Pow and f.exp.is_Integer else (f, 1) for f in sp.Mul.make_args(product))
     odd = [base for base, exponent in powers if exponent % 2]
-    parts = (base if base.has(*negative) or sign(base) is None else sign(base) for base in odd)
+    parts = (base if base.has(*negative) or (known := paper.sign(base)) is None else known for base in odd)
     return sp.Mul(*parts).as_content_primitive()[1]

@@ -14,7 +14,7 @@ import sympy as sp
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.core import Model
-from alcsym.model.lookup import states_named
+from alcsym.model.lookup import parameter_named, states_named
 from alcsym.model.sbml import mathml
 from alcsym.model.values import initial_state
 
@@ -30,6 +30,7 @@ def write(model: Model, ids: dict[sp.Symbol, str], reactions: Sequence[str]) -> 
     marks = dict(zip(reactions, (flow.infection for flow in model.flows), strict=False))
     said = {
         "infected": " ".join(ids[x] for x in model.infected or ()),
+        "fractions": " ".join(ids[p] for p in model.fractions),
         "infections": " ".join(key for key, mark in marks.items() if mark),
         "transitions": " ".join(key for key, mark in marks.items() if mark is False),
         "total": "" if model.total is None else text(model.total),
@@ -69,6 +70,7 @@ def _annotated(model: Model, said: Mapping[str, str], reactions: Sequence[str], 
         model,
         flows=tuple(replace(flow, infection=marks.get(key)) for key, flow in zip(reactions, model.flows, strict=True)),
         infected=states_named(model, said.get("infected", "")) or None,
+        fractions=tuple(parameter_named(model, name) for name in said.get("fractions", "").split()),
         time_unit=said.get("timeUnit"),
         _nonzero=tuple(map(formula, filter(None, said.get("nonzero", "").split(";")))),
     )

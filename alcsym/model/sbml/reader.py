@@ -14,7 +14,7 @@ from alcsym.algebra.signs import sign
 from alcsym.errors import InputError, place
 from alcsym.model.core import Model
 from alcsym.model.description import check_size
-from alcsym.model.expressions import defined, derivative, expression
+from alcsym.model.expressions import defined, derivative, expression, undefined
 from alcsym.model.parts import TIME, Flow, reaction
 from alcsym.model.sbml import annotation, document, mathml
 
@@ -230,6 +230,8 @@ class _Reader:
                     f"{x} is not a species, and may turn negative. Only equilibria with {x} >= 0 are sought",
                     stacklevel=2,
                 )
+        counts = {end.getId() for end in document.participants(self.sbml)}  # a stoichiometry stays in its flow
+        named = [key for key in self.assigned if key not in counts and not undefined(outputs[key])]
         return Model(
             name=self.sbml.getName() or self.sbml.getId() or name,
             states=states,
@@ -240,5 +242,6 @@ class _Reader:
             bounds=bounds,
             labels={sp.Symbol(key): s.getName() for key, s in self.species.items() if _says_more(s.getName(), key)},
             outputs=outputs,
+            definitions={sp.Symbol(key): outputs[key] for key in named},
             _tied=self.tied,
         ).at()

@@ -8,7 +8,7 @@ from typing import Any
 import libsbml
 import sympy as sp
 
-from alcsym.model.core import Model, formulas
+from alcsym.model.core import Model, formulas, spelling
 from alcsym.model.parts import TIME, Flow
 from alcsym.model.sbml import annotation, mathml
 from alcsym.model.values import numerical
@@ -19,9 +19,10 @@ class _Writer:
     def __init__(self, model: Model) -> None:
         self.document = libsbml.SBMLDocument(3, 2)
         self.sbml, self.taken = self.document.createModel(), set[str]()
+        self.model = model
         self.sbml.setName(model.name)
         # A name that needs no respelling comes first, so that β cannot take the id of beta.
-        symbols = sorted((*model.states, *model.parameters), key=lambda s: not s.name.isascii())
+        symbols = sorted((*model.states, *model.parameters, *model.definitions), key=lambda s: not s.name.isascii())
         self.ids = {s: self.fresh(s.name) for s in symbols}
 
     def fresh(self, name: str) -> str:
@@ -48,11 +49,17 @@ class _Writer:
         parameter.setConstant(constant)
         self.start(symbol, value, parameter.setValue)
 
-    def reaction(self, flow: Flow, rate: sp.Expr, states: tuple[sp.Symbol, ...]) -> str:
+    def definition(self, name: sp.Symbol) -> None:
+        parameter = self.sbml.createParameter()
+        parameter.setId(self.ids[name])
+        parameter.setConstant(False)
+        self.set_math(self.sbml.createAssignmentRule(), spelling(self.model, name)).setVariable(self.ids[name])
+
+    def reaction(self, flow: Flow, rate: sp.Expr) -> str:
         reaction = self.sbml.createReaction()
         reaction.setId(self.fresh(f"flow{self.sbml.getNumReactions()}"))
         reaction.setReversible(flow.reversible)
-        for x in states:
+        for x in self.model.states:
             if (count := flow.change(x)) != 0:
                 consumed = count.could_extract_minus_sign()
                 end = reaction.createReactant() if consumed else reaction.createProduct()
@@ -64,7 +71,7 @@ class _Writer:
                 else:
                     end.setId(self.fresh("stoichiometry"))
                     self.set_math(self.sbml.createAssignmentRule(), count).setVariable(end.getId())
-            elif rate.has(x):
+            elif flow.rate.has(x) or rate.has(x):
                 reaction.createModifier().setSpecies(self.ids[x])
         self.set_math(reaction.createKineticLaw(), rate)
         return str(reaction.getId())
@@ -97,11 +104,14 @@ def write(model: Model) -> str:
     compartment.setSize(1)
     for p, value in model.parameters.items():
         writer.parameter(p, model._tied.get(p, value))
-    rates = dict(model.equations)
-    flows = [(flow, flow.rate) for flow in model.flows]
+    for name in model.definitions:
+        writer.definition(name)
+    rates = {x: spelling(model, rate) for x, rate in model.equations.items()}
+    flows = [(flow, spelling(model, flow.rate)) for flow in model.flows]
     for phase, active in zip(model.phases, writer.schedule(model) if model.phases else (), strict=True):
-        flows += [(flow, sp.Piecewise((flow.rate, active), (0, True))) for flow in phase.flows]
-        rates |= {x: rates.get(x, 0) + sp.Piecewise((rate, active), (0, True)) for x, rate in phase.equations.items()}
+        flows += [(flow, sp.Piecewise((spelling(model, flow.rate), active), (0, True))) for flow in phase.flows]
+        for x, rate in phase.equations.items():
+            rates[x] = rates.get(x, 0) + sp.Piecewise((spelling(model, rate), active), (0, True))
     for x in model.states:
         species = sbml.createSpecies()
         species.setId(ids[x])
@@ -113,7 +123,7 @@ def write(model: Model) -> str:
         writer.start(x, model._tied.get(x, (model.initial or {}).get(x, sp.S.Zero)), species.setInitialAmount)
         if not any(flow.change(x) != 0 for flow, _ in flows):  # without a rule it would read back as a parameter
             rates.setdefault(x, sp.S.Zero)
-    reactions = [writer.reaction(flow, rate, model.states) for flow, rate in flows]
+    reactions = [writer.reaction(flow, rate) for flow, rate in flows]
     for x, rate in rates.items():
         writer.set_math(sbml.createRateRule(), rate).setVariable(ids[x])
     if own := annotation.write(model, ids, reactions):
