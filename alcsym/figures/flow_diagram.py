@@ -94,7 +94,8 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
                 shares = (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8, 0.13, 0.87)
                 rated.append((texts[rate], [(start + t * (end - start) + 0.1 * d, d) for t in shares for d in sides]))
     fitted = min(12, 12 * 440 / max((_width(note, 12) for note in notes), default=1))
-    ax.text(0.5, 0, "\n".join(notes), transform=ax.transAxes, ha="center", va="top", fontsize=fitted, linespacing=1.6)
+    below, spacing = "\n".join(notes), 2.1 if any("frac" in note for note in notes) else 1.6
+    ax.text(0.5, 0, below, transform=ax.transAxes, ha="center", va="top", fontsize=fitted, linespacing=spacing)
     ax.update_datalim([(-size - 2, 0), (size + 2, 0)])
     ax.update_datalim([(end.real, end.imag) for end in (spots[0][0] + 0.4 * spots[0][1] for _, spots in rated)])
     ax.set_aspect("equal")

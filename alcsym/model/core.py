@@ -309,11 +309,12 @@ class Model(Shown):
             page.say("where")
             page.equations((name, spelling(self, name)) for name in self.definitions)
         facts = [page.relation(g, 0, "≥") for g in self.bounds if g not in self.states]
-        facts += [f"{page.math(p)} lies between 0 and 1" for p in self.fractions]
         if self.total is not None:
             facts.append(page.relation(sp.Add(*self.population), self.total))
         if facts:
             page.say(f"Throughout, {', '.join(facts)}.")
+        if self.fractions:
+            page.say(f"Between 0 and 1: {page.listing(self.fractions)}.")
         if self.values:
             page.say(f"Values: {page.assignments(self.values)}.")
 

@@ -15,6 +15,7 @@ import sympy as sp
 
 from alcsym.algebra.ring import exact
 from alcsym.errors import InputError, unknown
+from alcsym.model.parts import TIME
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "exp": sp.exp,
@@ -156,7 +157,7 @@ def condition(value: Any, names: Collection[str] | None) -> sp.logic.boolalg.Boo
     if isinstance(value, sp.And | sp.Or):
         return value.func(*(condition(part, names) for part in value.args))
     if isinstance(value, sp.core.relational.Relational):
-        return value.func(*(expression(side, names) for side in value.args))
+        return value.func(*(_side(side, names) for side in value.args))
     if not isinstance(value, str):
         raise InputError(f'expected a comparison such as "D == 0", not {value!r}')
     if len(options := re.split(r"\bor\b", value)) > 1:
@@ -166,7 +167,13 @@ def condition(value: Any, names: Collection[str] | None) -> sp.logic.boolalg.Boo
     pieces = re.split(r"([<>=!]=|[<>])", value)
     if len(pieces) != 3:
         raise InputError(f"'{value.strip()}' needs exactly one of ==, !=, <, <=, > and >=")
-    return sp.Rel(expression(pieces[0].strip(), names), expression(pieces[2].strip(), names), pieces[1])
+    return sp.Rel(_side(pieces[0].strip(), names), _side(pieces[2].strip(), names), pieces[1])
+
+
+def _side(value: Any, names: Collection[str] | None) -> sp.Expr:
+    if (side := expression(value, names)).has(TIME):
+        raise InputError(f"a condition cannot depend on the time, and {value} does")
+    return side
 
 
 def undefined(*formulas: sp.Expr) -> bool:

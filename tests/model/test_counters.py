@@ -28,8 +28,8 @@ def names(model):
         ([CASES, *SIR], {}, "S I R"),
         ([*SIR, CASES], {"total": 1}, "S I R"),
         ([*SIR, (None, "C", "g*I")], {"total": 1}, "S I R"),
-        ([(None, "C", "g*I"), *SIR], {}, "I S R"),
-        ([(None, "C", "g*I"), *SIR], {"total": 1}, "I S R"),
+        ([(None, "C", "g*I"), *SIR], {}, "S I R"),
+        ([(None, "C", "g*I"), *SIR], {"total": 1}, "S I R"),
         ([(None, "x", "a")], {}, "x"),
     ],
 )
