@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,7 @@ from alcsym.simulation.evaluation import Array, evaluator
 from alcsym.text.markup import Page, Shown
 
 _FIELD, _BASINS = 201, 70  # points along each side of the two grids
+_STEPS = 8000  # for which the points of the basins are followed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,6 +67,8 @@ def _window(states: tuple[sp.Symbol, ...], found: Equilibria, given: Mapping[Any
 class _Paths:
     """Paths from the columns of `starts`, as one banded system. They come to rest far outside the window.
 
+    "Far" is measured by the window's longer side, since an epidemic can peak at a thousand times the endemic level.
+
     A state that is a factor of its own rate cannot reach zero, but may come very near it and return. Its coordinate is
     its logarithm, and `rates` gives its rate of growth for each individual.
     """
@@ -85,7 +89,7 @@ class _Paths:
     def __call__(self, _: float, flat: Array) -> Array:
         z = self.points(flat)
         rates = np.array(np.broadcast_arrays(*self.rates(*z), z[0])[:2], dtype=float)
-        rates /= 1 + (np.abs(z - self.low) / self.span / 50).max(axis=0) ** 8
+        rates /= 1 + (np.abs(z - self.low) / self.span.max() / 50).max(axis=0) ** 8
         return np.nan_to_num(np.where(self.logged & (self.signs == 0), 0, rates), posinf=0, neginf=0).T.ravel()
 
 
@@ -139,11 +143,18 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
             slowest = min(abs(e.eigenvalues[0].real) for e in found if e.stability != "critical")
             path = paths(z[:, inside])
             solver = LSODA(path, 0, path.start, 40 / slowest, rtol=1e-6, atol=path.absolute(1e-6), lband=1, uband=1)
-            for _ in range(6000):
+            for _ in range(_STEPS):
                 if solver.status == "running":
                     solver.step()
             distances = (np.abs(path.points(solver.y) - places[sinks]) / span).max(axis=1)
             basins[inside] = np.where(distances.min(axis=0) < 1e-3, np.array(sinks)[distances.argmin(axis=0)], -1)
+            blank = (basins[inside] < 0) & ~(path.logged & (path.signs == 0)).any(axis=0)  # the axes may be invariant
+            if solver.status != "finished" and blank.any():
+                warnings.warn(
+                    f"{blank.sum()} of {len(blank)} starts had not come to rest when the integration stopped at "
+                    f"t = {solver.t:.3g}, and are in no basin. They may be on a cycle, or still on their way",
+                    stacklevel=2,
+                )
         z, inside = grid(_FIELD)
         rates = np.where(inside, np.broadcast_arrays(*field(*z), z[0])[:2], np.nan).reshape(2, _FIELD, _FIELD)
     across, up = (np.linspace(a, b, _FIELD) for a, b in window)

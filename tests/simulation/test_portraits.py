@@ -3,6 +3,7 @@ import pytest
 
 import alcsym
 from alcsym import InputError, Model
+from alcsym.simulation import portraits
 
 
 def test_symmetric_competition_is_split_by_the_diagonal():
@@ -27,3 +28,20 @@ def test_a_predator_returns_from_a_trough():
     found = alcsym.portrait(Model.from_equations({"x": "x*(1 - x/4 - y)", "y": "y*(x - 1)"}), x=(0, 5), y=(0, 60))
     assert found.equilibria[2].kind == "stable focus" and (found.basins[1:, 1:] == 2).all()
     assert (found.basins[0] == -1).all() and (found.basins[:, 0] == -1).all()
+
+
+MEASLES = Model.from_equations({"S": "mu*(1 - S) - 0.8*S*I", "I": "(0.8*S - 0.1 - mu)*I"}).at(mu="1/25550")
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_epidemic_that_peaks_far_above_the_window_comes_back(monkeypatch):
+    """The endemic state attracts every start with I > 0, by the same Lyapunov function."""
+    monkeypatch.setattr(portraits, "_BASINS", 6)
+    found = alcsym.portrait(MEASLES)
+    assert found.axes[1][-1] < 1e-3 and (found.basins[1:] == 1).all() and (found.basins[0] == -1).all()
+
+
+def test_basins_that_were_cut_short_say_so(monkeypatch):
+    monkeypatch.setattr(portraits, "_STEPS", 20)
+    with pytest.warns(UserWarning, match="had not come to rest"):
+        alcsym.portrait(MEASLES)
