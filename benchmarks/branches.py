@@ -24,6 +24,6 @@ def prepared(name, ours):
 def main():
     heading("Symbolic equilibria")
     for name in (name for name in built_in() if not alcsym.load(name).phases):
-        (ours, count), (theirs, found) = alone(prepared, name, True), alone(prepared, name, False)
-        missed = f"; sympy finds {found}" * (found not in (None, count))
-        row(f"`{name}`", ours, "`sympy.solve`", theirs, f"{count} solutions{missed}")
+        ours, theirs = alone(prepared, name, True), alone(prepared, name, False)
+        missed = f"; sympy finds {theirs.result}" * (theirs.end == "done" and theirs.result != ours.result)
+        row(f"`{name}`", ours, "`sympy.solve`", theirs, f"{ours.result} solutions{missed}")

@@ -1,14 +1,13 @@
 """The compiled engines on the university model, beside other tools."""
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 
 import numpy as np
-from measuring import best, heading, row
+from measuring import best, heading, peak_memory, row
 
 import alcsym
 
@@ -190,13 +189,6 @@ def main():
     poisson_steps(0.1)
     poisson_steps(1)
     cores_and_sizes()
-
-
-def peak_memory():
-    if sys.platform == "linux":  # there, getrusage starts from the parent's peak
-        with open("/proc/self/status") as status:
-            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 if __name__ == "__main__":  # one call, for `in_new_process`
