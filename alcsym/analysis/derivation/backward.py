@@ -17,7 +17,7 @@ def backward_condition(names: Abbreviations, near: Expansion, gap: Gap) -> sp.Ex
     0 = (R0 - 1) s × (a positive number) + s² v·g''(w, w)/2, so s > 0 for R0 < 1 exactly when v·g''(w, w) > 0.
     """
     G, curvature, size = near.G, near.curvature, near.G.rows
-    if any(names.sign(entry, strict=False) not in (0, 1) for entry in G):
+    if size > 1 and any(names.sign(entry, strict=False) not in (0, 1) for entry in G):
         return None
     if size > 1 and all(G) and all(names.sign(c, strict=False) in (0, -1) for c in curvature.values()):
         return sp.S.NegativeOne if any(names.sign(c) == -1 for c in curvature.values()) else None
@@ -50,9 +50,10 @@ def undecided_part(names: Abbreviations, formula: sp.Expr) -> sp.Expr:
 def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -> sp.Expr | None:
     """Where the two roots of an endemic quadratic meet, as a rate of transmission varies and the rest stay fixed.
 
-    Write the quadratic as A x² + (B - C R0) x + P (1 - R0), with A, C and P positive and all four free of that rate.
-    The bifurcation is backward when B < C, and the discriminant then vanishes, at a positive root, for
-    R0 = 1 - (√(A P + C (C - B)) - √(A P))² / C². With C = 0 this becomes 1 - B²/(4 A P).
+    Up to a power of R0, the discriminant is (B - C R0)² - 4 Q (1 - R0), with B, C and Q free of that rate. The
+    bifurcation is backward when B < C. The discriminant is then positive at R0 = 1 and negative at B/C, and the fold
+    is its root between those two: 1 - (√(Q + C (C - B)) - √Q)² / C², which for C = 0 becomes 1 - B²/(4 Q).
+    If the last term is 4 Q R0 (1 - R0), that root is (B C + 2 Q + 2 √(Q (Q + B (C - B)))) / (C² + 4 Q).
     """
     if len(family.plain) != 3 or gap.lever is None or gap.lever_in_r0 is None:
         return None
@@ -62,13 +63,18 @@ def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -
     others = {s for c in terms for s in c.free_symbols} - {size}
     if not names.written_out(gap.lever).free_symbols - {p for s in others for p in names.written_out(s).free_symbols}:
         return None  # the rate is hidden in another name too
-    for scale in (sp.S.One, size):  # the force itself, or the force per unit of the rate
-        a, b, c = (factor(term * scale ** (2 - k)) for k, term in enumerate(terms))
-        common = size ** sp.degree(sp.numer(a), size) / size ** sp.degree(sp.denom(a), size)
-        A, middle, P = factor(a / common), factor(b / common), factor(c / common / (1 - size))
-        B, C = middle.xreplace({size: sp.S.Zero}), factor(-middle.diff(size))
-        if not any(part.has(size) for part in (A, C, P)) and names.sign(A * P) == 1 and names.sign(A * C) in (0, 1):
-            A, B, C, P = (names.name("d#", names.shortest(part)) for part in (A, B, C, P))
-            drop = B**2 / (4 * A * P) if C == 0 else (sp.sqrt(A * P + C * (C - B)) - sp.sqrt(A * P)) ** 2 / C**2
-            return (1 - drop) ** sp.Rational(1, power)
-    return None
+    a, b, c = terms
+    lowest = sp.Mul(*(part for part in sp.Mul.make_args(factor(b)) if part.as_base_exp()[0] == size))
+    middle, product = factor(b / lowest), factor(a * c / lowest**2 / (1 - size))
+    B, C = middle.xreplace({size: sp.S.Zero}), factor(-middle.diff(size))
+    Q = factor(product / size) if (grows := product.has(size)) else product
+    if C.has(size) or Q.has(size) or names.sign(a) != 1 or names.sign(Q) != 1:
+        return None
+    if names.sign(B) != 1 and (grows or names.sign(C) not in (0, 1)):
+        return None
+    B, C, Q = (names.name("d#", names.shortest(part)) for part in (B, C, Q))
+    if grows:
+        fold = (B * C + 2 * Q + 2 * sp.sqrt(Q * (Q + B * (C - B)))) / (C**2 + 4 * Q)
+    else:
+        fold = 1 - (B**2 / (4 * Q) if C == 0 else (sp.sqrt(Q + C * (C - B)) - sp.sqrt(Q)) ** 2 / C**2)
+    return fold ** sp.Rational(1, power)

@@ -82,6 +82,9 @@ def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
                 work = within(seconds, _ADVICE, _through_states, work)
             except (AnalysisError, InputError) as error:
                 notes.append(f"There is no polynomial for the endemic equilibria: {error}.")
+    complements = {1 - total for total in work.names.formulas.values()} - set(model.fractions)
+    if open_ended := [p.name for p in model.parameters if p in complements]:
+        notes.append(f"More signs could be decided if 'fractions' listed {', '.join(open_ended)}.")
     if unusual := [p.name for p, value in model.values.items() if not value.is_positive]:
         notes.append(f"The signs and cases are for positive parameters, and so not for the given {', '.join(unusual)}.")
     return Derivation(work, tuple(notes))

@@ -103,20 +103,20 @@ def families(reduction: Reduction, infected: Sequence[sp.Symbol], last: int) -> 
         else:
             return None
         signs = {names.sign(c) for c in terms if c != 0}
-        if signs not in ({1}, {-1}) or terms[-1] == 0:  # or else no root is positive
+        if signs not in ({1}, {-1}) or terms[-1] == 0 or not reduction.signed:  # or else no root is positive
             result.append(Family(variable, terms, {q: v for q, v in values.items() if q != variable}, terms))
     return result
 
 
 def _regular(reduction: Reduction, samples: list[Formulas]) -> bool:
-    """Whether no admissible equilibrium makes the linear system singular. The forces are not negative at one.
+    """Whether no admissible equilibrium makes the linear system singular.
 
-    That is so if the determinant has one sign. With one force it is also enough that no root of the determinant
-    cancels in every state, since by Cramer's rule the system then has no solution at that root.
+    That is so if the determinant has one sign, for forces that are never negative. With one force it is also enough
+    that no root of the determinant cancels in every state: by Cramer's rule the system has no solution at such a root.
     """
     names, forces = reduction.names, list(reduction.maps)
     at_zero = sp.sympify(reduction.determinant.xreplace(dict.fromkeys(forces, sp.S.Zero)))
-    if at_zero != 0 and names.sign(at_zero) and _one_sign(names, reduction.determinant, forces):
+    if reduction.signed and names.sign(at_zero) and _one_sign(names, reduction.determinant, forces):
         return True
 
     def cancels(values: Formulas) -> bool:

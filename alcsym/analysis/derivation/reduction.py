@@ -30,7 +30,7 @@ class Reduction:
     """The equilibria are the solutions of force = `maps`[force] at which no `nonzero` vanishes, and are at `point`.
 
     `steps` is the point as a paper gives it, with some states in terms of others. Equilibria at which the linear
-    system's `determinant` vanishes are not covered.
+    system's `determinant` vanishes are not covered. If `signed`, no force is negative at an admissible point.
     """
 
     names: Abbreviations
@@ -39,6 +39,7 @@ class Reduction:
     maps: Formulas
     nonzero: list[sp.Expr]
     determinant: sp.Expr
+    signed: bool
 
 
 def named_matrix(names: Abbreviations, form: LinearForm) -> sp.Matrix:
@@ -122,6 +123,7 @@ def reduce(
         {q: sp.sympify(formula.xreplace(point)) for q, formula in maps.items()},
         [formula for formula in nonzero if formula.has(*forces)],
         singular,
+        set(model.states) <= set(model.bounds) and all(names.sign(f, strict=False) == 1 for f in form.forces.values()),
     )
 
 

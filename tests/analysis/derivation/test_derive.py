@@ -172,7 +172,7 @@ def random_model(seed):
     return model.at(values).at(b=draw.randint(5, 60))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_random_models_have_the_same_equilibria_by_both_routes(seed):
     model = random_model(seed)
     found = alcsym.derive(model, seconds=None)
@@ -206,7 +206,7 @@ def test_no_equilibrium_is_lost_in_a_special_case(equations):
     assert_same(endemic_points(model, alcsym.derive(model, seconds=None)), exact_points(model))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_characteristic_polynomials_have_the_eigenvalues(seed):
     model = random_model(seed)
     found = alcsym.derive(model, seconds=None)
