@@ -25,6 +25,22 @@ def compact(formula: sp.Expr) -> sp.Expr:
     return _product(ring, ratio.top, 2)[1] / _product(ring, ratio.bottom, 2)[1]
 
 
+def by_denominators(formula: sp.Expr) -> sp.Expr | None:
+    """A sum over a product of symbols, as a sum of fractions that each keep only the denominator that they need.
+
+    >>> a, b, c = sp.symbols("a b c")
+    >>> by_denominators((a * c + b * c + a) / c)
+    a + a/c + b
+    """
+    top, bottom = sp.fraction(formula)
+    if not top.is_Add or bottom.is_number or bottom.has(sp.Add):
+        return None
+    groups: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in top.args:
+        groups.setdefault(sp.denom(term / bottom), []).append(term / bottom)
+    return sp.Add(*(compact(sp.Add(*terms)) for terms in groups.values()))
+
+
 def reduced_by(formula: sp.Expr, sums: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """An equal formula with fewer terms, if one is found, given that each of some symbols stands for a sum.
 

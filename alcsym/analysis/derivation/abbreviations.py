@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alcsym.algebra.compact import compact, reduced_by
+from alcsym.algebra.compact import by_denominators, compact, reduced_by
 from alcsym.algebra.ring import evaluate, factor
 from alcsym.algebra.signs import is_zero, sign
 from alcsym.model.core import Model
@@ -135,7 +135,8 @@ class Abbreviations:
             if total.is_Add and (formula.has(name) or total.free_symbols <= formula.free_symbols)
         }
         options = dict.fromkeys([reduced_by(formula, sums), factor(formula)])
-        best = min((self._folded(compact(option), sums) for option in options), key=lambda e: length(self.shown(e)))
+        forms = [*map(compact, options), *filter(None, map(by_denominators, options))]
+        best = min((self._folded(form, sums) for form in forms), key=lambda e: length(self.shown(e)))
         return best.replace(lambda part: part.is_Mul, self.oriented)
 
     def oriented(self, formula: sp.Expr) -> sp.Expr:

@@ -17,13 +17,14 @@ def backward_condition(names: Abbreviations, near: Expansion, gap: Gap) -> sp.Ex
     0 = (R0 - 1) s × (a positive number) + s² v·g''(w, w)/2, so s > 0 for R0 < 1 exactly when v·g''(w, w) > 0.
     """
     G, curvature, size = near.G, near.curvature, near.G.rows
-    if size > 1 and any(names.sign(entry, strict=False) not in (0, 1) for entry in G):
+    coupled = size > 2 or (size == 2 and G[0, 1] * G[1, 0] != 0)  # or else the second force only follows the first
+    if coupled and any(names.sign(entry, strict=False) not in (0, 1) for entry in G):
         return None
     if size > 1 and all(G) and all(names.sign(c, strict=False) in (0, -1) for c in curvature.values()):
         return sp.S.NegativeOne if any(names.sign(c) == -1 for c in curvature.values()) else None
     if size == 1:
         right = left = [sp.S.One]
-    elif size == 2 and (G[0, 1] * G[1, 0] != 0 or G[1, 1] == 0):
+    elif size == 2 and (coupled or G[1, 1] == 0):
         right, left = [1 - G[1, 1], G[1, 0]], [1 - G[1, 1], G[0, 1]]
     elif size == 2 and G[0, 0] == 0:
         right, left = [G[0, 1], sp.S.One], [G[1, 0], sp.S.One]

@@ -105,13 +105,20 @@ def _through_forces(work: Work) -> Work:
     named_more = len(attempts[0].names.formulas.keys() - attempts[0].names.brackets - work.names.formulas.keys())
     if named_more and len(work.names.model.states) <= _STATES:
         attempts.append(_attempt(work, "exits"))
-    if len(work.form.forces) > 1:
+    if attempts[0].reduction and len(attempts[0].reduction.maps) > 1:
         attempts.append(_attempt(work, "fractions"))
     if all(attempt.families is None for attempt in attempts) and work.rational:
         attempts.append(_attempt(work, "none"))
     best = min((attempt for attempt in attempts if attempt.families is not None), key=Work.cost, default=attempts[0])
     names, known, backward, critical = best.names, None, None, None
-    if best.reduction is not None and best.routes is not None and (near := expansion(best.reduction)) is not None:
+    near = None
+    if best.reduction is not None and best.routes is not None:
+        rest = {
+            q: names.held(sp.sympify(work.form.forces.get(q, q).xreplace(best.routes.state)))
+            for q in best.reduction.maps
+        }
+        near = expansion(best.reduction, rest)
+    if near is not None and best.routes is not None:
         known = gap(names, factor((sp.eye(near.G.rows) - near.G).det(method="berkowitz")), best.routes)
         backward = known and backward_condition(names, near, known)
     found = best.families and tuple(in_r0(names, family, known) for family in best.families)

@@ -140,8 +140,8 @@ def _one_sign(names: Abbreviations, polynomial: sp.Expr, forces: list[sp.Symbol]
     return True
 
 
-def expansion(reduction: Reduction) -> Expansion | None:
-    """The maps to second order where the forces vanish, if that is an equilibrium.
+def expansion(reduction: Reduction, rest: Formulas) -> Expansion | None:
+    """The maps to second order in the forces' distances from their values at `rest`, if that is an equilibrium.
 
     For g = t/b with t(0) = 0, differentiating g b = t gives g_j = t_j/b and g_jk = (t_jk - g_j b_k - g_k b_j)/b there.
     """
@@ -157,8 +157,9 @@ def expansion(reduction: Reduction) -> Expansion | None:
             polynomial = polynomial.derivative(j)
         return Ratio(polynomial.subs(dict.fromkeys(numbers, 0)), ring.one)
 
-    others = {g for e in reduction.maps.values() for g in generators(e) if not g.is_Symbol and g.has(*forces)}
-    maps = [formula.xreplace({g: series(g) for g in others}) for formula in reduction.maps.values()]
+    shifted = [g.xreplace({q: q + rest[q] for q in forces}) - rest[q] for q, g in reduction.maps.items()]
+    others = {g for e in shifted for g in generators(e) if not g.is_Symbol and g.has(*forces)}
+    maps = [formula.xreplace({g: series(g) for g in others}) for formula in shifted]
     if undefined(*maps) or any(g.has(sp.Max, sp.Min, sp.Abs, sp.floor, sp.Piecewise) for g in others):
         return None
     ring, G, curvature = Ring(forces, maps), sp.zeros(len(forces)), {}
@@ -199,7 +200,7 @@ def in_r0(names: Abbreviations, family: Family, known: Gap | None) -> Family:
     """The polynomial in short form, with its leading coefficient positive, and R0 in it where that can be had."""
     plain = family.plain
     scale = factor(plain[-1] / known.rates) if known else None
-    if known is None or scale is None or names.sign(scale) is None and names.cost([scale]) >= names.cost(plain[-1:]):
+    if scale is not None and names.sign(scale) is None and names.cost([scale]) >= names.cost(plain[-1:]):
         scale = None
     flip = names.sign(plain[0]) or (scale is not None and names.sign(scale)) or 1
     plain = tuple(flip * c for c in plain)
@@ -212,4 +213,7 @@ def in_r0(names: Abbreviations, family: Family, known: Gap | None) -> Family:
                 (c - rest).xreplace({known.lever: known.lever_in_r0}) for c, rest in zip(plain, without, strict=False)
             ]
             options.insert(0, [*map(sp.Add, map(names.shortest, without), map(names.shortest, within)), options[0][-1]])
-    return replace(family, coefficients=tuple(min(options, key=names.cost)), plain=plain)
+    best = min(options, key=names.cost)
+    shared = set.intersection(*(set(sp.Mul.make_args(c)) for c in best if c != 0))
+    common = sp.Mul(*(part for part in shared if names.sign(part) == 1))
+    return replace(family, coefficients=tuple(c / common for c in best), plain=plain)

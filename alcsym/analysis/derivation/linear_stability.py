@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import sympy as sp
@@ -137,11 +137,13 @@ def endemic(
     jacobian = (jacobian.extract(kept, list(range(jacobian.cols))) * embedding).applyfunc(
         lambda entry: min(entry, compact(entry), key=length)
     )
-    relations = _relations(names, reduction, gap, symbols) if reduction and len(form.forces) == 1 else None
+    relations = _relations(names, reduction, gap, symbols) if reduction and len(reduction.maps) == 1 else None
 
     def make(members: list[sp.Symbol], part: list[int]) -> Block:
         block = jacobian.extract(part, part)
         plain = _block(names, members, block)
+        if reduction is None or not reduction.signed:  # a proof takes the forces to be positive
+            return replace(plain, proved=plain.proved and not block.has(*form.forces))
         if relations is None or plain.proved or len(part) > _LARGEST:
             return plain
         related = _block(names, members, relations(block))
@@ -158,17 +160,10 @@ def _gradient(names: Abbreviations, q: sp.Symbol, formula: sp.Expr, symbols: dic
     top, bottom = sp.fraction(formula)
     scale, size = bottom.as_independent(*model.states, as_Add=False)
     named: sp.Expr = size
-    if size.is_Add:
+    if size.is_Add and names.sign(size) == 1:
         known = [name for name, other in {**model.definitions, **symbols}.items() if other == size]
-        named = (
-            known[0]
-            if known
-            else next(
-                s
-                for s in map(sp.Symbol, ("N", "M", *(f"N{k}" for k in range(1, 99))))
-                if names.fresh(s.name) == s and s not in symbols
-            )
-        )
+        options = ["N"] * all(x in model.states for x in size.args) + [f"D{k}" for k in range(1, 99)]
+        named = (known or [s for s in map(sp.Symbol, options) if names.fresh(s.name) == s and s not in symbols])[0]
         symbols[named] = size
     quotient = [(derivative(top, x) - q * derivative(bottom, x)) / (scale * named) for x in model.states]
     logarithmic = [q * factor(derivative(formula, x) / formula) for x in model.states]
@@ -179,7 +174,7 @@ def _relations(
     names: Abbreviations, reduction: Reduction, gap: Gap | None, symbols: dict[sp.Symbol, sp.Expr]
 ) -> Callable[[sp.Matrix], sp.Matrix] | None:
     """Put in the states as formulas in the force q, and then a rate p, from q = g(q), which must be linear in it."""
-    ((q, formula),) = reduction.maps.items()
+    model, ((q, formula),) = names.model, reduction.maps.items()
     if gap is None or gap.lever is None:
         return None
     p, change = gap.lever, dict[sp.Symbol, sp.Expr]()
@@ -194,6 +189,10 @@ def _relations(
 
     def put_in(matrix: sp.Matrix) -> sp.Matrix:
         sizes = {name: total for name, total in symbols.items() if total.has(*reduction.point)}
-        return matrix.xreplace(sizes).xreplace(reduction.point).xreplace(change).xreplace(value)
+        matrix = matrix.xreplace(sizes).xreplace(reduction.given).xreplace(reduction.point)
+        matrix = matrix.xreplace(change).xreplace(value)
+        while len(model.states) <= _LARGEST and (present := matrix.free_symbols & reduction.added):
+            matrix = matrix.xreplace({name: names.formulas[name] for name in present})  # they would hide cancellations
+        return matrix
 
     return put_in

@@ -40,6 +40,8 @@ class Reduction:
     nonzero: list[sp.Expr]
     determinant: sp.Expr
     signed: bool
+    given: Formulas  # the forces in terms of a state, where that is the unknown instead
+    added: frozenset[sp.Symbol]  # the abbreviations that were made on the way
 
 
 def named_matrix(names: Abbreviations, form: LinearForm) -> sp.Matrix:
@@ -59,6 +61,7 @@ def reduce(
     model, forces = names.model, list(form.forces)
     plain = names.written_out if naming == "none" else lambda formula: formula
     matrix = plain(form.constant + form.varying) if naming == "none" else named_matrix(names, form)
+    before = set(names.formulas)
     rates = dict(zip(model.states, matrix * sp.Matrix([*model.states, 1]), strict=True))
     replaced = _replaced_by_laws(names, laws, infected)
     rates |= {x: plain(law.quantity - law.level) for x, law in zip(replaced, laws, strict=True)}
@@ -116,14 +119,20 @@ def reduce(
     shortest = point if naming == "fractions" else min(point, _in_turn(ring, system, left) or point, key=_size_of)
     nonzero = [singular, *(sp.sympify(prepared(pole).xreplace(point)) for pole in poles(model))]
     everything = point | {x: sp.sympify(formula.xreplace(point)) for x, formula in solved.items()}
+    signed = set(model.states) <= set(model.bounds) and all(names.sign(f, False) == 1 for f in form.forces.values())
+    given: Formulas = {}
+    if len(forces) > 1 and len(only := [x for x in left if any(f.has(x) for f in maps.values())]) == 1:
+        given, maps = maps, {only[0]: only[0]}  # the forces depend on one state alone, which is then the only unknown
     return Reduction(
         names,
-        {x: everything[x] for x in model.states},
+        {x: x if x in maps else sp.sympify(everything[x].xreplace(given)) for x in model.states},
         shortest | dict(reversed(steps.items())),
-        {q: sp.sympify(formula.xreplace(point)) for q, formula in maps.items()},
-        [formula for formula in nonzero if formula.has(*forces)],
-        singular,
-        set(model.states) <= set(model.bounds) and all(names.sign(f, strict=False) == 1 for f in form.forces.values()),
+        {q: sp.sympify(formula.xreplace(point)).xreplace(given) for q, formula in maps.items()},
+        [formula.xreplace(given) for formula in nonzero if formula.has(*forces)],
+        factor(singular.xreplace(given)),
+        signed,
+        given,
+        frozenset(names.formulas.keys() - before - names.brackets),
     )
 
 

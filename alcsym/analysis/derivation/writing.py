@@ -207,6 +207,8 @@ class _Writer:
             self.say("Eliminating the other states shows that an endemic equilibrium has")
         elif others:
             self.say("Put these into the definitions, and eliminate {}. An endemic equilibrium then has", list(others))
+        elif x in self.model.states:
+            self.say("Put the rates into the equation for {}. An endemic equilibrium then has", x)
         else:
             self.say("Put these into the definition of {}. An endemic equilibrium then has", x)
         self.page.polynomial(c, x)
@@ -244,8 +246,12 @@ class _Writer:
             for case in sorted(family.cases, key=lambda case: (-case.signs[-1] * (side or 1), case.positive))
         )
         page.table(["threshold"] * bool(side) + [*map(page.math, c), "positive roots"] + ["remark"] * doubtful, rows)
-        steps = self.work.reduction.steps.values() if self.work.reduction and len(self.work.form.forces) == 1 else ()
-        if steps and all(self.names.sign(step, strict=False) in (0, 1) for step in steps):
+        steps = self.work.reduction.steps.values() if self.work.reduction and len(self.work.reduction.maps) == 1 else ()
+        if (
+            steps
+            and self.work.reduction.signed
+            and all(self.names.sign(step, strict=False) in (0, 1) for step in steps)
+        ):
             self.say("Each positive root gives an equilibrium at which no state is negative.")
         else:
             self.say("A root counts only if no state is negative there.")
@@ -306,7 +312,7 @@ class _Writer:
             self.define([spectrum.jacobian, *new.values()])
             self._blocks(spectrum)
             if all(block.proved for block in spectrum.blocks):
-                self.say("So an endemic equilibrium is locally stable whenever it exists.")
+                self.say("So an equilibrium with all states positive is locally stable whenever it exists.")
 
     def _blocks(self, spectrum: Spectrum) -> None:
         single = {b: -b.coefficients[0] for b in spectrum.blocks if b.coefficients and len(b.states) == 1}
@@ -321,7 +327,7 @@ class _Writer:
 
     def _block(self, block: Block) -> None:
         size = len(block.states)
-        b, x = self.symbols("bBpP", range(1, size + 1)), self.names.fresh("x")
+        b, x = self.symbols("bBpP", range(1, size + 1)), self.symbols("xsyu", [""])[0]
         self.say("The eigenvalues of the block of {} solve", block.states)
         self.page.polynomial([sp.S.One, *b], x)
         if block.coefficients is None:

@@ -127,7 +127,25 @@ def leaky_vaccine():
     return Model.from_flows(flows, total=1).at(b=1, s=0.1, g=5, v=1, w=0.05)
 
 
-@pytest.mark.parametrize(("model", "rate"), [(lambda: derived("heroin")[0], "beta1"), (leaky_vaccine, "b")])
+def limited_treatment(incidence="1+k*I"):
+    flows = [(None, "S", "A"), ("S", "I", f"b*S*I/({incidence})"), ("I", "R", "g*I"), ("I", "R", "r*I/(1+h*I)")]
+    model = Model.from_flows(flows + [(x, None, f"m*{x}") for x in "SIR"])
+    return model.at({p: {"A": 10, "r": 5, "h": 2, "b": 1}.get(p.name, 0.1) for p in model.parameters})
+
+
+@pytest.mark.parametrize("incidence", ["1+k*I", "S+I+R"])
+@pytest.mark.parametrize(("h", "backward"), [(2, True), (0.001, False)])
+def test_a_rate_that_does_not_vanish_without_infection(incidence, h, backward):
+    model = limited_treatment(incidence).at(h=h, b=8)
+    found = alcsym.derive(model)
+    assert found.is_backward is alcsym.direction(model, "b").backward is backward
+    assert found.endemic[0].coefficients[-1].has(found.r0)
+    assert_same(endemic_points(model, found), exact_points(model))
+
+
+@pytest.mark.parametrize(
+    ("model", "rate"), [(lambda: derived("heroin")[0], "beta1"), (leaky_vaccine, "b"), (limited_treatment, "b")]
+)
 def test_the_critical_r0_is_that_of_the_fold(model, rate):
     found = alcsym.derive(model := model())
     (fold,) = [point for point in alcsym.bifurcations(model, {rate: (0, 100)}, seconds=None) if point.kind == "fold"]
