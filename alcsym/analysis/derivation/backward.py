@@ -51,10 +51,10 @@ def undecided_part(names: Abbreviations, formula: sp.Expr) -> sp.Expr:
 def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -> sp.Expr | None:
     """Where the two roots of an endemic quadratic meet, as a rate of transmission varies and the rest stay fixed.
 
-    Up to a power of R0, the discriminant is (B - C R0)² - 4 Q (1 - R0), with B, C and Q free of that rate. The
-    bifurcation is backward when B < C. The discriminant is then positive at R0 = 1 and negative at B/C, and the fold
-    is its root between those two: 1 - (√(Q + C (C - B)) - √Q)² / C², which for C = 0 becomes 1 - B²/(4 Q).
-    If the last term is 4 Q R0 (1 - R0), that root is (B C + 2 Q + 2 √(Q (Q + B (C - B)))) / (C² + 4 Q).
+    Up to a power of R0, the discriminant is (B - C R0)² - 4 (P + Q R0) (1 - R0), with B, C, P and Q free of that rate.
+    The bifurcation is backward when B < C. The discriminant is then positive at R0 = 1 and negative at B/C, so the fold
+    is its larger root: (B C + 2 (Q - P) + 2 √((P + Q)² + (C - B) (C P + B Q))) / (C² + 4 Q).
+    For Q = 0 this is 1 - (√(P + C (C - B)) - √P)² / C², and if C = 0 too, 1 - B²/(4 P).
     """
     if len(family.plain) != 3 or gap.lever is None or gap.lever_in_r0 is None:
         return None
@@ -68,14 +68,14 @@ def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -
     lowest = sp.Mul(*(part for part in sp.Mul.make_args(factor(b)) if part.as_base_exp()[0] == size))
     middle, product = factor(b / lowest), factor(a * c / lowest**2 / (1 - size))
     B, C = middle.xreplace({size: sp.S.Zero}), factor(-middle.diff(size))
-    Q = factor(product / size) if (grows := product.has(size)) else product
-    if C.has(size) or Q.has(size) or names.sign(a) != 1 or names.sign(Q) != 1:
+    P, Q = product.xreplace({size: sp.S.Zero}), factor(product.diff(size))
+    if C.has(size) or Q.has(size) or names.sign(a) != 1 or {names.sign(P), names.sign(Q)} - {0} != {1}:
         return None
-    if names.sign(B) != 1 and (grows or names.sign(C) not in (0, 1)):
+    if names.sign(B) != 1 and (Q != 0 or names.sign(C) not in (0, 1)):
         return None
-    B, C, Q = (names.name("d#", names.shortest(part)) for part in (B, C, Q))
-    if grows:
-        fold = (B * C + 2 * Q + 2 * sp.sqrt(Q * (Q + B * (C - B)))) / (C**2 + 4 * Q)
+    B, C, P, Q = (names.name("d#", names.shortest(part)) for part in (B, C, P, Q))
+    if Q != 0:
+        fold = (B * C + 2 * (Q - P) + 2 * sp.sqrt((P + Q) ** 2 + (C - B) * (C * P + B * Q))) / (C**2 + 4 * Q)
     else:
-        fold = 1 - (B**2 / (4 * Q) if C == 0 else (sp.sqrt(Q + C * (C - B)) - sp.sqrt(Q)) ** 2 / C**2)
+        fold = 1 - (B**2 / (4 * P) if C == 0 else (sp.sqrt(P + C * (C - B)) - sp.sqrt(P)) ** 2 / C**2)
     return fold ** sp.Rational(1, power)

@@ -42,7 +42,7 @@ def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
     >>> flows = [(None, "S", "L"), ("S", "I", "b*S*I"), ("S", None, "m*S"), ("I", None, "(m + g)*I")]
     >>> found = derive(Model.from_flows(flows))
     >>> found.abbreviations, found.endemic[0].coefficients
-    ({k1: g + m, R0: L*b/(k1*m)}, (k1, k1*m*(1 - R0)))
+    ({k1: g + m, R0: L*b/(k1*m)}, (1, m*(1 - R0)))
     """
     check_model(model)
     if seconds is not None:
@@ -77,7 +77,9 @@ def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
         notes.append(f"No polynomial was sought for the endemic equilibria, as {len(form.forces)} rates are unknown.")
     else:
         work = _through_forces(work)
-        if work.families is None:
+        if not work.rational:
+            notes.append("There is no polynomial for the endemic equilibria, since the rates are not rational.")
+        elif work.families is None:
             try:
                 work = within(seconds, _ADVICE, _through_states, work)
             except (AnalysisError, InputError) as error:
