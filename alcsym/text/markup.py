@@ -8,11 +8,13 @@ from typing import Any
 
 import sympy as sp
 
-from alcsym.text.typeset import LINE, latex, lines, pieces, width
+from alcsym.text import tex
+from alcsym.text.typeset import LINE, abridged, latex, lines, pieces, width
 
 Sentence = tuple[Any, ...]
-_RELATIONS = {"≥": r"\ge", "≠": r"\ne"}
+_RELATIONS = {"≥": r"\ge", "≠": r"\ne", "≈": r"\approx"}
 _LONGEST = 260  # symbols and numbers in an expression that is still worth printing
+_DISPLAYED = 3  # times as many are, if they are typeset and broken into lines
 
 
 def length(value: sp.Basic) -> int:
@@ -35,7 +37,7 @@ def escape(text: str) -> str:
 class Page:
     """Collects paragraphs, equations and tables. `rich` chooses Markdown over plain text."""
 
-    longest = _LONGEST
+    longest, line = _LONGEST, LINE
 
     def __init__(self, rich: bool) -> None:
         self.rich = rich
@@ -48,7 +50,7 @@ class Page:
         return escape(text) if self.rich else text
 
     def strong(self, text: str) -> str:
-        return f"**{text}**" if self.rich else text
+        return f"**{text}**" if self.rich and text else text
 
     def heading(self, text: str) -> str:
         return f"### {text}" if self.rich else f"{text}\n{'-' * len(text)}"
@@ -96,28 +98,43 @@ class Page:
         return self.math(value)
 
     def say(self, text: str) -> None:
-        self.blocks.append(text)
+        self.blocks += [text] * bool(text)
+
+    def items(self, sentences: Sequence[str]) -> None:
+        self.say("\n".join(f"- {sentence}" for sentence in sentences))
 
     def equations(self, rows: Iterable[tuple[Any, Any]], relation: str = "=") -> None:
-        rows, written = list(rows), []
-        room = LINE - min(max((width(left) for left, _ in rows), default=0), LINE / 2) if self.rich else 0
+        rows, written, apart = list(rows), [], []
+        room = self.line - min(max((width(left) for left, _ in rows), default=0), self.line / 2) if self.rich else 0
         for left, right in rows:
-            if length(right) > self.longest * (3 if right.is_Matrix else 1):
+            if length(right) > self.longest * (3 if right.is_Matrix else 1) * (_DISPLAYED if self.rich else 1):
                 right = f"(too long to print: {length(right)} symbols)"
             if not self.rich:
                 written.append(f"  {left} {relation} {right.tolist() if isinstance(right, sp.MatrixBase) else right}")
             elif isinstance(right, str):
                 written.append(rf"{latex(left)} &{relation} \text{{{right}}}")
-            elif right.is_Matrix and width(right) > 1.1 * room:
-                for (i, j), entry in sorted(right.todok().items()):
-                    written.append(f"{{{latex(left)}}}_{{{i + 1},{j + 1}}} &{relation} {lines(entry, room - 3)}")
-                written += [r"&\text{and the other entries are 0}"] * (0 in list(right))
+            elif right.is_Matrix and width(right) > room:
+                outline, entries = abridged(left, right, room)
+                written += [f"{latex(left)} &{relation} {latex(outline)}"] if outline is not None else []
+                apart.append((left, entries, outline is None))
+            elif not right.is_Matrix and width(left) > self.line - 8:  # a long condition, such as "... > 0"
+                written.append(f"& {lines(left, self.line - 8)} {relation} {latex(right)}")
             else:
                 written.append(f"{latex(left)} &{relation} {lines(right, room)}")
         if written and self.rich:
-            self.display(" \\\\[4pt]\n".join(written))
+            self.display(" \\\\[4pt]\n".join(self._side_by_side(rows, written)))
         elif written:
             self.say("\n".join(written))
+        for matrix, entries, alone in apart:
+            self.say(f"The entries of {self.math(matrix)} that are not 0 are" if alone else "with the entries")
+            self.equations(entries.items())
+
+    def _side_by_side(self, rows: list[tuple[Any, Any]], written: list[str]) -> list[str]:
+        """Many short definitions are set in two or three columns."""
+        if len(rows) < 6 or not all(isinstance(left, sp.Symbol) and not right.is_Matrix for left, right in rows):
+            return written
+        columns = max(1, min(3, int(self.line // max(width(left) + width(right) + 6 for left, right in rows))))
+        return [" \\qquad & ".join(written[k : k + columns]) for k in range(0, len(written), columns)]
 
     def display(self, rows: str) -> None:
         self.say(f"$$\\begin{{aligned}}\n{rows}\n\\end{{aligned}}$$")
@@ -125,38 +142,43 @@ class Page:
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         grid = [list(header), *map(list, rows)]
         if self.rich:
-            grid.insert(1, [":--"] * len(header))
+            grid = _upright(grid)
+            grid.insert(1, [":--"] * len(grid[0]))
             self.say("\n".join("| " + " | ".join(c.replace("|", r"\vert ") for c in line) + " |" for line in grid))
         else:
             widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
             self.say("\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in grid))
 
 
-class _Manuscript(Page):
+def _full_size(formula: re.Match[str]) -> str:
+    return rf"$\displaystyle {formula[0][1:]}" if r"\frac" in formula[0] else formula[0]
+
+
+def _upright(grid: list[list[str]]) -> list[list[str]]:
+    """Fractions get their full size. A table of many columns and few rows is turned, so that it fits a page."""
+    grid = [[re.sub(r"\$[^$]*\$", _full_size, cell) for cell in row] for row in grid]
+    if len(grid[0]) < 9 or len(grid) > 5:
+        return grid
+    return [["", *map(str, range(1, len(grid)))], *map(list, zip(*grid, strict=True))]
+
+
+class Manuscript(Page):
     """The same, as LaTeX for a document that uses amsmath."""
 
-    longest = 20 * _LONGEST
-    _SIGNS = {"±": r"$\pm$", "−": "$-$", "×": r"$\times$", "⁻¹": "$^{-1}$"}
-    _SPECIAL = {
-        "\\": "textbackslash",
-        "~": "textasciitilde",
-        "^": "textasciicircum",
-        "<": "textless",
-        ">": "textgreater",
-    }
+    longest, line = 20 * _LONGEST, 66  # the lines of LaTeX's article are shorter than a screen's
 
     def __str__(self) -> str:
-        text = re.sub(r"(?<!\\)%", r"\\%", super().__str__())
-        return re.sub("|".join(self._SIGNS), lambda sign: self._SIGNS[sign[0]], text)
+        return tex.compilable(super().__str__())
 
     def words(self, text: str) -> str:
-        def safe(found: re.Match[str]) -> str:
-            return rf"\{self._SPECIAL[found[0]]}{{}}" if found[0] in self._SPECIAL else "\\" + found[0]
+        return tex.words(text)
 
-        return re.sub(r"[\\~^<>{}$&#_%]", safe, " ".join(text.split()))
+    def items(self, sentences: Sequence[str]) -> None:
+        if sentences:
+            self.say("\n".join([r"\begin{itemize}", *(rf"\item {text}" for text in sentences), r"\end{itemize}"]))
 
     def strong(self, text: str) -> str:
-        return rf"\textbf{{{text}}}"
+        return text and rf"\textbf{{{text}}}"
 
     def heading(self, text: str) -> str:
         return rf"\subsection*{{{text}}}"
@@ -165,8 +187,7 @@ class _Manuscript(Page):
         self.say(f"\\begin{{align*}}\n{rows}\n\\end{{align*}}")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-        top, *body = (" & ".join(line) + r" \\" for line in (header, *rows))
-        self.say("\n".join([rf"\begin{{tabular}}{{{'l' * len(header)}}}", top, r"\hline", *body, r"\end{tabular}"]))
+        self.say(tex.table(_upright([list(header), *map(list, rows)]), self.line))
 
 
 class Shown:
@@ -182,7 +203,7 @@ class Shown:
 
     def latex(self) -> str:
         """The result as LaTeX source, to paste into a manuscript."""
-        page = _Manuscript(rich=True)
+        page = Manuscript(rich=True)
         self._describe(page)
         return str(page)
 

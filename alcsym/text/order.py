@@ -27,16 +27,16 @@ def spelled(name: str) -> str:
     return re.sub("[\u00b5\u0391-\u03c9\u03d1\u03d5\u03f5]", letter, name)
 
 
-def _rank(symbol: sp.Symbol) -> tuple[int, int, list[str]]:
+def _rank(symbol: sp.Symbol) -> tuple[int, list[int], list[str]]:
     """Greek letters, small letters, the force λ, and then capitals, which are mostly states. k2 comes before k10."""
     name = spelled(symbol.name)
     word = re.split(r"[\d_]", name)[0]
     kind = 2 if word == "lambda" else 0 if word in GREEK else 3 if word[:1].isupper() else 1
-    place = _COURSE.find(word[0]) % (len(_COURSE) + 1) if kind == 3 else 0
+    place = [_COURSE.find(part[:1]) % (len(_COURSE) + 1) for part in name.split("_")] if kind == 3 else []
     return kind, place, [part.zfill(9) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
-def _ranks(value: Any) -> list[tuple[int, int, list[str]]]:
+def _ranks(value: Any) -> list[tuple[int, list[int], list[str]]]:
     return sorted(map(_rank, value.atoms(sp.Symbol)))
 
 

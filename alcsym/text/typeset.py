@@ -110,10 +110,7 @@ def _split(value: Any, room: float) -> list[Piece]:
         return _round(_factor(-value, room), "- ")
     top, bottom = sp.fraction(value)
     if bottom != 1 and (bottom.is_Number or width(bottom) < room / 3 < width(top)):
-        return [
-            (latex(1 / bottom if bottom.is_Number else sp.Pow(bottom, -1, evaluate=False)), width(bottom)),
-            *_factor(top, room),
-        ]
+        return [(rf"\frac{{1}}{{{latex(bottom)}}}", width(bottom)), *_factor(top, room - width(bottom))]
     if bottom != 1:
         below = _factor(bottom, room) if bottom.is_Add else _round(_split(bottom, room), r"\bigl[", r"\bigr]")
         return [*_factor(top, room), *_round(below, r"\big/ ")]

@@ -45,10 +45,14 @@ def test_a_broken_formula_reads_as_the_whole_one(seed):
         assert read_back(text).xreplace(point) == value.xreplace(point)
 
 
-def test_a_wide_matrix_is_listed_and_a_long_sum_is_broken():
+def test_a_wide_matrix_has_its_long_entries_apart_and_a_long_sum_is_broken():
     total, page = sp.Add(*sp.symbols("x1:25")), Page(rich=True)
     page.equations([(sp.Symbol("J"), sp.ImmutableMatrix([[0, total], [1, 0]]))])
-    assert "{J}_{1,2} &=" in str(page) and r"&\quad {}+" in str(page) and "other entries are 0" in str(page)
+    assert (
+        r"0 & J_{12}\\[6pt]1 & 0" in str(page) and "J_{12} &= x_{1} + x_{2}" in str(page) and r"&\quad {}+" in str(page)
+    )
+    page.equations([(sp.Symbol("V"), sp.ImmutableMatrix(sp.diag(*sp.symbols("k1:31"))))])
+    assert "that are not 0" in str(page) and "V_{30,30} &= k_{30}" in str(page) and "V_{1,2}" not in str(page)
 
 
 def test_long_names_do_not_run_together():
