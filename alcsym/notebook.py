@@ -7,13 +7,15 @@ from typing import Any
 import sympy as sp
 
 from alcsym.algebra.ring import factor
+from alcsym.analysis.parametric.curves import trace
+from alcsym.analysis.threshold.surface import r0_surface
 from alcsym.errors import place, unknown
 from alcsym.model.expressions import expression
 from alcsym.reports.papers import assigned_names
 from alcsym.reports.steps import Steps, default_range
 from alcsym.simulation.trajectory import horizon
 
-__all__ = ["Steps", "default_range", "factor", "horizon", "parameters"]
+__all__ = ["Steps", "default_range", "factor", "horizon", "parameters", "r0_surface", "trace"]
 
 
 def parameters(**values: Any) -> dict[str, sp.Expr]:

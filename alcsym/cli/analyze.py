@@ -12,7 +12,7 @@ from alcsym.analysis.equilibria import Equilibrium, equilibria
 from alcsym.analysis.limits.budget import SECONDS, Unfinished, memory_limit, within
 from alcsym.analysis.parametric.family import read_ranges
 from alcsym.analysis.threshold.r0 import if_quick, r0
-from alcsym.cli.options import load_model, note, pairs, ranges
+from alcsym.cli.options import add_time, load_model, note, pairs, ranges
 from alcsym.errors import AnalysisError, InputError, place
 from alcsym.model.arguments import check_seconds
 from alcsym.model.conservation import conservation_laws
@@ -38,6 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="DIR", help="write a full report, and the notebook that made it")
     parser.add_argument("--vary", action="append", metavar="NAME=LOW:HIGH", help="for the report's diagrams; up to two")
     parser.add_argument("--until", metavar="T", help="the length of the report's time series")
+    add_time(parser)
     parser.add_argument(
         "--seconds", type=float, metavar="S", help=f"time limit (default: {SECONDS:g}, or 15 for each step of a report)"
     )
@@ -84,6 +85,11 @@ def _report(model: Model, arguments: argparse.Namespace) -> Path:
         settings["seconds"] = arguments.seconds
     if arguments.infected:
         settings["infected"] = [x.name for x in model.infected or ()]
+    if arguments.time is not None:
+        settings["time"] = arguments.time
+        model = load_model(
+            argparse.Namespace(**vars(arguments) | {"time": None})
+        )  # the report has the model's own name
     return own.build(locate(arguments.model), model.name, arguments.out, settings, note)
 
 

@@ -24,14 +24,15 @@ _MARKS = {
 def bifurcation(found: Curves, show: Any = None, ax: Axes | None = None, against: str | None = None) -> Axes:
     """Draw the equilibria, solid where stable and dashed where not.
 
-    `show` is a state or a list of states, by default the last infected one.
+    `show` is a state or a list of states, by default the last infected one, or against R0 the most infectious.
     """
     if against not in (None, "R0"):
         raise InputError(f"a diagram is drawn against its parameter or against 'R0', not against {against!r}")
     if against and found.r0 is None:
         raise AnalysisError(f"there is no R0 that only rises or only falls with {found.parameter} in this range")
     model, ax = found.model, ax or panels()[1][0]
-    show = (model.infected or model.states)[-1] if show is None else show
+    if show is None:
+        show = found.infectious if against else (model.infected or model.states)[-1]
     shown = [model.symbols(str(x)) for x in (show if isinstance(show, list | tuple) else [show])]
 
     def across(values: Any) -> Any:
@@ -45,6 +46,7 @@ def bifurcation(found: Curves, show: Any = None, ax: Axes | None = None, against
             name = ("stable" if stable else "unstable") if len(shown) == 1 else described(model, x) if stable else "_"
             look: dict[str, Any] = {"linestyle": "-" if stable else "--", "linewidth": 1.9 if stable else 1.1}
             ax.plot(across(rows[:, 0]), rows[:, column], color=colour(model, x), label=name, **look)
+    for column in (1 + model.states.index(x) for x in shown):
         for kind, row in found.marks:
             ax.plot(across(row[0]), row[column], "k" + _MARKS[kind][0], markersize=5, label=_MARKS[kind][1], zorder=4)
     ax.set_ylabel(described(model, shown[0]) if len(shown) == 1 else "equilibrium")

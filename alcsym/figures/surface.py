@@ -15,7 +15,7 @@ from alcsym.text.typeset import latex
 
 @with_legend
 def contours(found: Surface, ax: Axes | None = None) -> Axes:
-    """Blue below R0 = 1 and red above, with labelled contours. It is blank where R0 does not exist."""
+    """Blue below R0 = 1 and orange above, with labelled contours. It is blank where R0 does not exist."""
     ax = ax or panels()[1][0]
     (first, across), (second, up) = found.axes.items()
     low, usual, high = np.nanquantile(found.r0, [0, 0.9, 1])  # R0 may be unbounded at an edge
@@ -28,7 +28,8 @@ def contours(found: Surface, ax: Axes | None = None) -> Axes:
     ax.contourf(across, up, found.r0, [*levels, 2 * max(high, levels[-1])], colors=shades)
     if thin := [level for level in levels if low < level < high and level != 1]:
         lines = ax.contour(across, up, found.r0, thin, colors="#555555", linewidths=0.5)
-        ax.clabel(lines, fmt="%g", fontsize=8.5, colors="k")
+        for label in ax.clabel(lines, fmt="%g", fontsize=8.5, colors="k"):
+            label.set_clip_on(False)  # or 0.25 at an edge would read 0.2
     if low < 1 < high:
         ax.contour(across, up, found.r0, [1], colors="k", linewidths=2)
         ax.plot([], [], "k", linewidth=2, label="$R_0 = 1$")

@@ -10,17 +10,22 @@ from typing import Any
 
 from alcsym.errors import InputError
 from alcsym.reports import papers
+from alcsym.reports.manuscript import manuscript
 from alcsym.reports.staging import recorded, staging
 from alcsym.reports.steps import MIME
 
 
 def build(source: Path, title: str, out: Path, settings: Mapping[str, Any], progress: Callable[[str], None]) -> Path:
     """Run the template on a copy of the model file, so that the notebook in `out` can be run again as it is."""
+    import nbformat
+
     from alcsym.reports import pages
     from alcsym.reports.execute import Job, execute
 
     name = re.sub(r"[^\w-]", "_", source.stem) + (".xml" if source.suffix.lower() in (".xml", ".sbml") else ".toml")
-    with staging(out, ["index.html", "analysis.ipynb", *pages.ASSETS], progress) as stage:
+    if title.startswith(source.stem) and Path(name).stem != source.stem:  # the copy would be named after its own file
+        settings = {**settings, "title": title}
+    with staging(out, ["index.html", "analysis.ipynb", "analysis.tex", *pages.ASSETS], progress) as stage:
         copy, written = out / name, recorded(out)
         theirs = copy.exists() and name not in written
         if theirs and copy.read_bytes() != source.read_bytes():
@@ -29,7 +34,10 @@ def build(source: Path, title: str, out: Path, settings: Mapping[str, Any], prog
             raise InputError(f"{out} holds the papers' reports. Choose another --out")
         shutil.copyfile(source, stage / name)
         execute([Job("analysis", papers.NOTEBOOKS / "template.ipynb", {"source": name, **settings})], stage, progress)
-        (stage / "index.html").write_text(pages.model_page(stage / "analysis.ipynb", title), encoding="utf-8")
+        notebook = nbformat.read(stage / "analysis.ipynb", as_version=4)
+        section = manuscript(notebook, "analysis", title)
+        (stage / "analysis.tex").write_text(section, encoding="utf-8")
+        (stage / "index.html").write_text(pages.model_page(notebook, "analysis", title, section), encoding="utf-8")
         pages.write_assets(stage)
         if theirs:  # the user's own file must not become ours
             (stage / name).unlink()

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import nbformat
@@ -15,6 +16,7 @@ from nbconvert.filters import markdown2html
 from pygments.formatters import HtmlFormatter
 
 from alcsym.reports.claims import VERDICTS, tally
+from alcsym.reports.manuscript import sections
 from alcsym.reports.papers import Paper
 from alcsym.reports.staging import MARK
 
@@ -35,9 +37,9 @@ _ENVIRONMENT.filters |= {
 }
 
 
-def _page(template: str, notebook: Path, name: str, links: Mapping[str, str], **parts: object) -> str:
+def _page(template: str, notebook: Any, name: str, links: Mapping[str, str], **parts: object) -> str:
     exporter = HTMLExporter(template_file=str(_TEMPLATES / "cells.j2"))
-    body, _ = exporter.from_notebook_node(nbformat.read(notebook, as_version=4), resources={"paper": name})
+    body, _ = exporter.from_notebook_node(notebook, resources={"paper": name})
     body = body.replace("<table>", '<div class="wide"><table>').replace("</table>", "</table></div>")
     body = re.sub(  # a link to another notebook leads to its page, or is plain text if that was not built
         r'<a href="([\w-]+\.ipynb)(#[^"]*)?">(.*?)</a>',
@@ -50,11 +52,14 @@ def _page(template: str, notebook: Path, name: str, links: Mapping[str, str], **
 
 
 def paper_page(paper: Paper, links: Mapping[str, str]) -> str:
-    return _page("paper.html", paper.path, paper.name, links, paper=paper)
+    return _page("paper.html", nbformat.read(paper.path, as_version=4), paper.name, links, paper=paper)
 
 
-def model_page(notebook: Path, title: str) -> str:
-    return _page("model.html", notebook, notebook.stem, {}, title=title)
+def model_page(notebook: Any, name: str, title: str, latex: str) -> str:
+    """The page leaves out the headings under which nothing was shown, and has all its `latex` at the end."""
+    filled = (cells for cells in sections(notebook.cells) if any(cell.get("outputs") for cell in cells))
+    shown = nbformat.v4.new_notebook(cells=[cell for cells in filled for cell in cells], metadata=notebook.metadata)
+    return _page("model.html", shown, name, {}, title=title, latex=latex)
 
 
 def index_page(papers: Sequence[Paper]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
 import pickle
 import warnings
@@ -12,11 +13,14 @@ import cloudpickle
 import sympy as sp
 
 from alcsym.algebra.signs import sign
-from alcsym.analysis.limits.budget import OutOfMemory, Unfinished, within
-from alcsym.analysis.threshold.r0 import Reproduction
+from alcsym.analysis.limits.budget import OutOfMemory, OutOfTime, Unfinished, within
+from alcsym.analysis.threshold.r0 import R0, Reproduction
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.core import Model, formulas
-from alcsym.text.markup import Page, Shown, escape
+from alcsym.model.expressions import expression
+from alcsym.model.parts import TIME
+from alcsym.reports.findings import Findings
+from alcsym.text.markup import Page, Sentence, Shown, decimal, escape
 
 MIME = "application/vnd.alcsym.steps+json"
 
@@ -29,10 +33,24 @@ class _Formula(Shown):
         page.equations([(sp.Symbol(self.name), self.value)])
 
 
-def _work(function: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]) -> tuple[str, str, Any]:
+class _Words(Shown):
+    def __init__(self, text: str | Sentence) -> None:
+        self.text = text
+
+    def _describe(self, page: Page) -> None:
+        page.say(page.words(self.text) if isinstance(self.text, str) else page.sentence(self.text))
+
+
+def _show(result: Shown) -> None:
+    from IPython.display import Markdown, display
+
+    display(Markdown(result._repr_markdown_()), metadata={"latex": result.latex()})
+
+
+def _work(function: Callable[..., Any], arguments: Any, options: dict[str, Any], show: bool) -> tuple[str, str, Any]:
     result = function(*arguments, **options)
     shown = _Formula("J" if result.is_Matrix else "f", result) if isinstance(result, sp.Basic) else result
-    texts = (shown._repr_markdown_(), shown.latex()) if isinstance(shown, Shown) else ("", "")
+    texts = (shown._repr_markdown_(), shown.latex()) if show and isinstance(shown, Shown) else ("", "")
     try:
         return *texts, cloudpickle.dumps(result)
     except (pickle.PicklingError, AttributeError, TypeError):
@@ -53,22 +71,32 @@ class Steps(Shown):
     def __init__(self, seconds: float = 15) -> None:
         self.seconds = seconds
         self.record: dict[str, str] = {}
+        self._notes: list[Sentence] = []
+        self._opening: Any = None
 
     def run(self, title: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Show ``function(*arguments)`` with its LaTeX, and return it. Otherwise show the reason, and return None."""
+        return self._step(title, function, arguments, options, show=True)
+
+    def find(self, title: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """As `run`, but the result is not shown."""
+        return self._step(title, function, arguments, options, show=False)
+
+    def _step(self, title: str, function: Callable[..., Any], arguments: Any, options: Any, show: bool) -> Any:
         from IPython.display import HTML, Markdown, display
 
         limit = {"seconds": None} if "seconds" in (getattr(function, "__kwdefaults__", None) or ()) else {}
         advice = "Allow more seconds, or simplify the model."
         try:
-            text, source, stored = within(self.seconds, advice, _work, function, arguments, options | limit)
+            text, source, stored = within(self.seconds, advice, _work, function, arguments, limit | options, show)
         except Exception as error:
             self._stopped(title, error)
             return None
         self.record[title] = "done"
         if text:
-            display(Markdown(text))
-            display(HTML(f'<details class="code"><summary>LaTeX</summary><pre>{html.escape(source)}</pre></details>'))
+            display(Markdown(text), metadata={"latex": source})
+            folded = f'<details class="code"><summary>LaTeX</summary><pre>{html.escape(source)}</pre></details>'
+            display(HTML(folded), metadata={"folded": True})
         if stored is not None:
             return pickle.loads(stored)
         # Exact algebraic numbers cannot leave the helper process, but now they are known to be quick to find.
@@ -84,6 +112,63 @@ class Steps(Shown):
             self.record[title] = "done"
         except Exception as error:
             self._stopped(title, error)
+
+    def begin(self, title: str) -> None:
+        """Show a title, and under it keep a place for `conclude` to fill."""
+        from IPython.display import Markdown, display
+
+        display(Markdown(f"# {escape(title)}"))
+        self._opening = display(Markdown("The findings will appear here when the last step has run."), display_id=True)
+
+    def conclude(self, *results: Any) -> None:
+        """Put the findings where `begin` kept their place. The `results` come in the template's order."""
+        from IPython.display import Markdown, display
+
+        late = (Unfinished.status, OutOfTime.status, OutOfMemory.status)
+        found = Findings(self._notes, [title for title, end in self.record.items() if end in late], *results)
+        try:
+            text, source = found._repr_markdown_(), found.latex()
+        except Exception as error:
+            self._stopped("Findings", error)
+            text, source = "The findings could not be summed up, as the end of this page explains.", ""
+        show = display if self._opening is None else self._opening.update
+        show(Markdown(f"## Findings\n\n{text}"), metadata={"latex": source, "findings": True})
+
+    def steady(self, model: Model, time: Any = None) -> Model | None:
+        """The model whose equilibria are sought: frozen at `time`, and without states that only count. Both are noted.
+
+        It is None if the model depends on the time, and none is given.
+        """
+        timed = model.phases or any(formula.has(TIME) for formula in formulas(model))
+        if timed and time is None:
+            self.record["Equilibria and R0"] = "not asked for"
+            self._note(
+                "The model depends on the time, so its equilibria and ", R0, " were not sought. To analyse it with its "
+                "rates held as they are at a time T, add --time T to the command, or set time in the notebook."
+            )  # fmt: skip
+            return None
+        if timed:
+            model, moment = model.frozen(time), expression(time)
+            self._note(
+                "The rates are frozen as they are at the time ", decimal(moment) if moment.is_number else moment,
+                ", in all but the time series. What holds for the frozen model need not hold for the real one."
+            )  # fmt: skip
+        with contextlib.suppress(InputError):  # nothing would be left
+            kept = model.without()
+            if aside := tuple(x for x in model.states if x not in kept.states):
+                ending = " only count, and are" if aside[1:] else " only counts, and is"
+                self._note("The states " if aside[1:] else "The state ", aside, f"{ending} set aside in the analysis.")
+            return kept
+        return model
+
+    def say(self, *paragraphs: str) -> None:
+        """Show plain text, which is also part of the report's LaTeX."""
+        for text in paragraphs:
+            _show(_Words(text))
+
+    def _note(self, *sentence: Any) -> None:
+        self._notes.append(sentence)
+        _show(_Words(sentence))
 
     def _stopped(self, title: str, error: Exception) -> None:
         """Only a refusal says something about the model. Any other end of a step is named for what it is."""
@@ -103,7 +188,8 @@ class Steps(Shown):
         display(Markdown(f"> **{escape(title)}: {status}.** {escape(reason[:1].upper() + reason[1:].rstrip('.'))}."))
 
     def _describe(self, page: Page) -> None:
-        page.table(["step", "outcome"], ([page.words(title), status] for title, status in self.record.items()))
+        titles = {end: [title for title in self.record if self.record[title] == end] for end in self.record.values()}
+        page.table(["outcome", "steps"], ([end, page.words("; ".join(names))] for end, names in titles.items()))
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         return {MIME: self.record}

@@ -1,4 +1,5 @@
 from itertools import combinations
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -7,6 +8,7 @@ from matplotlib.colors import to_hex
 
 import alcsym
 from alcsym import Model, plot
+from alcsym.analysis.parametric import curves
 from alcsym.analysis.threshold.surface import r0_surface
 from alcsym.figures.elasticities import bars
 from alcsym.figures.page import PALETTE, add_legend, colour
@@ -100,3 +102,16 @@ def test_r0_over_two_parameters_follows_a_parameter_that_is_a_formula():
     (threshold,) = (lines for lines in ax.collections if list(lines.levels) == [1])
     x, y = threshold.get_paths()[0].vertices.T
     assert 0.75 * x == pytest.approx(y, abs=up[1])  # within a cell of the grid
+
+
+def test_the_quick_curves_are_those_of_the_exact_equilibria(monkeypatch):
+    model, calls = alcsym.load(Path(__file__).parents[1] / "journal/heroin.toml"), []
+    monkeypatch.setattr(curves, "equilibria", lambda at: calls.append(at) or alcsym.equilibria(at))
+    found = curves.trace(model, {"beta1": (0, 0.68)}, derivation=alcsym.derive(model))
+    assert len(calls) == 2 and sorted(stable for stable, _ in found.lines) == [False, False, True, True]
+    fold, _ = alcsym.bifurcations(model, beta1=(0, 0.68), seconds=None)
+    assert sum(rows[0, 0] == pytest.approx(float(fold.value), rel=1e-5) for _, rows in found.lines) == 2
+    for stable, rows in found.lines:
+        value, *point = rows[len(rows) // 2]
+        exact = [(list(e.values.values()), e.stability == "stable") for e in alcsym.equilibria(model.at(beta1=value))]
+        assert (pytest.approx(point), stable) in exact

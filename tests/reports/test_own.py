@@ -1,4 +1,6 @@
 import json
+import shutil
+import subprocess
 
 import nbformat
 import pytest
@@ -10,6 +12,7 @@ from alcsym.reports import papers
 from alcsym.reports.staging import MARK
 from alcsym.reports.steps import MIME, Steps, default_range
 from alcsym.simulation.trajectory import horizon
+from alcsym.text.markup import Manuscript
 
 MODEL = """name = '<script>alert(1)</script> $x$ {{ 7*7 }}'
 states = ["S", "I"]
@@ -40,12 +43,39 @@ def report(folder, text, *flags):
     return cells[-1]["outputs"][0]["data"][MIME], (folder / "out/index.html").read_text(encoding="utf-8")
 
 
+def opening(page):
+    """What stands under the first heading after the title."""
+    heading, _, text = page.partition("</h1>")[2].split("<h2")[1].partition("</h2>")
+    assert "Findings" in heading
+    return text
+
+
+def compiles(section, folder):
+    """Where there is a pdflatex, it must accept the section."""
+    assert section.isascii()
+    if shutil.which("pdflatex"):
+        document = (
+            rf"\documentclass{{article}}\usepackage{{amsmath,graphicx}}\begin{{document}}{section}\end{{document}}"
+        )
+        (folder / "paper.tex").write_text(document, encoding="utf-8")
+        run = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper"], cwd=folder, capture_output=True)
+        assert run.returncode == 0, run.stdout.decode(errors="replace")
+
+
 def test_a_report_has_every_step_and_keeps_text_as_text(tmp_path):
     steps, page = report(tmp_path, MODEL, "--vary", "beta=0:3", "--vary", "mu=0:1")
     assert set(steps.values()) == {"done"} and {"R0", "Bifurcation diagram", "Phase diagram"} <= set(steps)
     assert r"\frac{\beta}{\mu}" in page
     assert "<script>alert" not in page and "<img src=x" not in page and "&lt;script&gt;alert" in page
-    assert (tmp_path / "out/figures/analysis/regions.pdf").exists()
+    figures = {path.stem for path in (tmp_path / "out/figures/analysis").glob("*.pdf")}
+    assert figures == {"flows", "series", "elasticities", "r0", "bifurcations_r0", "bifurcations", "regions"}
+    assert "&lt;script&gt;alert" in page.partition("<h1")[2].partition("</h1>")[0]
+    findings = opening(page)
+    assert "R_{0} = 4$" in findings and "two equilibria" in findings and "forward" in findings
+    assert r"infection-free one is unstable; the endemic one with $I \approx 0.75$ is stable" in findings
+    section = (tmp_path / "out/analysis.tex").read_text(encoding="utf-8")
+    assert 'href="analysis.tex"' in page and section.count(r"\section") == 1 and r"\frac{\beta}{\mu}" in section
+    compiles(section, tmp_path / "out")
 
 
 def test_a_rate_that_is_not_rational_is_named_and_an_edited_notebook_is_kept(tmp_path):
@@ -72,13 +102,38 @@ flows = [
 
 
 def test_the_infected_states_reach_the_steps_of_a_report(tmp_path):
-    steps, _ = report(tmp_path, STRAINS, "--infected", "A")
+    steps, page = report(tmp_path, STRAINS, "--infected", "A")
     cells = json.loads((tmp_path / "out/analysis.ipynb").read_text(encoding="utf-8"))["cells"]
     shown = {name: str(c["outputs"]) for c in cells for name in steps if f'run("{name}"' in "".join(c["source"])}
     assert 'infected = ["A"]\n' in [line for cell in cells for line in cell["source"]]
-    assert {steps[name] for name in ("R0", "Elasticities", "Branches", "Direction at R0 = 1")} == {"done"}
+    assert {steps[name] for name in ("R0", "Elasticities", "Endemic equilibria", "Direction at R0 = 1")} == {"done"}
     assert "frac{c}{g}" in shown["R0"] and "$g$" in shown["Elasticities"] and "$h$" not in shown["Elasticities"]
-    assert "c &= g" in shown["Direction at R0 = 1"]
+    assert "as $c$ passes 2 " in opening(page)
+
+
+SEASONAL = """states = ["S", "I", "D"]
+parameters = { b = 2, a = 0.5, m = 1 }
+initial = { S = 0.9, I = 0.1 }
+equations = { S = "m - b*(1 + a*cos(t))*S*I - m*S", I = "b*(1 + a*cos(t))*S*I - 2*m*I", D = "m*I" }
+"""
+
+
+def test_a_model_that_depends_on_time_is_frozen_when_that_is_asked_for(tmp_path):
+    steps, page = report(tmp_path, SEASONAL)
+    assert "--time T" in opening(page) and "Local stability" not in page and "failed" not in steps.values()
+    series = (tmp_path / "out/figures/analysis/series.png").read_bytes()
+    steps, page = report(tmp_path, SEASONAL, "--time", "0")
+    assert all(text in opening(page) for text in ("frozen", "$D$ only counts", "R_{0} = 1.5$", "two equilibria"))
+    assert (tmp_path / "out/figures/analysis/series.png").read_bytes() == series
+
+
+def test_the_latex_of_odd_names_compiles(tmp_path):
+    flows = [(None, "S_", "Λ"), ("S_", "Ié", "β_0_x*S_*Ié"), ("Ié", "Ж", "a__b*Ié"), ("S_", None, "ο*S_")]
+    model = alcsym.Model.from_flows(flows, name=r"é ą 中 50% $x_1 & #^~ \input{a} β [b] <i> | -3")
+    page = Manuscript(rich=True)
+    page.table(["a", "b"], [["[x]", "undecided: x_1^2 < 0"], ["* 1e-05", "-2"]])
+    assert r"$1 \times 10^{-5}$" in str(page) and "$-2$" in str(page)
+    compiles("\n\n".join([model.latex(), alcsym.r0(model).latex(), str(page)]), tmp_path)
 
 
 def test_a_report_is_delivered_when_a_step_fails(tmp_path, monkeypatch, capsys):

@@ -15,8 +15,8 @@ from scipy.optimize import linear_sum_assignment
 from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.parametric.bifurcations import Bifurcations
 from alcsym.analysis.parametric.family import read_ranges
-from alcsym.analysis.threshold.r0 import threshold_of
-from alcsym.analysis.threshold.surface import held, in_floats, r0_along
+from alcsym.analysis.threshold.r0 import r0, threshold_of
+from alcsym.analysis.threshold.surface import held, in_floats, most_infectious, r0_along
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.conservation import on_level_set
 from alcsym.model.core import Model, unfolded
@@ -30,6 +30,7 @@ class Curves:
     """Each of the `lines` is stable or not, and has rows of the `parameter` and the states. `marks` are bifurcations.
 
     `r0` has a row of values of the parameter and one of R0 there, or is None unless R0 only rises or only falls.
+    `infectious` is the state that is drawn against it, unless another is asked for.
     """
 
     model: Model
@@ -38,6 +39,7 @@ class Curves:
     lines: list[tuple[bool, np.ndarray]]
     marks: list[tuple[str, np.ndarray]]
     r0: np.ndarray | None
+    infectious: sp.Symbol | None
 
     def plot(self, show: Any = None, ax: Any = None, *, against: str | None = None) -> Any:
         """Draw the state or states `show` against the parameter, or near the threshold `against` "R0"."""
@@ -80,17 +82,17 @@ def trace(model: Model, ranges: Mapping[Any, Any], found: Bifurcations | None = 
     samples = samples or sampled(solve, 90 if found is not None else 40, 7)
     if not (lines := _joined(samples)):
         raise AnalysisError("no isolated equilibria were found in this range")
-    return Curves(model, p, (low, high), lines, marks, _r0(model, p, np.array([value for value, _ in samples])))
+    return Curves(model, p, (low, high), lines, marks, *_r0(model, p, np.array([value for value, _ in samples])))
 
 
-def _r0(model: Model, p: sp.Symbol, values: np.ndarray) -> np.ndarray | None:
+def _r0(model: Model, p: sp.Symbol, values: np.ndarray) -> tuple[np.ndarray | None, sp.Symbol | None]:
     try:
-        table = np.array([values, r0_along(model, [p])(values)])
+        table, infectious = np.array([values, r0_along(model, [p])(values)]), most_infectious(r0(model))
     except (AnalysisError, InputError):
-        return None
+        return None, None
     table = table[:, ~np.isnan(table[1])]
     steps = np.diff(table[1])
-    return table if len(steps) and steps.any() and ((steps >= 0).all() or (steps <= 0).all()) else None
+    return table if steps.any() and ((steps >= 0).all() or (steps <= 0).all()) else None, infectious
 
 
 def _crowded(cuts: list[float], count: int) -> Iterator[float]:

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from alcsym.analysis.parametric.family import read_ranges
-from alcsym.analysis.threshold.r0 import threshold_of
+from alcsym.analysis.threshold.r0 import Reproduction, threshold_of
 from alcsym.errors import AnalysisError
 from alcsym.model.core import Model, unfolded
 
@@ -40,6 +40,12 @@ def held(model: Model, free: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
     return given
 
 
+def most_infectious(found: Reproduction) -> sp.Symbol:
+    """The infected state in which one case causes new ones at the highest rate. Without values, the last."""
+    F = found._valued[0]
+    return found.infected[-1 if F.free_symbols else max(range(F.cols), key=lambda j: (float(sum(F.col(j))), j))]
+
+
 def r0_along(model: Model, free: Sequence[sp.Symbol]) -> Callable[..., np.ndarray]:
     """The spectral radius of F V⁻¹ for arrays of the `free` parameters.
 
@@ -51,20 +57,20 @@ def r0_along(model: Model, free: Sequence[sp.Symbol]) -> Callable[..., np.ndarra
     if any(m.has(*model.states) for m in (found.F, found.V)):
         raise AnalysisError(f"the {model.contagion}-free state has no formula, so R0 cannot be followed")
     values, n = held(special, free), found.F.rows
-    state = [size for size in found.state.values() if not size.has(*model.states)]
+    state = [size for size in found.state.values() if not size.has(*model.states)] or [sp.S.Zero]
     entries = in_floats([e.xreplace(values) for e in (*found.F, *found.V, *state)], free)
 
-    def radius(row: np.ndarray) -> float:
-        F, V = row[: 2 * n * n].reshape(2, n, n)
-        try:
-            stays = np.linalg.inv(V)
-            if any(part.size and part.min() < -1e-9 * abs(part).max() for part in (F, stays, row[2 * n * n :])):
-                return np.nan
-            return float(abs(np.linalg.eigvals(F @ stays)).max())
-        except np.linalg.LinAlgError:  # V is singular, or an entry is undefined
-            return np.nan
+    def radius(*points: Any) -> np.ndarray:
+        table = entries(*points)
+        F, V = (table[..., k * n * n : (k + 1) * n * n].reshape(*table.shape[:-1], n, n) for k in (0, 1))
+        valid = ~np.isnan(table).any(axis=-1) & (np.linalg.slogdet(np.nan_to_num(V))[0] != 0)
+        F, V = (np.where(valid[..., None, None], matrix, np.eye(n)) for matrix in (F, V))
+        stays = np.linalg.inv(V)
+        for part in (m.reshape(*table.shape[:-1], -1) for m in (F, stays, table[..., 2 * n * n :])):
+            valid &= part.min(axis=-1, initial=0) >= -1e-9 * abs(part).max(axis=-1, initial=0)
+        return np.where(valid, abs(np.linalg.eigvals(F @ stays)).max(axis=-1), np.nan)
 
-    return lambda *points: np.apply_along_axis(radius, -1, entries(*points))
+    return radius
 
 
 @dataclass(frozen=True)
@@ -134,11 +140,9 @@ def _chosen(model: Model, taken: list[sp.Symbol]) -> dict[sp.Symbol, tuple[float
 
 
 def _vital(model: Model) -> set[sp.Symbol]:
-    """The parameters of inflows and of the total, and those in the equation of nearly every state, as death is."""
-    empty = dict.fromkeys(model.states, 0)
+    """The parameters of inflows and of the total, and those that take one share from most states, as death does."""
     terms = (term for rate in model.odes.values() for term in sp.Add.make_args(rate))
-    inflows = [term for term in terms if not term.has(*empty)]
-    everywhere = {
-        p for p in model.parameters if sum(rate.has(p) for rate in model.odes.values()) > max(2, len(empty) - 1)
-    }
-    return everywhere | sp.Tuple(*inflows, model.total or 0).free_symbols
+    inflows = [term for term in terms if not term.has(*model.states)]
+    losses = {p: sum(rate.has(p) and rate.diff(p) == -x for x, rate in model.odes.items()) for p in model.parameters}
+    deaths = {p for p, count in losses.items() if count > max(1, len(model.states) / 2)}
+    return deaths | sp.Tuple(*inflows, model.total or 0).free_symbols
