@@ -73,7 +73,8 @@ class Abbreviations:
     def known(self, formula: sp.Expr) -> sp.Symbol | None:
         """The name that already stands for this formula, if there is one."""
         symbols = self.written_out(formula).free_symbols
-        alike = (name for name in self.formulas if self.written_out(name).free_symbols == symbols)
+        ordered = sorted(self.formulas, key=self.brackets.__contains__)
+        alike = (name for name in ordered if self.written_out(name).free_symbols == symbols)
         return next((name for name in alike if self.equal(name, formula)), None)
 
     def name(self, name: str, formula: sp.Expr) -> sp.Expr:

@@ -15,7 +15,7 @@ from alcsym.algebra.signs import sign_at
 from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.descartes import possible_counts
 
-_ROUNDS = 12
+_ROUNDS = 25
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _witness(
 ) -> dict[sp.Symbol, sp.Expr] | None:
     """Parameters at which the coefficients have the `chosen` signs, checked exactly.
 
-    Floats suggest them. If no random sample will do, the next are drawn round the one that came closest.
+    Floats suggest them. If no random sample will do, the next are drawn round the tenth that came closest.
     """
     free = sorted({p for c in coefficients for p in names.written_out(c).free_symbols}, key=str)
     given, random = {p: names.sampled(p) for p in free}, np.random.default_rng(0)
@@ -74,12 +74,13 @@ def _witness(
             point = names.sample(best, coefficients, given)
             exact = tuple(sign_at(c.xreplace(point), {}) for c in coefficients)
             return {p: point[p] for p in free} if exact == chosen else None
+        parents = random.choice(np.argsort(-closeness)[: len(closeness) // 10], len(closeness))
         for p, values in given.items():
-            step = np.exp(random.normal(size=len(values)) * np.linspace(0.05, 1.5, len(values)))
-            odds = values[best] / (1 - values[best]) * step if p in names.model.fractions else None
-            given[p] = (
-                np.clip(values[best] * step, 1e-6, 1e6) if odds is None else np.clip(odds / (1 + odds), 1e-4, 0.9999)
-            )
+            step = np.exp(random.normal(size=len(parents)) * 10 ** random.uniform(-2, 0.7, len(parents)))
+            if p in names.model.fractions:
+                given[p] = np.clip(1 / (1 + step * (1 / values[parents] - 1)), 1e-4, 1 - 1e-4)
+            else:
+                given[p] = np.clip(values[parents] * step, 1e-6, 1e6)
     return None
 
 

@@ -14,6 +14,7 @@ from alcsym.text.markup import length
 
 _LONGEST = 20  # symbols in the elasticity of an abbreviation, beyond which that gets a name of its own
 MOST_GROUPS = 4  # beyond this, the weights are cofactors of pages
+MOST_SYMBOLS = 900  # in all the formulas together, beyond which only their values are shown
 
 
 def elasticities(names: Abbreviations, threshold: Routes) -> dict[sp.Symbol, sp.Expr]:

@@ -205,14 +205,14 @@ def in_r0(names: Abbreviations, family: Family, known: Gap | None) -> Family:
     flip = names.sign(plain[0]) or (scale is not None and names.sign(scale)) or 1
     plain = tuple(flip * c for c in plain)
     options = [list(map(names.shortest, plain))]
+    if known and known.lever is not None and not any(sp.denom(c).has(known.lever) for c in plain):
+        # the terms without transmission, and those with it: as they are, or in R0
+        without = [sp.sympify(c.xreplace({known.lever: sp.S.Zero})) for c in plain]
+        for change in ({}, {known.lever: known.lever_in_r0}):
+            within = (sp.sympify((c - rest).xreplace(change)) for c, rest in zip(plain, without, strict=True))
+            options.insert(0, list(map(sp.Add, map(names.shortest, without), map(names.shortest, within))))
     if known and scale is not None:
-        options[0][-1] = sp.Mul(names.shortest(flip * scale), known.named)
-        if known.lever is not None and not scale.has(known.lever):
-            without = [sp.sympify(c.xreplace({known.lever: sp.S.Zero})) for c in plain[:-1]]
-            within = [
-                (c - rest).xreplace({known.lever: known.lever_in_r0}) for c, rest in zip(plain, without, strict=False)
-            ]
-            options.insert(0, [*map(sp.Add, map(names.shortest, without), map(names.shortest, within)), options[0][-1]])
+        options = [[*option[:-1], sp.Mul(names.shortest(flip * scale), known.named)] for option in options]
     best = min(options, key=names.cost)
     shared = set.intersection(*(set(sp.Mul.make_args(c)) for c in best if c != 0))
     common = sp.Mul(*(part for part in shared if names.sign(part) == 1))

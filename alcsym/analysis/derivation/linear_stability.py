@@ -147,7 +147,8 @@ def endemic(
         if relations is None or plain.proved or len(part) > _LARGEST:
             return plain
         related = _block(names, members, relations(block))
-        if related.coefficients is None and plain.coefficients is not None:
+        sizes = [sum(map(length, b.coefficients)) if b.coefficients else math.inf for b in (plain, related)]
+        if 2 * sizes[0] < sizes[1]:
             return Block(plain.states, plain.coefficients, related.proved)
         return related
 

@@ -74,6 +74,7 @@ def reduce(
 
     # A state whose equation holds no force is a fixed combination of others, as R = g I / k is.
     steps: Formulas = {}
+    written = dict(rates)
     for x in (x for x in reversed(model.states) if x not in replaced):
         if not rates[x].has(*forces) and names.sign(slope := factor(rates[x].diff(x))) == -1:
             inflow = _collected(rates.pop(x), model.states, factor, without=x)
@@ -101,7 +102,7 @@ def reduce(
         formula = plain(formula).replace(is_linear, lambda total: _size(names, total, laws) or total)
         return sp.sympify(formula.replace(is_linear, in_the_rest).xreplace(solved))
 
-    equations = [in_the_rest(rate) for rate in rates.values()]
+    equations = [in_the_rest(written[x]) for x in left]
     zero = dict.fromkeys(left, sp.S.Zero)
     system = sp.Matrix([[*(e.diff(x) for x in left), -e.xreplace(zero)] for e in equations])
     ring = Ring(forces, system)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import sympy as sp
 
@@ -22,7 +22,7 @@ from alcsym.analysis.forces import LinearForm
 from alcsym.analysis.threshold.r0 import Reproduction, largest_root
 from alcsym.errors import unknown
 from alcsym.model.conservation import Law
-from alcsym.text.markup import Page, Shown
+from alcsym.text.markup import Page, Shown, length
 
 
 @dataclass(frozen=True)
@@ -132,9 +132,19 @@ class Derivation(Shown):
     @cached_property
     def endemic(self) -> tuple[Endemic, ...]:
         names, reduction, found = self._work.names, self._work.reduction, []
+        shortest = cache(names.shortest)
+
+        def brief(product: sp.Expr) -> sp.Expr:
+            powers = (part.as_base_exp() for part in sp.Mul.make_args(product))
+            return names.shown(
+                sp.Mul(*((shortest(b) if b.is_Add and 8 < length(b) < 200 else b) ** k for b, k in powers))
+            )
+
         for family in self._work.families or ():
             point = family.point if reduction is None else reduction.point
-            point = {x: names.shown(sp.sympify(value.xreplace(family.forces))) for x, value in point.items()}
+            point = {
+                x: brief(value).xreplace({q: brief(e) for q, e in family.forces.items()}) for x, value in point.items()
+            }
             found.append(
                 Endemic(family.variable, tuple(map(names.shown, family.coefficients)), point, family, self._work)
             )

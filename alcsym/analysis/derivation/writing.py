@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import sympy as sp
 
 from alcsym.algebra.ring import factor
+from alcsym.analysis.derivation.chain_rule import MOST_SYMBOLS
 from alcsym.analysis.derivation.linear_stability import Block, Spectrum
 from alcsym.analysis.discriminant import discriminant
 from alcsym.analysis.routh_hurwitz import routh_hurwitz
@@ -178,9 +180,13 @@ class _Writer:
             return
         self.say("An elasticity is the relative change in {} for a relative change in one parameter.", self.R0)
         rows = [[self.page.math(p), self.page.math(formula), self.value(formula) or ""] for p, formula in found.items()]
-        columns = 3 if all(value for _, _, value in rows) else 2
-        self.page.table(["parameter", "elasticity", "value"][:columns], (row[:columns] for row in rows))
-        self.define(found.values())
+        valued = all(value for _, _, value in rows)
+        formulas = not valued or self.names.cost(found.values()) <= MOST_SYMBOLS
+        shown = [True, formulas, valued]
+        self.page.table(
+            list(compress(["parameter", "elasticity", "value"], shown)), (list(compress(r, shown)) for r in rows)
+        )
+        self.define(found.values() if formulas else ())
 
     def endemic(self) -> None:
         reduction, forces = self.work.reduction, self.work.form.forces

@@ -64,11 +64,11 @@ class Elasticities(Shown, Mapping[sp.Symbol, sp.Expr]):
         if self._short is None:
             shown = self.exact
         elif (short := self._short()) is not None:
-            names, shown = short
-            if all(length(names.written_out(e)) <= _PLAIN for e in shown.values()):
+            names, brief = short
+            if all(length(names.written_out(e)) <= _PLAIN for e in brief.values()):
                 shown = self.exact
-            else:
-                shown, where = {p: names.shown(e) for p, e in shown.items()}, names.used(shown.values())
+            elif not self.numbers or names.cost(brief.values()) <= chain_rule.MOST_SYMBOLS:
+                shown, where = {p: names.shown(e) for p, e in brief.items()}, names.used(brief.values())
         formulas = not all(value.is_number for value in shown.values())
         header = ["parameter", f"elasticity of {page.math(self.quantity)}", "value"]
         values = {p: decimal(value, 4) for p, value in self.numbers.items()}
