@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, count, pairwise
 from typing import TypeAlias
 
@@ -18,7 +19,7 @@ Layers: TypeAlias = Sequence[flint.fmpq_poly]  # the coefficients of an outer va
 Cell = tuple[int, int]  # a strip, counted from the left, and a cell in it, counted from below
 Link = tuple[Cell, Cell, int | None]  # cells that share an edge, and the number of the curve that it lies on, if any
 _NEAR = Q(1, 2**32)  # how close to its edge, relative to its width, a strip's cells are first compared with the next
-_SHIFT = flint.fmpz_poly([1, 1])
+_SHIFT, _ZERO = flint.fmpz_poly([1, 1]), flint.fmpz(0)
 
 
 @dataclass
@@ -30,19 +31,24 @@ class Crossing:
     low: Q
     high: Q
 
+    @cached_property
+    def rising(self) -> bool:
+        return bool(self.polynomial(self.high) > _ZERO)
+
+    def halve(self) -> None:
+        if (self.polynomial(middle := (self.low + self.high) / 2) > _ZERO) == self.rising:
+            self.high = middle
+        else:
+            self.low = middle
+
     def narrow(self, width: Q) -> None:
-        rising = self.polynomial(self.high) > 0
         while self.high - self.low > width:
-            middle = (self.low + self.high) / 2
-            if (self.polynomial(middle) > 0) == rising:
-                self.high = middle
-            else:
-                self.low = middle
+            self.halve()
 
     def is_below(self, height: Q) -> bool:
         """For a height that is not the root."""
         while self.low <= height <= self.high:
-            self.narrow((self.high - self.low) / 2)
+            self.halve()
         return bool(self.high < height)
 
 
@@ -53,7 +59,7 @@ def _onto_unit(polynomial: flint.fmpq_poly, low: Q, high: Q) -> flint.fmpz_poly:
 
 def _most_roots(unit: flint.fmpz_poly) -> int:
     """Descartes' bound on the roots strictly between 0 and 1. It is exact if it is 0 or 1."""
-    signs = [c > 0 for c in flint.fmpz_poly(unit.coeffs()[::-1])(_SHIFT).coeffs() if c]
+    signs = [c > _ZERO for c in flint.fmpz_poly(unit.coeffs()[::-1])(_SHIFT).coeffs() if c]
     return sum(s != t for s, t in pairwise(signs))
 
 
@@ -95,7 +101,7 @@ def _simple_crossings(numbered: Iterable[tuple[int, flint.fmpq_poly]], low: Q, h
         if not unclear:
             return found
         for c in unclear:
-            c.narrow((c.high - c.low) / 2)
+            c.halve()
 
 
 def gaps(found: Sequence[Crossing], low: Q, high: Q) -> list[tuple[Q, Q]]:
@@ -243,9 +249,10 @@ class Decomposition:
         for k in range(steps + 1):
             share = Q(k * k * (3 * steps - 2 * k) * 10**6 + steps**3, steps**3 * (10**6 + 2))
             middle, slack = low + share * (high - low), (high - low) / 10**7
-            found = self.fibre(place := simple_point(middle - slack, middle + slack))
+            lines = _lines(self._in_y, place := simple_point(middle - slack, middle + slack))
+            found = [Crossing(p, j, *ends) for j, p in enumerate(lines) for ends in _isolate(p, *self.up)]
             for c in found:
                 c.narrow((self.up[1] - self.up[0]) / 10**5)
             places.append(float(place))
-            heights.append([float(h) for h in (self.up[0], *(c.low for c in found), self.up[1])])
+            heights.append([float(h) for h in (self.up[0], *sorted(c.low for c in found), self.up[1])])
         return places, [list(edge) for edge in zip(*heights, strict=True)]
