@@ -7,8 +7,10 @@ from functools import partial
 from typing import TypeAlias
 
 import flint
+import sympy as sp
 
 from alcsym.algebra.linear import Stability
+from alcsym.algebra.ring import to_flint
 
 Ball: TypeAlias = flint.arb
 BITS = 1024
@@ -39,3 +41,20 @@ def eigenvalues(matrix: Sequence[Sequence[Ball]]) -> tuple[complex, ...]:
     parts = ((z.real.mid(), z.imag.mid()) for z in middle.eig(algorithm="approx"))
     cleaned = [complex(*(float(p) if abs(p) > noise else 0.0 for p in pair)) for pair in parts]
     return tuple(sorted(cleaned, key=lambda z: (-z.real, -z.imag)))
+
+
+def ball(number: sp.Expr | float, radius: Ball | float = 0) -> Ball:
+    """A real number, at the working precision."""
+    if isinstance(number, sp.Expr):
+        number = to_flint(number if number.is_Rational else sp.Rational(number.evalf(BITS // 3)))
+    return flint.arb(number) + flint.arb(0, radius)
+
+
+def least_squares(matrix: Sequence[Sequence[Ball]], target: Sequence[Ball]) -> list[Ball]:
+    """The shortest x that brings matrix·x nearest to the target, for entries of size 1 or so. It is not certified."""
+    rows = flint.arb_mat([[entry.mid() for entry in row] for row in matrix])
+    normal = rows.transpose() * rows
+    for k in range(normal.nrows()):
+        normal[k, k] += flint.arb(2) ** (-BITS * 2 // 3)
+    right = rows.transpose() * flint.arb_mat([[entry.mid()] for entry in target])
+    return [entry.mid() for entry in normal.solve(right, algorithm="approx").entries()]

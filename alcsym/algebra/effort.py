@@ -29,6 +29,10 @@ def limited() -> bool:
     return _left.get() is not None
 
 
+def affordable(work: float) -> bool:
+    return (left := _left.get()) is None or work <= left[0]
+
+
 def spend(work: float) -> None:
     """Charge for a step before it is taken, since native code cannot be stopped."""
     if left := _left.get():

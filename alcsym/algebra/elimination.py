@@ -54,12 +54,14 @@ def triangulate(
     *,
     last: int | None = None,
     nonnegative: Sequence[int] = (),
+    held: Sequence[int] = (),
 ) -> Iterator[Chain]:
     """The pieces of {equations = 0, nonzero != 0}.
 
     `last` is eliminated last. Pieces on which one of the `nonnegative` variables has to be negative may be left out.
+    The `held` unknowns wait until all others are gone, which pays if the equations are linear in those others.
     """
-    case = _Case(tuple(unknowns), last, frozenset(nonnegative)).assuming(nonzero, equations)
+    case = _Case(tuple(unknowns), last, frozenset(nonnegative), frozenset(held)).assuming(nonzero, equations)
     pending = [case] if case else []
     while pending:
         case = pending.pop()
@@ -76,6 +78,7 @@ class _Case:
     unknowns: tuple[int, ...]
     last: int | None
     nonnegative: frozenset[int]
+    held: frozenset[int]
     products: tuple[list[Poly], ...] = ()
     nonzero: tuple[Poly, ...] = ()
     steps: tuple[Step, ...] = ()
@@ -132,7 +135,8 @@ class _Case:
         equations = [factors[0] for factors in self.products]
         x, pivot = self._choose(equations)
         *lower, lead = coefficients(pivot, x)
-        if (len(lower) > 1 or self.occurring(lead)) and (shaped := self._shortcut(equations)):
+        plain = len(lower) == 1 and self.held.issuperset(self.occurring(lead)) and x not in self.held
+        if (len(lower) > 1 or self.occurring(lead)) and not plain and (shaped := self._shortcut(equations)):
             yield replace(self, products=(), shaped=True).assuming([], shaped)
             return
         involved = [p for p in equations if p is not pivot and degree(p, x) > 0]
@@ -160,11 +164,16 @@ class _Case:
         """
         # The unknown that is to come last is taken only from an equation that holds no other.
         choices = [(x, p) for p in equations for x in self.occurring(p) if x != self.last or self.occurring(p) == [x]]
+        if self.held and not any(x == self.target for x, _ in choices):
+            choices = [(x, p) for x, p in choices if x not in self.held] or choices
 
         def cost(choice: tuple[int, Poly]) -> tuple[int, ...]:
             x, pivot = choice
             lead, order = coefficients(pivot, x)[-1], degree(pivot, x)
             lead_may_vanish = bool(self.occurring(lead))
+            if order == 1 and x not in self.held and self.held and self.held.issuperset(self.occurring(lead)):
+                # An exit rate, whose terms have one sign, never vanishes. So it is the best divisor.
+                return (-1, not same_signs(lead), len(self.occurring(pivot)), len(pivot))
             if order == 1 and not lead_may_vanish:
                 # Plain substitution removes x at once and opens no case, so it comes before all else. The fewer
                 # unknowns and terms it puts into the other equations, the better.

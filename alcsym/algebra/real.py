@@ -8,6 +8,7 @@ from itertools import combinations
 
 import flint
 
+from alcsym.algebra.effort import spend
 from alcsym.algebra.elimination import Chain, triangulate
 from alcsym.algebra.lifting import lift
 from alcsym.algebra.numbers import Number, Root, in_variable, real_roots, separators, univariate
@@ -44,14 +45,19 @@ class Continuum:
 
 
 def solve_real(
-    equations: Sequence[Poly], nonzero: Sequence[Poly], nonnegative: Sequence[Poly], unknowns: Sequence[int], spare: int
+    equations: Sequence[Poly],
+    nonzero: Sequence[Poly],
+    nonnegative: Sequence[Poly],
+    unknowns: Sequence[int],
+    spare: int,
+    held: Sequence[int] = (),
 ) -> tuple[list[Point], list[Continuum]]:
     """The continua in {equations = 0, nonzero != 0, nonnegative >= 0}, and the points that are in none of them."""
 
     def exists(zero: list[Poly], other: list[Poly]) -> bool:
         return any(_pieces(zero, other, nonnegative, unknowns, spare))
 
-    pieces = list(_pieces(equations, nonzero, nonnegative, unknowns, spare))
+    pieces = list(_pieces(equations, nonzero, nonnegative, unknowns, spare, held))
     continua = []
     for piece in (p for p in pieces if isinstance(p, Continuum)):
         # An inequation that only kept the cases of the elimination apart cuts a hole in the continuum. Fill it.
@@ -67,7 +73,12 @@ def solve_real(
 
 
 def _pieces(
-    equations: Sequence[Poly], nonzero: Sequence[Poly], nonnegative: Sequence[Poly], unknowns: Sequence[int], spare: int
+    equations: Sequence[Poly],
+    nonzero: Sequence[Poly],
+    nonnegative: Sequence[Poly],
+    unknowns: Sequence[int],
+    spare: int,
+    held: Sequence[int] = (),
 ) -> Iterator[Point | Continuum]:
     """Disjoint points and continua that make up {equations = 0, nonzero != 0, nonnegative >= 0}.
 
@@ -76,7 +87,7 @@ def _pieces(
     conditions. If none does, what is left lies over the border, which has one dimension less.
     """
     signed = [x for x in unknowns if any(p == p.context().gen(x) for p in nonnegative)]
-    for chain in triangulate(equations, nonzero, unknowns, nonnegative=signed):
+    for chain in triangulate(equations, nonzero, unknowns, nonnegative=signed, held=held):
         if not chain.free:
             yield from (p for p in _points(chain, spare) if all(p.value(g).sign() >= 0 for g in nonnegative))
             continue
@@ -90,12 +101,13 @@ def _pieces(
                 break
         else:
             for i, edge in enumerate(border):
-                yield from _pieces([*system, edge], [*excluded, *border[:i]], nonnegative, unknowns, spare)
+                yield from _pieces([*system, edge], [*excluded, *border[:i]], nonnegative, unknowns, spare, held)
 
 
 def _points(chain: Chain, spare: int) -> Iterator[Point]:
     for solution in lift(chain, spare):
         defining = flint.fmpq_poly([0, 1]) if solution.polynomial is None else univariate(solution.polynomial)
+        spend(defining.degree() ** 3 * len(solution.values))  # each division in the field is a linear solve
         roots = real_roots(defining)
         if roots:
             number = roots[0].number
@@ -124,6 +136,7 @@ def project(basis: list[Poly], x: int) -> list[Poly]:
     """Lazard's projection: where none of these vanishes, the real roots in x neither meet nor escape."""
     having = [p for p in basis if degree(p, x) > 0]
     result = [p for p in basis if degree(p, x) <= 0]
+    spend(sum(len(p) * degree(p, x) for p in having) ** 2)
     for p in having:
         terms = [c for c in coefficients(p, x) if not c.is_zero()]
         result += [terms[0], terms[-1], p.discriminant(x)]

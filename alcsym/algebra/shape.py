@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import lcm
+from math import lcm, prod
 
 import flint
 
+from alcsym.algebra.effort import affordable, spend
 from alcsym.algebra.ring import Poly
 
 _LIMITS = (400, 3000, 200_000)  # polynomials in the basis, terms in one, and bits in a coefficient
+_SHORT = (30, 300, 5000)
 
 
 def shape(equations: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly] | None:
@@ -24,7 +26,14 @@ def shape(equations: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly] | No
     for p in equations:
         scale = lcm(*(int(c.q) for c in p.coeffs()))
         cleared.append(integers.from_dict({tuple(m[x] for x in unknowns): (c * scale).p for m, c in p.terms()}))
-    found, complete = flint.fmpz_mpoly_vec(cleared, integers).buchberger_naive(limits=_LIMITS)
+    # The work goes as the cube of Bézout's bound on the number of solutions. That is often far too high, so a system
+    # that cannot afford it still gets a short try.
+    work = 50 * prod(int(p.total_degree()) for p in equations) ** 3
+    limits = _LIMITS if affordable(work) else _SHORT
+    spend(work if limits is _LIMITS else 10**7)
+    found, complete = flint.fmpz_mpoly_vec(cleared, integers).buchberger_naive(limits=limits)
+    if not complete and limits is _SHORT:
+        spend(work)
     if not complete:
         return None
     basis = [rationals.from_dict(g.to_dict()) for g in found.autoreduction()]

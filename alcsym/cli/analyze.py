@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from alcsym.analysis.equilibria import Equilibrium, equilibria
+from alcsym.analysis.levels import with_same_laws
 from alcsym.analysis.limits.budget import SECONDS, Unfinished, memory_limit, within
 from alcsym.analysis.parametric.family import read_ranges
 from alcsym.analysis.threshold.r0 import if_quick, r0
@@ -53,24 +54,25 @@ def _point(equilibrium: Equilibrium) -> dict[str, Any]:
     }
 
 
-def _equilibria(model: Model) -> _Part:
+def _equilibria(model: Model, as_text: bool) -> _Part:
     found = equilibria(model)
     continua = [
         {"equations": list(map(str, c.equations)), "nonzero": list(map(str, c.nonzero)), "dimension": c.dimension}
         for c in found.continua
     ]
     data = {"isolated": found.isolated, "equilibria": list(map(_point, found)), "continua": continua}
-    return repr(found), data | {"rounded": list(map(str, found.rounded))}
+    return repr(found) if as_text else "", data | {"rounded": list(map(str, found.rounded)), "exact": found.exact}
 
 
-def _threshold(model: Model) -> _Part:
+def _threshold(model: Model, as_text: bool) -> _Part:
     found = r0(model)
     formula = found.expression if found.value is None else if_quick(lambda: found.expression)
-    return repr(found), {
+    left_out = ["The formula would be very long, and is left out. In Python, it is r0(model).expression."]
+    return repr(found) if as_text else "", {
         "expression": None if formula is None else str(formula),
         "value": None if found.value is None else float(found.value),
         "infections": {x.name: str(rate) for x, rate in found.infections.items()},
-        "notes": list(found.notes),
+        "notes": [*found.notes, *(left_out if formula is None else ())],
     }
 
 
@@ -93,8 +95,9 @@ def _report(model: Model, arguments: argparse.Namespace) -> Path:
     return own.build(locate(arguments.model), model.name, arguments.out, settings, note)
 
 
-def _derive(part: Callable[[Model], _Part], model: Model, arguments: argparse.Namespace) -> _Part:
-    text, data = within(SECONDS if arguments.seconds is None else arguments.seconds, _ADVICE, part, model)
+def _derive(part: Callable[[Model, bool], _Part], model: Model, arguments: argparse.Namespace) -> _Part:
+    seconds = SECONDS if arguments.seconds is None else arguments.seconds
+    text, data = within(seconds, _ADVICE, part, model, not arguments.json)
     try:
         json.dumps(data, allow_nan=not arguments.json)
     except ValueError:
@@ -106,10 +109,10 @@ def _analyze(model: Model, arguments: argparse.Namespace) -> None:
     """Print whichever of R0 and the equilibria there is. Only then raise the error that sets the exit status."""
     for formula in formulas(model):  # a model that is undefined at its values has neither
         at_values(formula, model.values)
-    found: dict[str, Any] = dict.fromkeys(("r0", "isolated", "equilibria", "continua", "rounded"))
+    found: dict[str, Any] = dict.fromkeys(("r0", "isolated", "equilibria", "continua", "rounded", "exact"))
     notes = [
         f"{law.quantity} is conserved, but the model has no total and no [initial] to fix its level"
-        for law in conservation_laws(model)
+        for law in conservation_laws(with_same_laws(model))
         if law.level is None
     ]
     failure: BaseException | None = None

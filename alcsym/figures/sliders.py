@@ -27,7 +27,9 @@ def _table(model: Model) -> str:
 
 def _threshold(model: Model) -> str:
     value = r0(model).value
-    return "$R_0$ depends on the total" if value is None else f"$R_0 = {decimal(value, 4)}$"
+    if value is None:
+        return "$R_0$ depends on the total"
+    return f"$R_0 = {decimal(value, 4)}$" + (", found numerically" if value.is_Float else "")
 
 
 def explore(model: Model, ranges: Mapping[Any, Any] | None = None, /, *, until: Any = None, **named: Any) -> Any:

@@ -66,7 +66,7 @@ def _looks_negative(coefficient: sp.Expr) -> bool:
     return bool(coefficient.is_number and coefficient.is_negative)
 
 
-def _is_pool(bracket: sp.Expr, states: States) -> bool:
+def _is_pool(bracket: sp.Expr, states: frozenset[sp.Symbol]) -> bool:
     """Whether a sum reads as a constant, less some states."""
     if not bracket.is_Add or all(any(f in states for f in sp.Mul.make_args(part)) for part in bracket.args):
         return False
@@ -75,7 +75,8 @@ def _is_pool(bracket: sp.Expr, states: States) -> bool:
     return any(constant) and all(_looks_negative(c) != (shape == 1) for c, shape in parts)
 
 
-def _products(formula: sp.Expr, states: States, own: sp.Symbol | None) -> list[tuple[sp.Expr, sp.Expr]]:
+@lru_cache(maxsize=1024)
+def _products(formula: sp.Expr, states: frozenset[sp.Symbol], own: sp.Symbol | None) -> list[tuple[sp.Expr, sp.Expr]]:
     """Multiply out into coefficients and shapes. A bracket without states stays whole, and so does a pool."""
     if not _holds(formula, states):
         return [(formula, sp.S.One)]
@@ -86,7 +87,7 @@ def _products(formula: sp.Expr, states: States, own: sp.Symbol | None) -> list[t
         return [(scale**formula.exp, sp.Mul(*(part**formula.exp for part in sp.Mul.make_args(rest))))]
     if not formula.is_Mul:
         return [(sp.S.One, formula)]
-    negative, choices = _looks_negative(_apart(formula, states)[0]), []
+    negative, choices = sum(_looks_negative(p) for p in formula.args if not _holds(p, states)) % 2, []
     for part in formula.args:
         # In -I (g - b S) the bracket only collects two terms, but in -g I (1 - I) it is a pool.
         if _holds(part, states) and _is_pool(part, states) and (not negative or part.has(*filter(None, [own]))):
@@ -95,15 +96,19 @@ def _products(formula: sp.Expr, states: States, own: sp.Symbol | None) -> list[t
             choices.append([(sp.S.NegativeOne, -part)])
         else:
             choices.append(_products(part, states, own))
-    return [(sp.Mul(*(c for c, _ in pairs)), sp.Mul(*(s for _, s in pairs))) for pairs in product(*choices)]
+    return [(_times(c for c, _ in pairs), _times(s for _, s in pairs)) for pairs in product(*choices)]
+
+
+def _times(parts: Iterable[sp.Expr]) -> sp.Expr:
+    return sp.Mul(*(part for part in parts if part is not sp.S.One))
 
 
 def terms_of(formula: sp.Expr, states: States, own: sp.Symbol | None = None) -> list[Term]:
     """The terms of one rate in the equation of the state `own`, whose exit rate g + m is split into g and m."""
     found = []
-    for coefficient, shape in _products(formula, states, own):
-        number, rest = coefficient.as_coeff_Mul()
-        for part in (number * p for p in sp.Add.make_args(rest)) if shape == own else [coefficient]:
+    for coefficient, shape in _products(formula, frozenset(states), own):
+        number, rest = coefficient.as_coeff_Mul() if shape == own else (1, None)
+        for part in [coefficient] if rest is None else (number * p for p in sp.Add.make_args(rest)):
             found.append(Term(part, shape, not _looks_negative(part)))
     return found
 

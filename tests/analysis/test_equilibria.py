@@ -173,7 +173,6 @@ def test_a_parameter_in_an_exponent_takes_its_value():
 @pytest.mark.parametrize(
     ("equation", "parameters", "cause"),
     [
-        ("exp(-x) - x", {}, "exp(-x)"),
         ("a - x", {"a": None}, "no value for a"),
         ("1 - x/a", {"a": 0}, "divides by zero"),
     ],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, product
 
 import sympy as sp
 
@@ -25,9 +25,19 @@ def names(symbols: Iterable[sp.Symbol]) -> str:
 def _monomials(rate: sp.Expr, states: tuple[sp.Symbol, ...]) -> set[Group]:
     """The states in each monomial of the numerator. With many denominators, each term keeps its own."""
     if sum(power.exp.is_negative is True and power.base.is_Add for power in rate.atoms(sp.Pow)) > _DENOMINATORS:
-        return {frozenset(term.factors) for term in terms_of(rate, states)}
+        return _supports(rate, frozenset(states))
     own = sorted(rate.free_symbols & set(states), key=states.index)
     return {frozenset(compress(own, powers)) for powers in Ring(own, [rate]).ratio(rate).top.monoms()}
+
+
+def _supports(formula: sp.Expr, states: Group) -> set[Group]:
+    if formula.is_Add:
+        return set().union(*(_supports(term, states) for term in formula.args))
+    if formula.is_Mul:
+        return {frozenset().union(*sets) for sets in product(*(_supports(part, states) for part in formula.args))}
+    if formula.is_Pow and formula.exp.is_positive:
+        return _supports(formula.base, states)
+    return {states & {formula}}
 
 
 def _siphons(model: Model) -> dict[Group, set[sp.Symbol]]:
@@ -101,12 +111,16 @@ def _candidate(model: Model, group: Group, entries: set[sp.Symbol]) -> _Candidat
 
 def _may_be_entered(model: Model) -> set[sp.Symbol]:
     """All states but those that fill only by linear moves out of others, as the recovered do. This saves work."""
-    states = set(model.states)
-    terms = {x: terms_of(rate, states) for x, rate in model.odes.items()}
+    states = frozenset(model.states)
+    curved = {x for x in states if any(len(support) > 1 for support in _supports(model.odes[x], states))}
+    summands = [(x, part) for x in states for part in sp.Add.make_args(model.odes[x])]
+    simple = [(x, part) for x, part in summands if any(len(support) < 2 for support in _supports(part, states))]
+    terms = [(x, term) for x, part in simple for term in terms_of(part, states)]
     # In a linear model, S may lose at a rate b I. That is an infection all the same.
-    taken = {term.shape for x in states for term in terms[x] if not term.gain and term.shape != x}
-    marked = any(flow.infection for flow in model.flows)
-    return {x for x in states if marked or any(not t.shape.is_Symbol or t.shape in taken for t in terms[x])}
+    taken = {term.shape for x, term in terms if not term.gain and term.shape != x}
+    if any(flow.infection for flow in model.flows):
+        return set(states)
+    return curved | {x for x, term in terms if not term.shape.is_Symbol or term.shape in taken}
 
 
 def infer_infected(model: Model) -> tuple[sp.Symbol, ...]:

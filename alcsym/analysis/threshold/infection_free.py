@@ -48,7 +48,11 @@ class Rest:
     neutral: bool = False
     emptied: tuple[sp.Symbol, ...] | None = None
     known: State | None = None
-    exact: bool = True
+    searched: bool = False  # it was chosen among equilibria that were found numerically
+
+    @property
+    def exact(self) -> bool:
+        return self.known is not None or not self.searched
 
     @cached_property
     def state(self) -> State:
@@ -83,7 +87,7 @@ class Rest:
         if self.valued is None:
             signs = _signs(self.model, self.face, self.state)
             return ALWAYS if signs <= {1} else "only neutrally" if 0 in signs else "undecided"
-        if not self.exact:
+        if self.searched:
             return f"numerically, {HERE}"
         try:
             with effort(PROOF):
@@ -151,16 +155,35 @@ def _candidates(found: Sequence[branches.Branch]) -> list[State]:
     return [point for branch in found if not branch.free for point in branch.solutions]
 
 
-def _in_turn(model: Model, system: System) -> State | None:
-    """Solve for one state after another, if each equation is linear in its own. A chain of ages stays a product."""
+def _in_turn(model: Model, system: System, near: State | None = None) -> State | None:
+    """Solve for one state after another, so that a chain of ages stays a product.
+
+    Each equation must be linear in its own state, or have a root in closed form at the point `near`, as the
+    b S exp(-S/K) - m S of Ricker's births has.
+    """
     smaller, solved, _ = system
     waiting, done = dict(smaller.odes), State()
     while waiting:
         x = next((x for x, rate in waiting.items() if rate.free_symbols & waiting.keys() == {x}), None)
-        if x is None or (slope := derivative(waiting[x], x)).has(x) or is_zero(slope):
+        if x is None:
             return None
-        done[x] = factor((-waiting.pop(x).xreplace({x: sp.S.Zero}) / factor(slope)).xreplace(done))
+        rate = waiting.pop(x)
+        if not (slope := derivative(rate, x)).has(x) and not is_zero(slope):
+            done[x] = factor((-rate.xreplace({x: sp.S.Zero}) / factor(slope)).xreplace(done))
+        elif near is not None and (root := _root_near(model, rate.xreplace(done), x, near[x])) is not None:
+            done[x] = root
+        else:
+            return None
     return {x: done[x] if x in done else factor(sp.sympify(solved[x].xreplace(done))) for x in model.states}
+
+
+def _root_near(model: Model, rate: sp.Expr, x: sp.Symbol, near: sp.Expr) -> sp.Expr | None:
+    try:
+        roots = [near] if near == 0 else sp.solve(rate, x, simplify=False, cubics=False, quartics=False)
+    except NotImplementedError:
+        return None
+    sizes = {root: sp.sympify(root.xreplace(model.values)).evalf(30) for root in roots}
+    return next((root for root, size in sizes.items() if size.is_real and abs(size - near) <= near * 1e-25), None)
 
 
 def _unread(system: System) -> bool:
@@ -186,7 +209,7 @@ def _isolated(model: Model, face: Model, system: System) -> Rest | None:
     try:
         rest = _stable_at_values(model, face, system)
         # A regular solution of as many equations as unknowns moves with the parameters, so no formula is needed.
-        if not rest.exact or (not also and (not rest.neutral or _in_turn(model, system))):
+        if rest.searched or (not also and (not rest.neutral or _in_turn(model, system))):
             return rest
     except (AnalysisError, InputError) as error:
         failure = error
@@ -345,7 +368,12 @@ def _stable_at_values(model: Model, face: Model, system: System) -> Rest:
         free = f"{model.contagion}-free"
         problem = f"{len(kept)} {free} states are" if kept else f"no admissible {free} state is"
         raise AnalysisError(f"{problem} stable in the absence of {model.contagion}, so there is no single R0")
-    rest = Rest(model, face, system, kept[0].point, kept[0].stability == "critical", exact=found.exact)
+    rest = Rest(model, face, system, kept[0].point, kept[0].stability == "critical", searched=not found.exact)
+    if rest.searched:
+        state = _in_turn(model, system, kept[0].point)
+        if state is None or system[2]:
+            return replace(rest, valued={x: sp.Rational(v) for x, v in kept[0].point.items()})
+        return replace(rest, known=state, valued={x: sp.sympify(v.xreplace(model.values)) for x, v in state.items()})
     if found.rounded:  # the formula holds the constants themselves
         point = {x: sp.sympify(v.xreplace(model.values).xreplace(kept[0].point)) for x, v in rest.state.items()}
         return replace(rest, valued=point)

@@ -81,6 +81,7 @@ class _Ledger:
     def __init__(self, model: Model, infected: Collection[sp.Symbol], by_values: bool) -> None:
         self.model, self.origin = model, _origin(model, infected)
         self.states = self.origin.states
+        self.meaning = {s: e for s, e in self.origin.meaning.items() if s != e}
         self.infected = {x for x, y in self.origin.names.items() if y in infected}
         self.names = {x: self.origin.names.get(x, sp.Dummy(x.name)) for x in self.states}
         plain = [flow for flow in self.origin.flows if flow.source and flow.target and not flow.changes]
@@ -93,17 +94,17 @@ class _Ledger:
 
     def _symbolic(self, coefficient: sp.Expr) -> sp.Expr:
         """With named rates written out. A parameter that was fixed at a number keeps its name, which says more."""
-        formulas = {p: e for p, e in self.origin.meaning.items() if not e.is_number}
+        formulas = {p: e for p, e in self.meaning.items() if not e.is_number}
         return written_out(self.model, sp.sympify(coefficient.xreplace(formulas)))
 
     def _valued(self, coefficient: sp.Expr) -> sp.Expr:
-        return sp.sympify(sp.sympify(coefficient.xreplace(self.origin.meaning)).xreplace(self.model.values))
+        return sp.sympify(sp.sympify(coefficient.xreplace(self.meaning)).xreplace(self.model.values))
 
     def _record(self, source: sp.Symbol | None, target: sp.Symbol | None, term: Term, kind: Kind, basis: Basis) -> None:
         def today(states: Iterable[sp.Symbol]) -> frozenset[sp.Symbol]:
             return frozenset(self.names[x] for x in states if x in self.names)
 
-        if (rate := sp.sympify(term.rate.xreplace(self.origin.meaning))) != 0:
+        if (rate := sp.sympify(term.rate.xreplace(self.meaning))) != 0:
             ends = (self.names.get(source), self.names.get(target))
             pools = today(x for pool in term.pools for x in pool.free_symbols)
             kind = kind if target in self.infected else "transition"
@@ -132,7 +133,7 @@ class _Ledger:
             terms = joined(terms, self.infected) if x in self.infected else terms
             for term in regrouped(terms, x, vital):
                 value = self._valued(term.coefficient)
-                if term.coefficient.xreplace(self.origin.meaning) == 0:
+                if term.coefficient.xreplace(self.meaning) == 0:
                     continue
                 if value > 0 if value.is_number and value.is_real and value != 0 else term.gain:
                     self.gains[term] = x

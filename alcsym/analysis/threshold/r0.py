@@ -72,9 +72,13 @@ class Reproduction(Shown):
 
     @cached_property
     def _slopes(self) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
-        """F and V in the uninfected states. The Jacobian of the infected states is F - V."""
+        """F and V in the parameters and the uninfected states."""
+        return self._split({})
+
+    def _split(self, values: dict[sp.Symbol, sp.Expr]) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+        """The Jacobian of the infected states is F - V."""
         gains, odes = self._gains, self._model.odes
-        F, jacobian = (linearised(self._model, [f[x] for x in gains], self.infected) for f in (gains, odes))
+        F, jacobian = (linearised(self._model, [f[x] for x in gains], self.infected, values) for f in (gains, odes))
         return F, sp.ImmutableMatrix(*F.shape, [a - b for a, b in zip(F.flat(), jacobian.flat(), strict=True)])
 
     def _at_rest(self, matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
@@ -120,13 +124,13 @@ class Reproduction(Shown):
         model = self._model
         values = model.values | self._rest.point
 
-        def valued(matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
+        def valued(matrix: sp.MatrixBase, values: dict[sp.Symbol, sp.Expr] = values) -> sp.ImmutableMatrix:
             entries = [e if e.is_Rational else put(model, e, values) for e in matrix.flat()]
             return sp.ImmutableMatrix(
                 *matrix.shape, [e if e.is_Rational or undefined(e) else factor(e) for e in entries]
             )
 
-        F, V = map(valued, self._slopes)
+        F, V = (valued(matrix, {}) for matrix in self._split(values))
         if undefined(*F.values(), *V.values()):  # unless what is at fault cancels in the formulas
             F, V = valued(self.F), valued(self.V)
         for entries, formulas, failure in (
@@ -287,8 +291,9 @@ def _derive(model: Model, special: str) -> Reproduction:
     if rest.emptied is not None:
         empty = (", with ", rest.emptied, " empty") if rest.emptied else ()
         notes.append(("Of a continuum of equilibria, this is the one before any outbreak", *empty, "."))
-    if not rest.exact:
-        notes.append(("Not exact: this state was found numerically, and so was the value. There may be others.",))
+    if rest.searched:
+        doubt = "This state" if rest.exact else "Not exact: this state has no formula, so the value is numerical. It"
+        notes.append((doubt, " is the only stable one that a numerical search found, which may have missed others."))
     result = Reproduction(infected, model, rest, everything, new, tuple(notes), special)
     result.value  # noqa: B018 (a model that fails an assumption is refused here, and not later)
     return result

@@ -8,10 +8,9 @@ from itertools import combinations
 
 import sympy as sp
 
-from alcsym.algebra.extensions import Dual
-from alcsym.algebra.ring import evaluate, generators
+from alcsym.algebra.ring import generators
 from alcsym.algebra.signs import sign
-from alcsym.analysis.forms import irrational
+from alcsym.analysis.forms import gradients, irrational
 from alcsym.errors import AnalysisError
 from alcsym.model.core import Model
 from alcsym.model.expressions import derivative, undefined
@@ -30,17 +29,12 @@ def put(model: Model, formula: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> s
     return formula.xreplace(known).xreplace({name: s for s, name in known.items()})
 
 
-def linearised(model: Model, rates: Sequence[sp.Expr], infected: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
-    """The derivatives of the rates by the infected states, where those are zero."""
-    empty = dict.fromkeys(infected, sp.S.Zero)
-
-    def leaf(node: sp.Expr) -> Dual:
-        if node.is_Atom:
-            return Dual(sp.S.Zero, {node: sp.S.One}) if node in empty else Dual(node, {})
-        slopes = {x: put(model, derivative(node, x), empty) for x in infected if node.has(x)}
-        return Dual(put(model, node, empty), slopes)
-
-    rows = evaluate(sp.Tuple(*rates), leaf)
+def linearised(
+    model: Model, rates: Sequence[sp.Expr], infected: Sequence[sp.Symbol], values: Mapping[sp.Symbol, sp.Expr]
+) -> sp.ImmutableMatrix:
+    """The derivatives of the rates by the infected states, where those are zero and other symbols have `values`."""
+    point = {**values, **dict.fromkeys(infected, sp.S.Zero)}
+    rows = gradients(rates, set(infected), lambda e: point.get(e, e) if e.is_Atom else put(model, e, point))
     return sp.ImmutableMatrix([[row.slopes.get(x, sp.S.Zero) for x in infected] for row in rows])
 
 
@@ -75,7 +69,10 @@ def rational_likeness(model: Model) -> Model:
     def like(node: sp.Expr, added: bool = False) -> sp.Expr:
         if node.is_Atom or not node.free_symbols & states:
             return node
-        parts = [like(part, node.is_Add) for part in node.args]
+        if node.is_Add and len(node.args) == 2:  # S - S exp(-u) is S (1 - exp(-u))
+            node = sp.factor_terms(node)
+        scaled = node.is_Mul and sum(bool(part.free_symbols & states) for part in node.args) == 1
+        parts = [like(part, node.is_Add or (added and scaled)) for part in node.args]
         if node not in generators(node):
             return node.func(*parts)
         if node.is_Pow and node.exp.is_number:
