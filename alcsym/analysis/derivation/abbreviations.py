@@ -41,6 +41,7 @@ class Abbreviations:
         self.formulas: dict[sp.Symbol, sp.Expr] = {}
         self.reserved: set[sp.Symbol] = set()  # other symbols that a new name must not be
         self.brackets: set[sp.Symbol] = set()
+        self._full: dict[sp.Symbol, sp.Expr] = {}
         self._signs: dict[tuple[sp.Expr, bool], int | None] = {}
         own = {p: v for p, v in model.parameters.items() if v is not None and not v.is_number}
         order = TopologicalSorter({p: formula.free_symbols for p, formula in own.items()}).static_order()
@@ -58,6 +59,7 @@ class Abbreviations:
     def copy(self) -> Abbreviations:
         other = copy.copy(self)
         other.formulas, other.brackets, other._signs = dict(self.formulas), set(self.brackets), dict(self._signs)
+        other._full = dict(self._full)
         return other
 
     def fresh(self, name: str) -> sp.Symbol:
@@ -72,9 +74,9 @@ class Abbreviations:
 
     def known(self, formula: sp.Expr) -> sp.Symbol | None:
         """The name that already stands for this formula, if there is one."""
-        symbols = self.written_out(formula).free_symbols
+        symbols = self.inputs([formula])
         ordered = sorted(self.formulas, key=self.brackets.__contains__)
-        alike = (name for name in ordered if self.written_out(name).free_symbols == symbols)
+        alike = (name for name in ordered if self.inputs([name]) == symbols)
         return next((name for name in alike if self.equal(name, formula)), None)
 
     def name(self, name: str, formula: sp.Expr) -> sp.Expr:
@@ -111,9 +113,19 @@ class Abbreviations:
 
     def written_out(self, formula: Any) -> Any:
         """In the parameters that are not formulas."""
-        while present := formula.free_symbols & self.formulas.keys():
-            formula = formula.xreplace({name: self.formulas[name] for name in present})
-        return formula
+        return formula.xreplace({name: self._in_full(name) for name in formula.free_symbols & self.formulas.keys()})
+
+    def _in_full(self, name: sp.Symbol) -> sp.Expr:
+        if name not in self._full:
+            self._full[name] = self.written_out(self.formulas[name])
+        return self._full[name]
+
+    def inputs(self, formulas: Iterable[sp.Expr]) -> set[sp.Symbol]:
+        """The symbols that these formulas would hold once they were written out."""
+        needed = {s for formula in formulas for s in formula.free_symbols}
+        for name in reversed(self.formulas):
+            needed |= self.formulas[name].free_symbols if name in needed else set()
+        return needed - self.formulas.keys()
 
     def used(self, formulas: Iterable[Any]) -> dict[sp.Symbol, sp.Expr]:
         """The names that these formulas need, directly or not, in order and as they are shown."""
@@ -226,7 +238,7 @@ class Abbreviations:
         self, index: int, formulas: Iterable[sp.Expr], given: Mapping[sp.Symbol, Any] | None = None
     ) -> dict[sp.Symbol, sp.Expr]:
         """One of those sets of parameters as exact numbers, with the values of the names that the formulas need."""
-        free = {s for formula in formulas for s in self.written_out(formula).free_symbols}
+        free = self.inputs(formulas)
         return self.valued({p: sp.Rational(f"{self.sampled(p, given)[index]:.12g}") for p in free})
 
     def valued(self, values: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:

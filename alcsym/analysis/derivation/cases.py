@@ -62,7 +62,7 @@ def _witness(
 
     Floats suggest them. If no random sample will do, the next are drawn round the tenth that came closest.
     """
-    free = sorted({p for c in coefficients for p in names.written_out(c).free_symbols}, key=str)
+    free = sorted(names.inputs(coefficients), key=str)
     given, random = {p: names.sampled(p) for p in free}, np.random.default_rng(0)
     for _ in range(_ROUNDS):
         with np.errstate(all="ignore"):

@@ -82,7 +82,8 @@ def families(reduction: Reduction, infected: Sequence[sp.Symbol], last: int) -> 
     if any(not g.is_Symbol and g.has(*forces) for formula in reduction.maps.values() for g in generators(formula)):
         return None
     parts = [*reduction.maps.values(), *reduction.nonzero, *reduction.point.values()]
-    samples = [{p: v for p, v in names.sample(k, parts).items() if p not in forces} for k in range(_CHECKS)]
+    symbols = {s for part in parts for s in part.free_symbols} - set(forces)
+    samples = [names.sample(k, symbols) for k in range(_CHECKS)]
     if not _regular(reduction, samples) or (found := _solve(reduction, {}, last)) is None:
         return None
     if not any(_degrees(_solve(reduction, values, last)) == _degrees(found) for values in samples):
@@ -116,8 +117,6 @@ def _regular(reduction: Reduction, samples: list[Formulas]) -> bool:
     """
     names, forces = reduction.names, list(reduction.maps)
     at_zero = sp.sympify(reduction.determinant.xreplace(dict.fromkeys(forces, sp.S.Zero)))
-    if reduction.signed and names.sign(at_zero) and _one_sign(names, reduction.determinant, forces):
-        return True
 
     def cancels(values: Formulas) -> bool:
         formulas = [sp.sympify(e.xreplace(values)) for e in (reduction.determinant, *reduction.point.values())]
@@ -127,7 +126,9 @@ def _regular(reduction: Reduction, samples: list[Formulas]) -> bool:
         simple = all(k == 1 for f, k in determinant.top.factor()[1] if f in factors)
         return not (determinant and simple and all(any((x.bottom % f).is_zero() for x in states) for f in factors))
 
-    return len(forces) == 1 and not all(map(cancels, samples))
+    if len(forces) == 1 and not all(map(cancels, samples)):
+        return True
+    return bool(reduction.signed and names.sign(at_zero) and _one_sign(names, reduction.determinant, forces))
 
 
 def _one_sign(names: Abbreviations, polynomial: sp.Expr, forces: list[sp.Symbol]) -> bool:

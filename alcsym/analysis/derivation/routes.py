@@ -17,6 +17,8 @@ from alcsym.errors import AnalysisError
 from alcsym.model.expressions import derivative
 from alcsym.text.markup import length
 
+_SHORT = 8  # symbols in an entry
+
 
 @dataclass(frozen=True)
 class Routes:
@@ -69,7 +71,9 @@ def routes(names: Abbreviations, found: Reproduction) -> Routes:
     def linearised(rate: sp.Expr) -> list[sp.Expr]:
         return at_rest(names, [derivative(rate, y) for y in infected], found.state)
 
-    others = [linearised(found.infections[x] - model.odes[x]) for x in infected]
+    others = found.V.tolist()
+    if max(map(length, found.V)) > _SHORT:  # or else the names of the infection-free sizes would not shorten it
+        others = [linearised(found.infections[x] - model.odes[x]) for x in infected]
     V = sp.Matrix(size, size, lambda i, j: exit_rate(names, others[i][j]) if i == j else names.held(others[i][j]))
     F = sp.Matrix([linearised(found.infections[x]) for x in infected]).applyfunc(lambda e: names.held(e, longest=4))
     ring = Ring((), names.shown(F))
