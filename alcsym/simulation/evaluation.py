@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,30 @@ class _Printer(SciPyPrinter):
         return f"functools.reduce(numpy.logical_or, [{', '.join(map(self._print, condition.args))}])"
 
 
+class _Share(sp.Function):
+    """A quotient that is worked out before it is multiplied by anything."""
+
+    def _pythoncode(self, printer: Any) -> str:
+        return "(({})/({}))".format(*map(printer._print, self.args))
+
+    _numpycode = _pythoncode
+
+
 def precise(formula: Any, states: Sequence[sp.Symbol]) -> Any:
-    """The formula with 1 - exp(-x), 1 - (1 - p)^x and log(1 + x) written so that a tiny x is not rounded away."""
+    """The formula with 1 - exp(-x), 1 - (1 - p)^x and log(1 + x) written so that a tiny x is not rounded away.
+
+    And x y/(x + y) becomes x (y/(x + y)), since the product of two states of 1e-200 is no float, though the rate is.
+    """
+
+    def in_shares(*factors: sp.Expr) -> sp.Expr:
+        powers = {base: sp.S(k) for base, k in sp.Mul(*factors).as_powers_dict().items()}
+        totals = [b for b, k in powers.items() if b.is_Add and k.is_Integer and all(t.has(*states) for t in b.args)]
+        shares = []
+        for total, x in product(totals, states):
+            if total.has(x) and sp.S(powers.get(x, 0)).is_Integer and (k := min(powers.get(x, 0), -powers[total])) > 0:
+                shares.append(_Share(x, total) ** k)
+                powers[x], powers[total] = powers[x] - k, powers[total] + k
+        return sp.Mul(*shares, *(base**k for base, k in powers.items())) if shares else sp.Mul(*factors)
 
     def logarithm(x: sp.Expr) -> sp.Expr:
         return log1p(x - 1) if x.is_Add and x.as_coeff_Add()[0] == 1 else sp.log(x)
@@ -55,7 +78,7 @@ def precise(formula: Any, states: Sequence[sp.Symbol]) -> Any:
 
     if not formula.has(sp.exp, sp.log, sp.Pow):
         return formula
-    return formula.replace(sp.Add, paired).replace(sp.log, logarithm)
+    return formula.replace(sp.Add, paired).replace(sp.log, logarithm).replace(sp.Mul, in_shares)
 
 
 def gross(formula: sp.Expr, states: Sequence[sp.Symbol]) -> sp.Expr:

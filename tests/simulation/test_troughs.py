@@ -263,3 +263,13 @@ def test_robertsons_stiff_reactions():
 def test_a_pole_is_not_crossed(rate):
     with pytest.raises(AnalysisError, match="at t = 1"):
         alcsym.simulate(Model.from_equations({"x": rate}, initial={"x": 1}), 2)
+
+
+def test_a_share_of_two_tiny_states_does_not_underflow():
+    """Both fall by e^-500, and the logarithm of their ratio grows at the rate 1/100 throughout."""
+    rates = {"R": "-k*R - H*R/(H + R)/100", "H": "-k*H + H*R/(H + R)/100"}
+    model = alcsym.Model.from_equations(rates, parameters={"k": 1}, initial={"R": 1, "H": 1})
+    swept = alcsym.sweep(model, 500, vary={"k": [1]}, progress=False)
+    for run in (alcsym.simulate(model, 500), swept):
+        assert np.log(run.final["H"] / run.final["R"]) == pytest.approx(5, rel=1e-5)
+    assert not swept.fallback.any()
