@@ -282,7 +282,7 @@ class Model(Shown):
             total=None if self.total is None else change(self.total),
             bounds=tuple(map(change, self.bounds)),
             _nonzero=tuple(map(change, self._nonzero)),
-            _origin=(self._origin or as_written(self)).mapped(change),
+            _origin=(self._origin or as_written(self)).kept(change),
             _tied=table(self._tied),
             definitions={name: formula for name, formula in definitions.items() if not undefined(formula)},
             _spellings={attempted(formula): attempted(written) for formula, written in self._spellings.items()},

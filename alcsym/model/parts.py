@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from alcsym.errors import InputError
+
 TIME = sp.Symbol("t", real=True)  # unlike any state or parameter, even one that is called t
 
 
@@ -83,3 +85,10 @@ class Origin:
 
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Origin:
         return replace(self, meaning={s: change(e) for s, e in self.meaning.items()}, speed=change(self.speed))
+
+    def kept(self, change: Callable[[sp.Expr], sp.Expr]) -> Origin | None:
+        """As `mapped`, or None where a first symbol has no meaning any more, as b = c/s has none at s = 0."""
+        try:
+            return self.mapped(change)
+        except InputError:
+            return None

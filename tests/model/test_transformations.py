@@ -110,3 +110,9 @@ def test_proportions_keep_r0():
     model = Model.from_equations(rates, parameters={"L": 5, "b": 6, "m": 1, "k": 2, "d": 1}, infected=["E", "I"])
     scaled = alcsym.rescale(model, {"n": "S+E+I", "e": "E/(S+E+I)", "i": "I/(S+E+I)"})
     assert alcsym.r0(scaled).value == alcsym.r0(model).value == 2
+
+
+def test_a_new_parameter_can_be_zero_where_an_old_one_is_undefined():
+    model = Model.from_equations({"x": "a*b*x - x^2 - a*x"})
+    scaled = alcsym.rescale(model, parameters={"c": "a*b", "d": "a"}).fix(d=0).at(c=2)
+    assert [e["x"] for e in alcsym.equilibria(scaled)] == [0, 2]
