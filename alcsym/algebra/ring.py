@@ -93,6 +93,12 @@ def weight(polynomial: Poly) -> float:
     return len(polynomial) * (1 + polynomial.leading_coefficient().height_bits() / 500)
 
 
+def _gcd(first: Poly, second: Poly) -> Poly:
+    if min(len(first), len(second)) > 1:
+        spend(50 * (len(first) + len(second)))
+    return first.gcd(second)
+
+
 def _times(first: Poly, second: Poly) -> Poly:
     if limited():
         spend(weight(first) * weight(second) * (1 + first.context().nvars() / 32))
@@ -110,7 +116,7 @@ class Ratio:
     def of(top: Poly, bottom: Poly) -> Ratio:
         if bottom.is_zero():
             raise ZeroDivisionError("a denominator is identically zero")
-        common = top.gcd(bottom) * bottom.leading_coefficient()
+        common = _gcd(top, bottom) * bottom.leading_coefficient()
         return Ratio(top / common, bottom / common)
 
     @staticmethod
@@ -132,7 +138,7 @@ class Ratio:
             top = self.top + other.top
             return Ratio(top, self.bottom) if self.bottom.is_one() else Ratio.of(top, self.bottom)
         # Only a factor that the denominators share can cancel (Knuth, Seminumerical Algorithms, 4.5.1).
-        shared = self.bottom.gcd(other.bottom)
+        shared = _gcd(self.bottom, other.bottom)
         mine, theirs = self.bottom / shared, other.bottom / shared
         reduced = Ratio.of(_times(self.top, theirs) + _times(other.top, mine), shared)
         return Ratio._scaled(reduced.top, _times(_times(mine, theirs), reduced.bottom))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
 from math import lcm
 from typing import Any
 
@@ -16,6 +17,7 @@ from alcsym.model.parts import TIME
 from alcsym.model.rates import rational
 
 
+@lru_cache(maxsize=8)
 def _terms(model: Model) -> list[sp.Expr]:
     parts = (*formulas(model), *model.bounds, *(n for flow in model.flows for _, n in flow.changes))
     return list(dict.fromkeys(term for formula in parts for term in generators(formula)))

@@ -37,7 +37,7 @@ class Term:
         powers = (part.as_base_exp() for part in sp.Mul.make_args(self.shape))
         return {base for base, exponent in powers if base.is_Symbol and not exponent.is_negative}
 
-    @property
+    @cached_property
     def pools(self) -> list[sp.Expr]:
         """The brackets such as 1 - E - I, which stand for susceptibles who have no state of their own."""
         return [part for part in sp.Mul.make_args(self.shape) if part.is_Add]

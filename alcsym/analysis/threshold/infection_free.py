@@ -13,7 +13,7 @@ from alcsym.algebra.effort import TooLarge, effort
 from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero, sign, sign_at
 from alcsym.analysis import branches, equilibria
-from alcsym.analysis.forms import irrational
+from alcsym.analysis.forms import gradients, irrational
 from alcsym.analysis.jacobian import characteristic_factors
 from alcsym.analysis.levels import with_same_laws
 from alcsym.analysis.routh_hurwitz import routh_hurwitz
@@ -25,7 +25,7 @@ from alcsym.model.conservation import Law, conservation_laws, restrict, with_lev
 from alcsym.model.core import Model, formulas
 from alcsym.model.definitions import in_range
 from alcsym.model.expressions import derivative, undefined
-from alcsym.model.rates import poles, slopes
+from alcsym.model.rates import poles
 
 State = dict[sp.Symbol, sp.Expr]
 System = tuple[Model, State, list[sp.Expr]]  # a smaller model, the states that it lacks, and what else must vanish
@@ -305,8 +305,9 @@ def _returned(
     people = {x: model.initial[x] * unit[x] for x in model.states}
     start = {x: people[x] for x in model.states if x not in gone}
     onward = [(move.source, move.target) for move in moves if move.target in gone]
+    later = {x: reached(onward, [x]) for x in start}
     for y in gone:
-        homes = [x for x in start if y in reached(onward, [x])]
+        homes = [x for x in start if y in later[x]]
         size = sp.Add(*(people[x] for x in homes))
         for x in homes:
             start[x] += people[y] * (people[x] / size if size != 0 else sp.Rational(1, len(homes)))
@@ -335,7 +336,8 @@ def _face(model: Model, laws: Sequence[Law], empty: tuple[sp.Symbol, ...]) -> tu
 
 def _signs(model: Model, face: Model, point: State) -> set[int | None]:
     """The signs, for all parameters, of the conditions for stability within the face."""
-    x, matrix = sp.Dummy(), slopes(face)
+    x, rows = sp.Dummy(), gradients(face.odes.values(), face.odes, lambda e: e)
+    matrix = sp.Matrix([[row.slopes.get(y, 0) for y in face.states] for row in rows])
     blocks = (matrix.extract(block, block).xreplace(point) for block in matrix.strongly_connected_components())
     conditions: list[sp.Expr] = []
     for block in blocks if matrix.rows else ():

@@ -23,6 +23,7 @@ from alcsym.model.values import written_out
 
 Kind = Literal["contact", "production", "transition"]
 Basis = Literal["declared", "balanced", "covered", "untraced"]
+_shared_terms = lru_cache(maxsize=1024)(terms_of)  # inferring the infected reads each flow many times
 _ROUNDING = sp.Rational(1, 10**9)  # the share by which coefficients that were typed as floats may fail to add up
 
 
@@ -57,7 +58,7 @@ def _moves(model: Model, infected: frozenset[sp.Symbol], by_values: bool) -> lis
 
 def reached(links: Iterable[tuple[object, sp.Symbol | None]], start: Iterable[sp.Symbol]) -> set[sp.Symbol]:
     """The states at the `start`, and all that some chain of links leads to from there."""
-    links, found = list(links), set(start)
+    links, found = set(links), set(start)
     while more := {end for beginning, end in links if end is not None and beginning in found} - found:
         found |= more
     return found
@@ -104,7 +105,7 @@ class _Ledger:
         def today(states: Iterable[sp.Symbol]) -> frozenset[sp.Symbol]:
             return frozenset(self.names[x] for x in states if x in self.names)
 
-        if (rate := sp.sympify(term.rate.xreplace(self.meaning))) != 0:
+        if (rate := sp.sympify(term.rate.xreplace(self.meaning)) if self.meaning else term.rate) is not sp.S.Zero:
             ends = (self.names.get(source), self.names.get(target))
             pools = today(x for pool in term.pools for x in pool.free_symbols)
             kind = kind if target in self.infected else "transition"
@@ -148,7 +149,7 @@ class _Ledger:
         """A negative term that only the target can supply is a flow back, as g I is in the net rate b S I - g I."""
         if flow.infection is not None:
             return self._read_marked(flow)
-        for term in terms_of(flow.rate, self.states):
+        for term in _shared_terms(flow.rate, self.states):
             if not term.gain and flow.target in term.factors and flow.source not in term.factors:
                 self._transfer(flow.target, flow.source, replace(term, coefficient=-term.coefficient), "declared")
             else:

@@ -31,7 +31,7 @@ __all__ = ["R0", "Reproduction", "largest_root", "r0", "threshold_of"]
 T = TypeVar("T")
 R0 = sp.Symbol("R0")
 _APART = "If infection and recovery were added up in an equation, write them apart, as in b*I*(1 - I) - g*I"
-_FORMULA = 1e7  # the work that a formula may take when it is wanted only beside the value
+_FORMULA = 2e7  # the work that a formula may take when it is wanted only beside the value
 
 
 def if_quick(formula: Callable[[], T], work: float = _FORMULA) -> T | None:
@@ -167,11 +167,14 @@ class Reproduction(Shown):
             left = (entry for k, entry in enumerate(entries) if always is None or not always[k])
             return "undecided" if None in map(_sign, left) else HERE
 
+        moving = status(_leaks(V), lambda: _leaks(self.V))
+        draining = moving == ALWAYS and if_quick(lambda: _drains(self._model, self.V), PROOF)
+        dying = ALWAYS if draining else status(stays.flat(), lambda: self._stays.flat())
         return {
             "no infection without infected individuals": ALWAYS,
             "new infections are not negative": status(F.flat(), lambda: self.F.flat()),
-            "other flows only move or remove the infected": status(_leaks(V), lambda: _leaks(self.V)),
-            "without new infections, the infected die out": status(stays.flat(), lambda: self._stays.flat()),
+            "other flows only move or remove the infected": moving,
+            "without new infections, the infected die out": dying,
             "the state is stable in the absence of infection": self._rest.stability,
             "R0 = 1 is where the Jacobian changes stability": _threshold(F - V, self.value),
         } | ({self._special: HERE} if self._special else {})
@@ -316,6 +319,12 @@ def _rates(model: Model, infected: tuple[sp.Symbol, ...], counted: list[Move]) -
 
 def _leaks(V: sp.MatrixBase) -> list[sp.Expr]:
     return [-entry for i, row in enumerate(V.tolist()) for j, entry in enumerate(row) if i != j]
+
+
+def _drains(model: Model, V: sp.MatrixBase) -> bool:
+    """Whether, in each cycle of infected states, some leave from every state. Then V⁻¹ ≥ 0, if no leak is negative."""
+    sums = (sp.Add(*(V[i, j] for i in block)) for block in V.strongly_connected_components() for j in block)
+    return all(sign(in_range(model, total)) == 1 for total in sums)
 
 
 def _sign(entry: sp.Expr) -> int | None:

@@ -22,7 +22,7 @@ _SWITCHES = (sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside)
 def put(model: Model, formula: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """A formula at a point, with such terms as min(0, k) worked out, unless k has a value that is not positive."""
     formula = sp.sympify(formula.xreplace(point))
-    if undefined(formula) or not formula.has(*_SWITCHES):
+    if formula.is_Atom or not formula.has(*_SWITCHES) or undefined(formula):
         return formula
     known = {x: sp.Dummy(nonnegative=True) for x in model.states}
     known |= {p: sp.Dummy(positive=True) for p in model.parameters if model.values.get(p, 1) > 0}
