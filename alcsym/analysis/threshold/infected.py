@@ -40,15 +40,15 @@ def _supports(formula: sp.Expr, states: Group) -> set[Group]:
     return {states & {formula}}
 
 
-def _siphons(model: Model) -> dict[Group, set[sp.Symbol]]:
-    """The sets that stay empty once they are all empty, each with the states for which it is a smallest such set.
+def _siphons(model: Model, entries: set[sp.Symbol]) -> dict[Group, set[sp.Symbol]]:
+    """The sets that stay empty once they are all empty, each with the `entries` for which it is a smallest one.
 
     A set stays empty when every monomial in the numerators of its equations holds one of its states. A monomial that
     does not is blocked by adding any one of its own states, so the search branches there.
     """
     monomials = {x: _monomials(rate, model.states) for x, rate in model.odes.items()}
     found: dict[Group, set[sp.Symbol]] = {}
-    for state in model.states:
+    for state in (x for x in model.states if x in entries):
         start = frozenset([state])
         seen, closed, pending = {start}, set[Group](), [start]
         while pending:
@@ -125,8 +125,7 @@ def _may_be_entered(model: Model) -> set[sp.Symbol]:
 
 def infer_infected(model: Model) -> tuple[sp.Symbol, ...]:
     """The states that stay empty without contagion, and fill by recruiting from the others."""
-    entered = _may_be_entered(model)
-    siphons = [(group, entries) for group, entries in _siphons(model).items() if entries & entered]
+    siphons = _siphons(model, _may_be_entered(model)).items()
     found = list(filter(None, (_candidate(model, *siphon) for siphon in siphons)))
     if any(candidate.sources for candidate in found):
         found = [candidate for candidate in found if candidate.sources]

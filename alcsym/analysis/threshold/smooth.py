@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import combinations
 
 import sympy as sp
@@ -21,7 +22,16 @@ _SWITCHES = (sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside)
 
 def put(model: Model, formula: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """A formula at a point, with such terms as min(0, k) worked out, unless k has a value that is not positive."""
-    formula = sp.sympify(formula.xreplace(point))
+
+    @cache
+    def replaced(node: sp.Expr) -> sp.Expr:
+        """`xreplace`, which takes long over a product that has become zero."""
+        if node.is_Symbol or not (node.is_Add or node.is_Mul):
+            return sp.sympify(node.xreplace(point))
+        parts = list(map(replaced, node.args))
+        return sp.S.Zero if node.is_Mul and sp.S.Zero in parts and not undefined(*parts) else node.func(*parts)
+
+    formula = replaced(formula) if point else formula
     if formula.is_Atom or not formula.has(*_SWITCHES) or undefined(formula):
         return formula
     known = {x: sp.Dummy(nonnegative=True) for x in model.states}
