@@ -88,10 +88,13 @@ class Steps(Shown):
         limit = {"seconds": None} if "seconds" in (getattr(function, "__kwdefaults__", None) or ()) else {}
         advice = "Allow more seconds, or simplify the model."
         try:
-            text, source, stored = within(self.seconds, advice, _work, function, arguments, limit | options, show)
+            with warnings.catch_warnings(record=True) as raised:
+                text, source, stored = within(self.seconds, advice, _work, function, arguments, limit | options, show)
         except Exception as error:
             self._stopped(title, error)
             return None
+        finally:
+            self.say(*dict.fromkeys(f"Warning: {str(warning.message).rstrip('.')}." for warning in raised))
         self.record[title] = "done"
         if text:
             display(Markdown(text), metadata={"latex": source})

@@ -37,7 +37,7 @@ def escape(text: str) -> str:
 class Page:
     """Collects paragraphs, equations and tables. `rich` chooses Markdown over plain text."""
 
-    longest, line = _LONGEST, LINE
+    longest, line, phrase = _LONGEST, LINE, LINE - 10  # a phrase is the widest formula in a sentence or a table
 
     def __init__(self, rich: bool) -> None:
         self.rich = rich
@@ -71,7 +71,7 @@ class Page:
         value = sp.sympify(value, strict=True)
         if length(value) > self.longest:
             return f"(an expression of {length(value)} symbols)"
-        return " ".join(f"${piece}$" for piece in pieces(value)) if self.rich else sp.sstr(value)
+        return " ".join(f"${piece}$" for piece in pieces(value, self.phrase)) if self.rich else sp.sstr(value)
 
     def listing(self, values: Iterable[Any]) -> str:
         return ", ".join(map(self.math, values))
@@ -165,10 +165,13 @@ def _upright(grid: list[list[str]]) -> list[list[str]]:
 class Manuscript(Page):
     """The same, as LaTeX for a document that uses amsmath."""
 
-    longest, line = 20 * _LONGEST, 66  # the lines of LaTeX's article are shorter than a screen's
+    longest, line, phrase = 20 * _LONGEST, 66, 40  # the lines of LaTeX's article are shorter than a screen's
 
     def __str__(self) -> str:
-        return tex.compilable(super().__str__())
+        # A blank line would end the paragraph that a display is part of.
+        return tex.compilable(
+            re.sub(r"\n(?=\n\\begin\{align)|(?<=\\end\{align\*\})\n(?=\n[a-z])", "", super().__str__())
+        )
 
     def words(self, text: str) -> str:
         return tex.words(text)

@@ -74,5 +74,12 @@ def table(grid: list[list[str]], line: float) -> str:
     columns = "".join(f"p{{{left / sum(wide) - 0.04:.2f}\\linewidth}}" if wraps else "l" for wraps in wide)
     joined = (" & ".join(re.sub(r"^([\[*])", r"{\1}", cell) for cell in row) for row in grid)
     top, *body = (row + (r" \rule{0pt}{18pt}\\[8pt]" if r"\frac" in row else r" \\") for row in joined)
-    rows = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", top, r"\hline", *body, r"\hline", r"\end{tabular}"]
-    return "\n".join([r"\begin{center}\small\renewcommand{\arraystretch}{1.3}", *rows, r"\end{center}"])
+    head = [
+        r"\begin{center}\small\renewcommand{\arraystretch}{1.3}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\hline",
+        top,
+    ]
+    count = 12 if any(r"\frac" in row for row in body) else 30  # a tabular cannot go on over a page
+    parts = (body[k : k + count] for k in range(0, len(body) or 1, count))
+    return "\n".join(row for part in parts for row in (*head, r"\hline", *part, r"\hline\end{tabular}\end{center}"))

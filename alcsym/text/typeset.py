@@ -137,11 +137,11 @@ def lines(value: Any, room: float) -> str:
     return " \\\\\n&\\quad ".join(_filled(_split(value, room - 4), room) if width(value) > room else [latex(value)])
 
 
-def pieces(value: Any) -> list[str]:
+def pieces(value: Any, room: float = LINE - 10) -> list[str]:
     """A formula for running text, in parts between which a line may break."""
     if not isinstance(value, sp.Expr) or value.is_Matrix or width(value) <= _PHRASE:
         return [latex(value)]
-    return _filled(_terms(value, LINE - 10) if value.is_Add else _split(value, LINE - 10), _PHRASE)
+    return _filled(_terms(value, room) if value.is_Add else _split(value, room), _PHRASE)
 
 
 def abridged(name: sp.Symbol, matrix: sp.MatrixBase, room: float) -> tuple[sp.MatrixBase | None, dict[sp.Symbol, Any]]:

@@ -78,14 +78,15 @@ def test_a_report_has_every_step_and_keeps_text_as_text(tmp_path):
     compiles(section, tmp_path / "out")
 
 
-def test_a_rate_that_is_not_rational_is_named_and_an_edited_notebook_is_kept(tmp_path):
+def test_a_rate_that_is_not_rational_is_marked_and_an_edited_notebook_is_kept(tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out/index.html").write_text(MARK)
     mine = json.dumps({"cells": [{"source": "my work", "metadata": {}}]})
     (tmp_path / "out/analysis.ipynb").write_text(mine)
     steps, page = report(tmp_path, MODEL.replace("beta*S*I", "beta*S*I*exp(-I)"))
-    assert (steps["Time series"], steps["Equilibria"]) == ("done", "does not apply")
-    assert "exp(-I) is not" in page
+    assert (steps["Time series"], steps["Equilibria"]) == ("done", "done")
+    assert "numerical search" in opening(page) and "may have missed" in opening(page) and "exp(-I) is not" in page
+    assert steps["Diagram against R0"] == "done"
     assert (tmp_path / "out/analysis-earlier1.ipynb").read_text(encoding="utf-8") == mine
 
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,12 @@ from scipy.optimize import linear_sum_assignment
 from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.parametric.bifurcations import Bifurcations
 from alcsym.analysis.parametric.family import read_ranges
-from alcsym.analysis.threshold.r0 import r0, threshold_of
-from alcsym.analysis.threshold.surface import held, in_floats, most_infectious, r0_along
+from alcsym.analysis.parametric.floats import Points, Solver, by_newton, by_polynomials
+from alcsym.analysis.threshold.infected import infer_infected
+from alcsym.analysis.threshold.r0 import r0
+from alcsym.analysis.threshold.surface import most_infectious, r0_along
 from alcsym.errors import AnalysisError, InputError
-from alcsym.model.conservation import on_level_set
-from alcsym.model.core import Model, unfolded
-
-Points = list[tuple[np.ndarray, bool]]  # the states of each equilibrium, and whether it is stable
-Solver = Callable[[float], Points]
+from alcsym.model.core import Model
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,8 @@ class Curves:
 def trace(model: Model, ranges: Mapping[Any, Any], found: Bifurcations | None = None, derivation: Any = None) -> Curves:
     """Solve for the equilibria at many values in one range, and join them up. The bifurcations `found` are marked.
 
-    A `derivation` makes this quick. Its polynomials are used if they agree with `equilibria` at two of the values.
+    The polynomials of a `derivation` make this quick, or else Newton's method if no bifurcations were found exactly.
+    Either is used only if it agrees with `equilibria` in the middle of the stretches between bifurcations.
 
     >>> sis = Model.from_flows([("S", "I", "b*S*I"), ("I", "S", "I")], total=1)
     >>> [(stable, rows[-1].round(3).tolist()) for stable, rows in trace(sis, {"b": (0, 2)}).lines if rows[-1, 0] > 1.5]
@@ -71,14 +71,17 @@ def trace(model: Model, ranges: Mapping[Any, Any], found: Bifurcations | None = 
         cuts = _changes(solver, low, high, count // 4, halvings) if found is None else (row[0] for _, row in marks)
         return [(value, solver(value)) for value in _crowded(sorted({low, high, *cuts}), count)]
 
-    samples = None
+    samples, quick_ways = None, [partial(by_newton, model, p, (low, high), solve)] * (found is None)
     if derivation is not None and derivation.complete and derivation.next_generation is not None:
+        quick_ways.insert(0, partial(by_polynomials, model, p, derivation))
+    for way in quick_ways:
         with contextlib.suppress(AnalysisError, InputError):
-            quick, sick = _by_polynomials(model, p, derivation)
-            samples = sampled(quick, 400, 30)
-            fullest = [sample for sample in samples if len(sample[1]) == max(len(points) for _, points in samples)]
-            checks = (fullest[len(fullest) // 2], samples[len(samples) // 8])
-            samples = samples if all(_agree(points, solve(value), sick) for value, points in checks) else None
+            tried = sampled(way(), 200, 20)
+            runs = [list(run) for _, run in groupby(tried, key=lambda sample: sorted(s for _, s in sample[1]))]
+            checks = [run[len(run) // 2] for run in sorted(runs, key=len)[-6:] if len(run) > 2]
+            if all(_agree(points, solve(value), model) for value, points in checks):
+                samples = tried
+                break
     samples = samples or sampled(solve, 90 if found is not None else 40, 7)
     if not (lines := _joined(samples)):
         raise AnalysisError("no isolated equilibria were found in this range")
@@ -120,45 +123,15 @@ def _changes(solve: Solver, low: float, high: float, count: int, halvings: int) 
             pending += [(left, middle, more - 1), (middle, right, more - 1)]
 
 
-def _by_polynomials(model: Model, p: sp.Symbol, derivation: Any) -> tuple[Solver, list[int]]:
-    """The infection-free equilibrium and those at the roots of the endemic polynomials; and where the infected are."""
-    known, states = held(model, [p]), model.states
-    for name, formula in derivation.abbreviations.items():
-        known[name] = formula.xreplace(known)
-
-    def function(formulas: Any, *free: sp.Symbol) -> Callable[..., np.ndarray]:
-        formulas = [sp.sympify(sp.sympify(e).xreplace(known)) for e in formulas]
-        if any(e.atoms(sp.core.function.AppliedUndef) for e in formulas):
-            raise AnalysisError("a coefficient has no closed form")
-        return in_floats(formulas, [p, *free])
-
-    free = unfolded(model, [p])
-    threshold, smaller = threshold_of(free, special=False)[1], on_level_set(free)[0]
-    kept = [states.index(x) for x in smaller.states]
-    jacobian = function(sp.Matrix(list(smaller.odes.values())).jacobian(smaller.states), *smaller.states)
-    rest, bounds = function(threshold.state[x] for x in states), function(model.bounds, *states)
-    families = [(function(e.coefficients), function(map(e.point.get, states), e.variable)) for e in derivation.endemic]
-
-    def solve(value: float) -> Points:
-        candidates = [rest(value)]
-        for coefficients, point in families:
-            roots = np.empty(0) if np.isnan(terms := coefficients(value)).any() else np.roots(terms)
-            candidates += [point(value, root.real) for root in roots if not root.imag]
-        points = []
-        for z in (z for z in candidates if (bounds(value, *z) >= 0).all()):
-            if not np.isnan(matrix := jacobian(value, *z[kept]).reshape(len(kept), -1)).any():
-                points.append((z, bool(np.linalg.eigvals(matrix).real.max() < 0)))
-        return points
-
-    return solve, [states.index(x) for x in threshold.infected]
-
-
-def _agree(quick: Points, sure: Points, infected: list[int]) -> bool:
+def _agree(quick: Points, sure: Points, model: Model) -> bool:
     """Whether they have the same equilibria, but for further infection-free ones that are unstable."""
 
     def within(some: Points, others: Points) -> bool:
         return all(any(s == t and np.allclose(y, z, 1e-5, 1e-12 * z.max()) for z, t in others) for y, s in some)
 
+    infected = list(range(len(model.states)))
+    with contextlib.suppress(AnalysisError):
+        infected = [model.states.index(x) for x in model.infected or infer_infected(model)]
     return within(quick, sure) and within([(z, stable) for z, stable in sure if stable or z[infected].any()], quick)
 
 

@@ -26,7 +26,10 @@ def in_floats(formulas: Sequence[Any], free: Sequence[sp.Symbol]) -> Callable[..
     def evaluate(*values: Any) -> np.ndarray:
         with np.errstate(all="ignore"):
             arrays = [np.asarray(value, dtype=float) for value in values]
-            found = np.stack(np.broadcast_arrays(*arrays, *function(*arrays)), axis=-1)[..., len(free) :]
+            if any(array.ndim for array in arrays):
+                found = np.stack(np.broadcast_arrays(*arrays, *function(*arrays)), axis=-1)[..., len(free) :]
+            else:  # one point, for which this is several times quicker
+                found = np.array(function(*map(np.float64, values)), dtype=float)
             return np.where(np.isfinite(found), found, np.nan).astype(float)
 
     return evaluate
@@ -131,7 +134,7 @@ def _chosen(model: Model, taken: list[sp.Symbol]) -> dict[sp.Symbol, tuple[float
         chosen.append(min(left, key=lambda p: (p in vital, side * effects[p])))
 
     def end(p: sp.Symbol) -> float:
-        factors = np.geomspace(1, 20, 60)
+        factors = np.geomspace(1, 20 if p == chosen[0] else 3, 60)  # the first can nearly always reach the line
         crossed = factors[(scaled(p, factors) - 1) * (base - 1) < 0]
         reach = float(f"{values[p] * max([2, *(1.5 * crossed[:1])]):.2g}")
         return 1 if p in model.fractions else reach
