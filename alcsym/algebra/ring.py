@@ -263,7 +263,8 @@ def same_signs(polynomial: Poly) -> bool:
 
 def irreducibles(polynomial: Poly) -> list[Poly]:
     """The distinct irreducible factors, in a normal form, so that ``==`` recognises associates."""
-    spend(20 * weight(polynomial) if limited() else 0)
+    if limited():  # factors are lifted one degree at a time, in each variable
+        spend(100 + 10 * weight(polynomial) * int(sum(polynomial.degrees())))
     return sorted((f for f, _ in polynomial.factor()[1]), key=lambda f: (len(f), f.total_degree()))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -14,7 +14,7 @@ import sympy as sp
 
 from alcsym.algebra import balls
 from alcsym.algebra.domain import plainly_positive
-from alcsym.algebra.effort import TooLarge, effort
+from alcsym.algebra.effort import TooLarge, effort, spend
 from alcsym.algebra.numbers import Number, separators, univariate
 from alcsym.algebra.real import Point, solve_real
 from alcsym.algebra.ring import Ring, evaluate, generators, to_sympy
@@ -34,7 +34,7 @@ from alcsym.model.values import at_values, numerical
 __all__ = ["Equilibria", "Equilibrium", "equilibria", "solve"]
 
 # The routes to try in turn: whether to go through the forces of infection, and the work that is allowed.
-_ROUTES = ((False, 2.5e5), (True, 3e7), (False, 3e7))
+_ROUTES = ((False, 2.5e5), (True, 5e7), (False, 3e7))
 
 
 def equilibria(model: Model) -> Equilibria:
@@ -115,8 +115,10 @@ class _System:
 
     def _through_forces(self, hidden: dict[sp.Expr, sp.Expr]) -> tuple[dict[sp.Symbol, sp.Expr], list[sp.Expr]]:
         """The forces of infection, and equations in which those are unknowns too. They are linear in the states."""
+        spend(50 * len(self.smaller.states) ** 4)
         odes = {x: rate.xreplace(hidden) for x, rate in self.smaller.odes.items()}
         form = linear_form(replace(self.smaller, equations=odes), self.smaller.infected or ())
+        spend(10 * 8 ** len(form.forces))  # each force is likely to double the degree, and the work goes as its cube
         linear = (form.constant + form.varying) * sp.Matrix([*odes, 1])
         return form.forces, [*linear, *(name - force for name, force in form.forces.items())]
 
@@ -173,7 +175,8 @@ class _System:
             return tuple(e for p in polynomials if (e := ring.expanded(p).xreplace(radicals)).has(*states))
 
         held = range(len(states), size) if forces else ()
-        found, pieces = solve_real(equations, nonzero, bounds, range(size), size, held)
+        with effort(None) if all(p.total_degree() <= 1 for p in equations) else nullcontext():
+            found, pieces = solve_real(equations, nonzero, bounds, range(size), size, held)
         if pieces and forces:
             raise TooLarge("a continuum is described in the states alone, so it is left to the other route")
         level = tuple(x - value for x, value in self.solved.items())
