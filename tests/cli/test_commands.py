@@ -86,8 +86,8 @@ def test_a_command_loads_only_what_it_needs(command, unused):
 @pytest.mark.parametrize(
     ("ending", "cause"),
     [
-        (lambda _: time.sleep(60), "stopped after 3 s"),
-        (lambda _: bytearray(2**62), "the computation ran out of memory"),
+        (lambda *_: time.sleep(60), "stopped after 3 s"),
+        (lambda *_: bytearray(2**62), "the computation ran out of memory"),
     ],
     ids=["time", "memory"],
 )
