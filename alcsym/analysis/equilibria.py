@@ -62,7 +62,7 @@ def solve(model: Model, smaller: Model, solved: dict[sp.Symbol, sp.Expr], also: 
     values = numerical(model, [*formulas(smaller), *smaller.bounds, *solved.values(), *also])
     valued = partial(at_values, values=values)
     # The equations alone are kept, with what the rates divide by, since adding the flows up again takes long.
-    rates = {formula: valued(formula) for formula in formulas(smaller)}
+    rates = {formula: valued(formula) for formula in formulas(smaller) if formula.has(sp.Pow, sp.Function)}
     bare = Model(smaller.name, smaller.states, {}, infected=smaller.infected, bounds=tuple(map(valued, smaller.bounds)))
     divisors = poles(replace(bare, equations=rates, _nonzero=tuple(map(valued, smaller._nonzero))))
     odes = {x: rates[rate] if rate in rates else valued(rate) for x, rate in smaller.odes.items()}

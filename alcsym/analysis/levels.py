@@ -28,5 +28,7 @@ def with_same_laws(model: Model) -> Model:
 
     if (most := most_relations(list(model.odes.values()), moving)) == 0:
         return replace(model, flows=(), equations={x: x for x in model.states})
+    if not any(p.base.is_Add and p.exp.is_negative for rate in model.odes.values() for p in rate.atoms(sp.Pow)):
+        return model
     equations = {x: sp.Add(*map(simpler, sp.Add.make_args(rate))) for x, rate in model.odes.items()}
     return replace(model, flows=(), equations=equations) if len(first_integrals(equations)) == most else model
