@@ -41,7 +41,7 @@ def spoilers(changes: Sequence[Changes], population: Collection[sp.Symbol], flow
     odes, kept = dict(changes[0]), list(population)
     closed = _enclosed(odes) - set(found)
     entered = {flow.target for flow in flows if flow.source}  # of two that would do, keep one that people move into
-    for x in sorted(found[::-1], key=lambda x: x in entered):
+    for x in sorted(found, key=lambda x: (x in entered, -found.index(x))):
         rest = {y: rate for y, rate in odes.items() if y != x}
         if not closed or closed <= _enclosed(rest):
             odes = rest

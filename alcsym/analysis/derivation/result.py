@@ -188,11 +188,14 @@ class Derivation(Shown):
         work = self._work
         return linear_stability.endemic(work.names, work.form, work.laws, work.reduction, work.gap)
 
-    def part(self, name: str) -> Shown:
-        """One of "r0", "elasticities", "endemic", "direction" and "stability", to show alone."""
+    def part(self, name: str, *, alone: bool = True) -> Shown:
+        """One of "r0", "elasticities", "endemic", "direction" and "stability".
+
+        Unless it stands `alone`, it does not define again what the parts on R0 and the endemic equilibria have.
+        """
         if name not in writing.PARTS:
             raise unknown("part", str(name), writing.PARTS)
-        return writing.Part(self, name)
+        return writing.Part(self, name, alone)
 
     def _describe(self, page: Page) -> None:
         writing.describe(self, page)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,6 @@ from typing import Any
 
 import sympy as sp
 
-from alcsym.algebra.ring import factor
 from alcsym.analysis.derivation.chain_rule import MOST_SYMBOLS
 from alcsym.analysis.derivation.linear_stability import Block, Spectrum
 from alcsym.analysis.discriminant import discriminant
@@ -32,13 +32,21 @@ _MOST_CASES = 8
 
 @dataclass(frozen=True, repr=False)
 class Part(Shown):
-    """One part of a derivation, with every abbreviation that it uses."""
+    """One part of a derivation. Unless it stands `alone`, it takes the parts on R0 and the equilibria as read."""
 
     derivation: Any
     name: str
+    alone: bool
 
     def _describe(self, page: Page) -> None:
-        getattr(_Writer(self.derivation, page), self.name)()
+        writer = _Writer(self.derivation, Page(rich=False))
+        if not self.alone and self.name != "r0":
+            writer.r0()
+        if not self.alone and self.name in ("direction", "stability"):
+            writer.linear_solution()
+            writer.define(c for family in self.derivation.endemic for c in family.coefficients)
+        writer.page = page
+        getattr(writer, self.name)()
 
 
 def describe(derivation: Any, page: Page) -> None:
@@ -61,6 +69,7 @@ class _Writer:
         self.found, self.page, self.work = derivation, page, derivation._work
         self.names, self.model = self.work.names, self.work.names.model
         self.defined: set[sp.Symbol] = set()
+        self.polynomials = 0
         self.free = f"{self.model.contagion}-free"
         self.R0 = self.work.routes.symbol if self.work.routes else sp.Symbol("R0")
 
@@ -103,7 +112,7 @@ class _Writer:
         if new and all(length(formula) < 9 and not sp.denom(formula).has(sp.Add) for formula in new.values()):
             self.say("{} {}.", lead, new)
         elif new:
-            self.page.say(lead)
+            self.page.say("where" if lead == "where" else "These use")
             self.page.equations(new.items())
 
     @cached_property
@@ -131,16 +140,13 @@ class _Writer:
             x: self.names.known(size) or min(size, self.names.shortest(size), key=length) for x, size in sizes.items()
         }
         infected = self.text("The infected {} {}.", "states are" if found.infected[1:] else "state is", found.infected)
-        self.say(
-            "{} At the {} equilibrium all states are empty{}.",
-            infected,
-            self.free,
-            self.text(" but {}", state) * bool(state),
-        )
+        others = "every state is 0" if not state else self.text("{}, and the other states are 0", state)
+        self.say("{} At the {} equilibrium, {}.", infected, self.free, others)
         self.define(state.values())
         rates = {x: rate for x, rate in found.infections.items() if rate != 0}
         counted = {
-            x: min((named(self.model, e) for e in (rate, factor(rate))), key=length) for x, rate in rates.items()
+            x: min((named(self.model, e) for e in (rate, self.names.shown(self.names.shortest(rate)))), key=length)
+            for x, rate in rates.items()
         }
         self.say(
             "The new infections are {}.", [self.text("{} into {}", rate, x) for x, rate in counted.items()] or "none"
@@ -188,7 +194,7 @@ class _Writer:
         )
         self.define(found.values() if formulas else ())
 
-    def endemic(self) -> None:
+    def linear_solution(self) -> None:
         reduction, forces = self.work.reduction, self.work.form.forces
         if reduction is not None:
             self.say("Hold these rates fixed:" if len(forces) > 1 else "Hold the force of infection fixed:")
@@ -199,6 +205,9 @@ class _Writer:
             self.show((x, min(e, self.names.shortest(e), key=length) if length(e) < 80 else e) for x, e in steps)
             if not self.found.complete:
                 self.say("An equilibrium is where these states also satisfy the definition of {}.", list(forces))
+
+    def endemic(self) -> None:
+        self.linear_solution()
         if self.found.complete and not self.found.endemic:
             self.say("For generic positive parameters there is no endemic equilibrium.")
         for number, family in enumerate(self.found.endemic):
@@ -248,7 +257,7 @@ class _Writer:
         rows = (
             [page.relation(self.R0, 1, "<" if case.signs[-1] == side else ">")] * bool(side)
             + [*(_SIGNS[s] for s in case.signs), " or ".join(map(str, sorted(case.positive)))]
-            + ["not found, nor ruled out" * (case.witness is None)] * doubtful
+            + ["no example was found" * (case.witness is None)] * doubtful
             for case in sorted(family.cases, key=lambda case: (-case.signs[-1] * (side or 1), case.positive))
         )
         page.table(["threshold"] * bool(side) + [*map(page.math, c), "positive roots"] + ["remark"] * doubtful, rows)
@@ -313,7 +322,7 @@ class _Writer:
             page.equations([(sp.Symbol("J"), self.names.shown(spectrum.jacobian))])
             symbols = (self.work.form.forces | spectrum.symbols).items()
             if new := {name: named(self.model, f, without=name) for name, f in symbols if name not in self.defined}:
-                self.say("with {}.", new)
+                self.say("Here {}.", new)
                 self.defined |= new.keys()
             self.define([spectrum.jacobian, *new.values()])
             self._blocks(spectrum)
@@ -324,16 +333,25 @@ class _Writer:
         single = {b: -b.coefficients[0] for b in spectrum.blocks if b.coefficients and len(b.states) == 1}
         for proved in (True, False):
             if alike := {block.states[0]: value for block, value in single.items() if block.proved == proved}:
+                counts = Counter(alike.values()).items()
+                values = [
+                    self.text("{}{}", value, {1: "", 2: " (twice)"}.get(k, f" ({k} times)")) for value, k in counts
+                ]
                 words = ("give the eigenvalues", "are") if len(alike) > 1 else ("gives the eigenvalue", "is")
                 clause = f"{words[1]} negative" if proved else "must be negative"
-                self.say("{} {} {}, which {}.", list(alike), words[0], list(alike.values()), clause)
+                self.say("{} {} {}, which {}.", list(alike), words[0], values, clause)
                 self.define(alike.values())
         for block in (block for block in spectrum.blocks if block not in single):
             self._block(block)
 
+    def letters(self) -> str:
+        """For the coefficients of a characteristic polynomial, so that each one in turn has its own."""
+        self.polynomials += 1
+        return "bpquvw"[(self.polynomials - 1) % 6 :] + "BPQ"
+
     def _block(self, block: Block) -> None:
         size = len(block.states)
-        b, x = self.symbols("bBpP", range(1, size + 1)), self.symbols("xsyu", [""])[0]
+        b, x = self.symbols(self.letters(), range(1, size + 1)), self.symbols("xsyu", [""])[0]
         self.say("The eigenvalues of the block of {} solve", block.states)
         self.page.polynomial([sp.S.One, *b], x)
         if block.coefficients is None:
@@ -349,7 +367,7 @@ class _Writer:
         else:
             more = [self.text("the Hurwitz determinants of orders {} are positive", list(map(str, orders)))]
         self.say(
-            "By Routh and Hurwitz, their real parts are all negative exactly when {}.{}",
+            "By Routh and Hurwitz, the roots all have negative real parts exactly when {}.{}",
             ["the coefficients are positive", *more],
             f" This holds {self.always}." * block.proved,
         )

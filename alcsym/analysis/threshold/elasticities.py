@@ -165,8 +165,9 @@ def _response(model: Model, formula: sp.Expr, p: sp.Symbol) -> sp.Expr:
 
 
 def _adjustable(model: Model) -> list[sp.Symbol]:
-    """The parameters that can move while the rates stay rational in the states."""
-    exponents = model.parameters.keys() - rational(model).parameters.keys()
+    """The parameters that can move without changing an exponent of a state."""
+    powers = (p for rate in model.odes.values() for p in rate.atoms(sp.Pow) if p.base.has(*model.states))
+    exponents = {s for p in powers for s in p.exp.free_symbols if s in model.values}
     return [p for p in model.parameters if all(_response(model, n, p) == 0 for n in exponents)]
 
 

@@ -96,7 +96,7 @@ def test_r0_is_a_sum_over_routes():
     }.items()
 
 
-@pytest.mark.parametrize("name", ["binge_contact", "covid", "two_groups", "malaria", "cholera", "three_ages"])
+@pytest.mark.parametrize("name", ["binge_contact", "covid", "two_groups", "malaria", "cholera", "media", "three_ages"])
 def test_elasticities_agree_with_those_from_the_eigenvectors_and_with_a_difference(name):
     model, found = derived(name)
     expected = alcsym.elasticities(model).numbers
@@ -273,3 +273,8 @@ def test_the_command_prints_formulas_in_the_syntax_of_a_model_file(capsys):
     assert main(["derive", str(JOURNAL / "seasonal.toml")]) == 2 and "--time" in capsys.readouterr().err
     assert main(["derive", str(JOURNAL / "seasonal.toml"), "--time", "0", "--latex"]) == 0
     assert r"\begin{align*}" in capsys.readouterr().out
+
+
+def test_a_part_defines_its_abbreviations_unless_it_follows_the_others():
+    found = derived("heroin")[1]
+    assert "k1 = " in repr(found.part("direction")) and "k1 = " not in repr(found.part("direction", alone=False))
