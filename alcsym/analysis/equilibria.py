@@ -21,7 +21,6 @@ from alcsym.algebra.ring import Ring, evaluate, generators, to_sympy
 from alcsym.algebra.signs import is_zero, sign
 from alcsym.analysis.forces import linear_form
 from alcsym.analysis.forms import autonomous, in_roots, without_roots
-from alcsym.analysis.levels import with_same_laws
 from alcsym.analysis.points import DIGITS, Continuum, Equilibria, Equilibrium, Numerical
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.conservation import conservation_laws, helpful_equations, restrict
@@ -52,9 +51,16 @@ def equilibria(model: Model) -> Equilibria:
     """
     check_model(model)
     checked = autonomous(model if model.initial is None else unfolded(model))  # a law may show only when written out
-    laws = conservation_laws(with_same_laws(checked))
+    laws = conservation_laws(checked)
     smaller, solved = restrict(checked, [law for law in laws if law.level is not None])
     return solve(model, smaller, solved, helpful_equations(checked, solved))
+
+
+def exact_equilibria(model: Model) -> Equilibria:
+    """For a result that counts them, and so cannot rest on a numerical search."""
+    if not (found := equilibria(model)).exact:
+        raise AnalysisError("the system is too large to eliminate exactly, and a numerical search may miss equilibria")
+    return found
 
 
 def solve(model: Model, smaller: Model, solved: dict[sp.Symbol, sp.Expr], also: Sequence[sp.Expr] = ()) -> Equilibria:

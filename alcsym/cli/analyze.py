@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from alcsym.analysis.equilibria import Equilibrium, equilibria
-from alcsym.analysis.levels import with_same_laws
 from alcsym.analysis.limits.budget import SECONDS, Unfinished, memory_limit, within
 from alcsym.analysis.parametric.family import read_ranges
 from alcsym.analysis.threshold.r0 import if_quick, r0
@@ -112,7 +111,7 @@ def _analyze(model: Model, arguments: argparse.Namespace) -> None:
     found: dict[str, Any] = dict.fromkeys(("r0", "isolated", "equilibria", "continua", "rounded", "exact"))
     notes = [
         f"{law.quantity} is conserved, but the model has no total and no [initial] to fix its level"
-        for law in conservation_laws(with_same_laws(model))
+        for law in conservation_laws(model)
         if law.level is None
     ]
     failure: BaseException | None = None

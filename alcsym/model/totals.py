@@ -8,6 +8,7 @@ from functools import reduce
 import sympy as sp
 
 from alcsym.algebra.linear import echelon
+from alcsym.algebra.matrices import most_relations
 from alcsym.algebra.ring import Poly, Ratio, Ring, factor
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
@@ -21,8 +22,27 @@ def _denominator(ratios: Iterable[Ratio], ring: Ring) -> Poly:
 def first_integrals(odes: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
     """A basis of the combinations c·x with c·f(x) = 0 for all x and all parameters.
 
-    Over a common denominator, each monomial in the states must cancel in c·f, which is one linear equation for c.
+    A common denominator of many rates is huge. So each distinct term is first replaced by its own power of one state.
+    What is conserved then is conserved by the model, and if that is as many laws as it can have, it is all of them.
     """
+    moving, powers = {*odes, TIME}, dict[frozenset[sp.Expr], sp.Expr]()
+
+    def simpler(term: sp.Expr) -> sp.Expr:
+        shape = frozenset(part for part in sp.Mul.make_args(term) if part.free_symbols & moving)
+        constant = (part for part in sp.Mul.make_args(term) if part not in shape)
+        return sp.Mul(*constant, powers.setdefault(shape, next(iter(odes)) ** len(powers)))
+
+    if not odes or (most := most_relations(list(odes.values()), moving)) == 0:
+        return []
+    if any(p.base.is_Add and p.exp.is_negative for rate in odes.values() for p in rate.atoms(sp.Pow)):
+        found = _relations({x: sp.Add(*map(simpler, sp.Add.make_args(rate))) for x, rate in odes.items()})
+        if len(found) == most:
+            return found
+    return _relations(odes)
+
+
+def _relations(odes: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+    """Over a common denominator, each monomial in the states must cancel in c·f: one linear equation for c."""
     states = list(odes)
     ring = Ring(states, odes.values())
     moving = [i for i, g in enumerate(ring.symbols) if g.has(*states, TIME)]

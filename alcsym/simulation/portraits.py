@@ -107,6 +107,8 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
     if len(planar.states) != 2:
         raise InputError(f"a phase portrait needs two independent states, and this model has {len(planar.states)}")
     found = equilibria(model)
+    if not found.exact:
+        warnings.warn("the equilibria were found numerically, and some may be missing", stacklevel=2)
     window = _window(planar.states, found, {**mapping(ranges, "the ranges"), **named})
     low, span = window[:, :1], window[:, 1:] - window[:, :1]
     places = np.array([[e.values[x] for x in planar.states] for e in found]).reshape(-1, 2, 1)

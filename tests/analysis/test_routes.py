@@ -12,8 +12,8 @@ from scipy.optimize import brentq
 import alcsym
 from alcsym import AnalysisError, Model
 from alcsym.analysis import equilibria as module
-from alcsym.analysis.levels import with_same_laws
 from alcsym.cli import main
+from alcsym.model.totals import _relations, first_integrals
 
 
 def random_model(seed):
@@ -114,4 +114,4 @@ def test_json_says_whether_the_equilibria_are_exact(name, capsys):
 )
 def test_the_simpler_model_has_the_same_laws(equations):
     model = Model.from_equations(equations)
-    assert alcsym.conservation_laws(with_same_laws(model)) == alcsym.conservation_laws(model)
+    assert first_integrals(model.odes) == _relations(model.odes)

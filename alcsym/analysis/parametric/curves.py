@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy.optimize import linear_sum_assignment
 
 from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.parametric.bifurcations import Bifurcations
@@ -137,6 +136,8 @@ def _agree(quick: Points, sure: Points, model: Model) -> bool:
 
 def _joined(samples: list[tuple[float, Points]]) -> list[tuple[bool, np.ndarray]]:
     """Each equilibrium continues as the nearest one of its stability at the next value."""
+    from scipy.optimize import linear_sum_assignment
+
     scale = np.max([z for _, points in samples for z, _ in points] or [np.zeros(1)], axis=0) + 1e-300
     lines: list[tuple[bool, list[Any]]] = []
     current: dict[int, list[Any]] = {}

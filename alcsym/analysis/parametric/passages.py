@@ -11,7 +11,7 @@ from alcsym.algebra.lifting import lift
 from alcsym.algebra.numbers import Number, univariate
 from alcsym.algebra.plane import Q, crossings, gaps, simple_point
 from alcsym.algebra.ring import Ratio, coefficients, to_sympy
-from alcsym.analysis.equilibria import equilibria
+from alcsym.analysis.equilibria import exact_equilibria
 from alcsym.analysis.parametric.family import Family
 from alcsym.text.markup import decimal
 
@@ -42,7 +42,7 @@ def passages(family: Family, chains: Sequence[Chain], low: Q, high: Q, known: Se
 
     @cache
     def counts(gap: int) -> str:
-        found = equilibria(family.at(to_sympy(simple_point(*between[gap]))))
+        found = exact_equilibria(family.at(to_sympy(simple_point(*between[gap]))))
         return f"{len(found)} ({len(found.stable)} stable)"
 
     for i, value in enumerate(values):

@@ -13,7 +13,7 @@ from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import Solution, lift
 from alcsym.algebra.plane import Cell, Decomposition, Q
 from alcsym.algebra.ring import Poly, coefficients, to_flint, to_sympy
-from alcsym.analysis.equilibria import Equilibrium, equilibria
+from alcsym.analysis.equilibria import Equilibrium, exact_equilibria
 from alcsym.analysis.limits.budget import SECONDS, within
 from alcsym.analysis.parametric.family import ADVICE, DIGITS, Family, Ranges, read_ranges
 from alcsym.errors import AnalysisError
@@ -143,7 +143,7 @@ def _regions(model: Model, ranges: Ranges) -> Regions:
     def count(cell: Cell) -> tuple[tuple[int, int], list[sp.Rational]]:
         for k in range(12):  # a curve on which whole lines of equilibria appear need not be in the border
             sample = list(map(to_sympy, plane.samples(cell[0], Q(1, 2) + Q((-1) ** k * k, 31))[cell[1]]))
-            if (found := equilibria(family.at(*sample))).isolated:
+            if (found := exact_equilibria(family.at(*sample))).isolated:
                 critical.extend(e for e in found if e.stability == "critical")
                 return (len(found), len(found.stable)), sample
         raise AnalysisError(_NOT_ISOLATED)

@@ -15,7 +15,6 @@ from alcsym.algebra.signs import is_zero, sign, sign_at
 from alcsym.analysis import branches, equilibria
 from alcsym.analysis.forms import gradients, irrational
 from alcsym.analysis.jacobian import characteristic_factors
-from alcsym.analysis.levels import with_same_laws
 from alcsym.analysis.routh_hurwitz import routh_hurwitz
 from alcsym.analysis.threshold.infected import names
 from alcsym.analysis.threshold.moves import Move, reached, units
@@ -99,19 +98,12 @@ class Rest:
         return "only neutrally" if self.neutral else HERE
 
 
-def levels(model: Model) -> tuple[Model, Sequence[Law]]:
-    """`with_levels`, quickly."""
-    simpler, laws = with_levels(with_same_laws(model))
-    added = len(simpler.parameters) > len(model.parameters)
-    return replace(model, parameters=simpler.parameters) if added else model, laws
-
-
 def infection_free(model: Model, infected: tuple[sp.Symbol, ...], moves: Sequence[Move]) -> Rest:
     """The one admissible equilibrium without infected that is not unstable among the uninfected states.
 
     Where such equilibria form a continuum, as they do without births, it is the one before any outbreak.
     """
-    levelled, laws = levels(model)
+    levelled, laws = with_levels(model)
     _check_closed(levelled, infected, laws, moves)
     face, _, _ = system = _resting(levelled, laws, infected, ())
     if (rest := _isolated(levelled, face, system)) is not None:
@@ -286,12 +278,12 @@ def _before_outbreak(
         start = _returned(model, infected, gone, moves)
     elif members:
         start = {x: sp.S.Zero if x in members else sp.Symbol(f"{x}0") for x in face.states} | {members[0]: model.total}
-        kept = conservation_laws(with_same_laws(replace(face, initial=None)))
+        kept = conservation_laws(replace(face, initial=None))
         if any(law.quantity.diff(x) != law.quantity.diff(members[0]) for law in kept for x in members):
             return None  # it matters how the total is divided
     else:
         start = None
-    face, laws = levels(replace(face, initial=start))
+    face, laws = with_levels(replace(face, initial=start))
     added = len(face.parameters) > len(model.parameters)
     return replace(model, parameters=face.parameters) if added else model, laws
 
