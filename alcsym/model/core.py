@@ -110,10 +110,11 @@ class Model(Shown):
         if self.phases:
             names = ", ".join(repr(phase.name) for phase in self.phases)
             raise InputError(f"the model follows a schedule, so it has no single system. Take one phase of: {names}")
-        return {
-            x: sp.Add(self.equations.get(x, 0), *(f.change(x) * f.rate for f in self.flows if f.change(x) != 0))
-            for x in self.states
-        }
+        terms = {x: [self.equations.get(x, sp.S.Zero)] for x in self.states}
+        for flow in self.flows:
+            for x in (x for x in flow.states if x in terms):
+                terms[x].append(flow.change(x) * flow.rate)
+        return {x: sp.Add(*parts) for x, parts in terms.items()}
 
     @cached_property
     def values(self) -> dict[sp.Symbol, sp.Expr]:

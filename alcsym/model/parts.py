@@ -28,6 +28,11 @@ class Flow:
     changes: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     reversible: bool = False
 
+    @property
+    def states(self) -> list[sp.Symbol]:
+        """Those that one event changes."""
+        return [x for x in (dict(self.changes) or (self.source, self.target)) if x is not None and self.change(x) != 0]
+
     def change(self, state: sp.Symbol) -> sp.Expr:
         """By how much one event changes a state."""
         return sp.S(
