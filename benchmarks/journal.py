@@ -69,7 +69,9 @@ def answers(name):
         start = time.process_time()
         r0 = float(alcsym.r0(model).value)
         share, found = time.process_time() - start, alcsym.equilibria(model)
-        count = f"{len(found)} equilibria{'' if found.exact else ', found numerically'}"
+        count = (
+            f"{len(found)} equilibri{'um' if len(found) == 1 else 'a'}{'' if found.exact else ', found numerically'}"
+        )
         return f"{len(model.states)} states; R0 = {r0:.4g}, in {share:.2g} s of the time; {count}"
 
     return work
