@@ -114,6 +114,11 @@ def _analyze(model: Model, arguments: argparse.Namespace) -> None:
         for law in conservation_laws(model)
         if law.level is None
     ]
+    kept = model.without().states
+    if counts := [x.name for x in model.states if x not in kept]:
+        notes.append(
+            f"nothing depends on {', '.join(counts)}. `derive` and --out set aside such states that only count"
+        )
     failure: BaseException | None = None
     lead = f"{model}\n\n"  # the model is printed with the first result, so that a refusal prints nothing
 

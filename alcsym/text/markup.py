@@ -95,7 +95,7 @@ class Page:
         if value.is_Rational:
             short = f"{float(value):.12g}" if abs(value) < 10**12 else "0"
             return short if sp.Rational(short) == value else str(value)
-        return self.math(value)
+        return self.math(value) if self.rich or not value.is_Float else f"{float(value):g}"
 
     def say(self, text: str) -> None:
         self.blocks += [text] * bool(text)

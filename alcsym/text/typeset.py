@@ -43,6 +43,7 @@ class _Printer(LatexPrinter):
 
 def _word(word: str) -> str:
     word = spelled(word) if len(word) == 1 else word
+    word = "varepsilon" if word == "eps" else word
     if word in GREEK:
         return "\\" + word
     return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"

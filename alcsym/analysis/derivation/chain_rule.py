@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from functools import cache
 
 import sympy as sp
@@ -12,7 +11,7 @@ from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.derivation.routes import Routes
 from alcsym.text.markup import length
 
-_LONGEST = 20  # symbols in the elasticity of an abbreviation, beyond which that gets a name of its own
+_LONGEST = 14  # symbols in the elasticity of an abbreviation, beyond which that gets a name of its own
 MOST_GROUPS = 4  # beyond this, the weights are cofactors of pages
 MOST_SYMBOLS = 900  # in all the formulas together, beyond which only their values are shown
 
@@ -26,7 +25,7 @@ def elasticities(names: Abbreviations, threshold: Routes) -> dict[sp.Symbol, sp.
     if threshold.matrix.rows > MOST_GROUPS:
         return {}
     weights = _weights(names, threshold)
-    found = {}
+    found, unnamed = {}, {threshold.symbol, *threshold.parts.values(), *names.brackets}
     for p in names.model.parameters:
 
         @cache
@@ -37,7 +36,7 @@ def elasticities(names: Abbreviations, threshold: Routes) -> dict[sp.Symbol, sp.
                 return _mean([(weight, of(entry)) for entry, weight in weights.items()], sp.S.One)
             if formula in names.formulas:
                 inner = of(names.formulas[formula], formula)
-                if formula == threshold.symbol or formula in names.brackets or length(names.shown(inner)) <= _LONGEST:
+                if formula in unnamed or length(names.shown(inner)) <= _LONGEST:
                     return inner
                 return names.define("e#", min(inner, compact(inner), key=length))
             if formula.is_Atom:
@@ -57,12 +56,11 @@ def elasticities(names: Abbreviations, threshold: Routes) -> dict[sp.Symbol, sp.
 
 
 def _mean(terms: list[tuple[sp.Expr, sp.Expr]], total: sp.Expr) -> sp.Expr:
-    """Σ weight × value / total, where the weights add up to the total, written from the commonest value."""
-    counts = Counter(value for _, value in terms)
-    base = max(counts, key=lambda value: (counts[value], value == 0))
-    weights = {value: sp.Add(*(weight for weight, other in terms if other == value)) for value in counts}
-    shifted = base + sp.Add(*(sp.Mul(weights[value], value - base) for value in counts)) / total
-    return min(shifted, sp.Add(*(sp.Mul(weights[value], value) for value in counts)) / total, key=length)
+    """Σ weight × value / total, where the weights add up to the total, as a common part and the differences from it."""
+    weights = {value: sp.Add(*(weight for weight, other in terms if other == value)) for _, value in terms}
+    bases = dict.fromkeys([sp.S.Zero, *weights])
+    options = (base + sp.Add(*(weight * (value - base) for value, weight in weights.items())) / total for base in bases)
+    return min(options, key=length)
 
 
 def _weights(names: Abbreviations, threshold: Routes) -> dict[sp.Symbol, sp.Expr]:

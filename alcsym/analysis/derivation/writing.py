@@ -27,7 +27,7 @@ PARTS = {
     "stability": "Local stability",
 }
 _SIGNS = {1: "+", -1: "−", 0: "0"}
-_MOST_CASES = 8
+_MOST_CASES, _LONGEST = 16, 130  # rows in a table of signs, and symbols in a displayed formula
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,10 +95,29 @@ class _Writer:
 
     def show(self, rows: Iterable[tuple[Any, Any]]) -> None:
         """Display equations, and after them the abbreviations that are new."""
-        rows = list(rows)
+        rows = [(left, self.in_pieces(right)) for left, right in rows]
         self.page.equations((left, self.names.shown(right)) for left, right in rows)
         self.defined |= {left for left, _ in rows if left in self.names.formulas or left in self.model.definitions}
         self.define([right for _, right in rows], "where")
+
+    def in_pieces(self, formula: Any) -> Any:
+        """A formula that would fill many lines, with names for its longest brackets."""
+
+        def size(part: sp.Expr) -> int:
+            return length(self.names.shown(part))
+
+        while not formula.is_Matrix and size(formula) > _LONGEST:
+            sums = sorted(formula.atoms(sp.Add), key=lambda part: (size(part), str(part)))
+            fitting = [part for part in sums if 12 < size(part) <= _LONGEST and part != formula]
+            if fitting:
+                whole = piece = fitting[-1]
+            elif flat := [part for part in sums if size(part) > _LONGEST and len(part.args) > 3]:
+                whole = flat[0]
+                piece = sp.Add(*whole.args[: len(whole.args) // 2])  # a long sum without brackets
+            else:
+                break
+            formula = formula.xreplace({whole: whole - piece + self.names.define("h#", self.in_pieces(piece))})
+        return formula
 
     def define(self, formulas: Iterable[Any], lead: str = "Here") -> None:
         """Give the definitions that these formulas need, unless they have been given."""
@@ -112,23 +131,27 @@ class _Writer:
         if new and all(length(formula) < 9 and not sp.denom(formula).has(sp.Add) for formula in new.values()):
             self.say("{} {}.", lead, new)
         elif new:
-            self.page.say("where" if lead == "where" else "These use")
+            self.page.say("where" if lead == "where" else "In these formulas,")
             self.page.equations(new.items())
 
     @cached_property
     def values(self) -> dict[sp.Symbol, sp.Expr]:
         size = self.work.reproduction and self.work.reproduction.value
         values = self.model.values | ({} if size is None else {self.R0: size})
-        return self.names.valued({name: value.evalf(60) for name, value in values.items()})
+        return {name: value.evalf(60) for name, value in values.items()}
 
     def value(self, formula: sp.Expr) -> str | None:
         """At the given values, if there are any."""
+        self.values |= self.names.valued(self.values)  # later parts add names
         number = sp.sympify(formula.xreplace(self.values)).evalf(20)
         return decimal(number if abs(number) > 1e-50 else 0, 4) if number.is_number and number.is_real else None
 
+    def about(self, name: sp.Symbol, digits: str) -> str:
+        return self.page.relation(name, sp.Float(digits, 6) if "e" in digits else sp.Rational(digits), "≈")
+
     def equals(self, formulas: dict[sp.Symbol, sp.Expr]) -> list[str]:
         values = {name: self.value(formula) for name, formula in formulas.items()}
-        return [f"{self.page.math(name)} = {value}" for name, value in values.items()] * all(values.values())
+        return [self.about(name, value) for name, value in values.items() if value] * all(values.values())
 
     def r0(self) -> None:
         routes, found = self.work.routes, self.work.reproduction
@@ -176,7 +199,10 @@ class _Writer:
         if found.value is not None:
             shares = self.equals({name: name for name in routes.parts.values()})
             self.say(
-                "At the given values, {} = {}{}{}.", self.R0, decimal(found.value), ", with " * bool(shares), shares
+                "At the given values, {}{}{}.",
+                self.about(self.R0, decimal(found.value)),
+                ", with " * bool(shares),
+                shares,
             )
         for note in found._notes:
             self.page.say(self.page.sentence(note))
@@ -185,12 +211,12 @@ class _Writer:
         if not (found := self.found.elasticities):
             return
         self.say("An elasticity is the relative change in {} for a relative change in one parameter.", self.R0)
-        rows = [[self.page.math(p), self.page.math(formula), self.value(formula) or ""] for p, formula in found.items()]
-        valued = all(value for _, _, value in rows)
+        rows = [[self.page.math(p), self.value(formula) or "", self.page.math(formula)] for p, formula in found.items()]
+        valued = all(value for _, value, _ in rows)
         formulas = not valued or self.names.cost(found.values()) <= MOST_SYMBOLS
-        shown = [True, formulas, valued]
+        shown = [True, valued, formulas]
         self.page.table(
-            list(compress(["parameter", "elasticity", "value"], shown)), (list(compress(r, shown)) for r in rows)
+            list(compress(["parameter", "value", "elasticity"], shown)), (list(compress(r, shown)) for r in rows)
         )
         self.define(found.values() if formulas else ())
 
@@ -202,7 +228,7 @@ class _Writer:
             self.defined |= forces.keys()
             self.say("The equations of an equilibrium are then linear in the states, and give")
             steps = reduction.steps.items()
-            self.show((x, min(e, self.names.shortest(e), key=length) if length(e) < 80 else e) for x, e in steps)
+            self.show((x, min(e, self.names.shortest(e), key=length) if length(e) < 800 else e) for x, e in steps)
             if not self.found.complete:
                 self.say("An equilibrium is where these states also satisfy the definition of {}.", list(forces))
 
@@ -347,7 +373,8 @@ class _Writer:
     def letters(self) -> str:
         """For the coefficients of a characteristic polynomial, so that each one in turn has its own."""
         self.polynomials += 1
-        return "bpquvw"[(self.polynomials - 1) % 6 :] + "BPQ"
+        unused = [letter for letter in "bpquvw" if self.names.fresh(letter).name == letter] or ["B"]
+        return "".join(unused[(self.polynomials - 1) % len(unused) :]) + "BPQ"
 
     def _block(self, block: Block) -> None:
         size = len(block.states)

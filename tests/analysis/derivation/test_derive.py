@@ -11,8 +11,10 @@ import sympy as sp
 
 import alcsym
 from alcsym import Model
+from alcsym.analysis.derivation import writing
 from alcsym.cli import main
 from alcsym.model.expressions import expression
+from alcsym.text.markup import Page, length
 
 JOURNAL = Path(__file__).parents[2] / "journal"
 EXPECTED = json.loads((JOURNAL / "expected.json").read_text())
@@ -278,3 +280,20 @@ def test_the_command_prints_formulas_in_the_syntax_of_a_model_file(capsys):
 def test_a_part_defines_its_abbreviations_unless_it_follows_the_others():
     found = derived("heroin")[1]
     assert "k1 = " in repr(found.part("direction")) and "k1 = " not in repr(found.part("direction", alone=False))
+
+
+def test_a_long_quartic_is_shown_whole_or_in_pieces(monkeypatch):
+    flows = [(None, "S", "L"), ("S", "V", "v*S"), ("V", "S", "w*V"), ("R", "S", "o*R"), ("S", "E", "f*S")]
+    flows += [("V", "E", "(1-u)*f*V"), ("R", "E", "z*f*R"), ("E", "A", "p*f*E"), ("E", "A", "a*E"), ("A", "I", "c*A")]
+    flows += [("A", "R", "g*A"), ("I", "R", "r*I"), ("I", None, "d*I"), *((x, None, f"m*{x}") for x in "SVEAIR")]
+    model = Model.from_flows(flows, definitions={"f": "b*(A+e*I)/(S+V+E+A+I+R)"}, fractions=["u"])
+    found = alcsym.derive(model)
+    assert "too long" not in repr(found.part("endemic"))
+    monkeypatch.setattr(writing, "_LONGEST", 40)
+    names, whole = found._work.names, found._work.reduction.steps[model.states[0]]
+    short = writing._Writer(found, Page(rich=False)).in_pieces(whole)
+    assert length(short) <= 40 < length(whole) and names.equal(short, whole)
+
+
+def test_every_elasticity_is_shown_with_its_value():
+    assert "0.001969" in repr(derived("covid")[1])  # that to mu, which has an abbreviation of its own
