@@ -67,11 +67,13 @@ def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -
     a, b, c = terms
     lowest = sp.Mul(*(part for part in sp.Mul.make_args(factor(b)) if part.as_base_exp()[0] == size))
     middle, product = factor(b / lowest), factor(a * c / lowest**2 / (1 - size))
+    if sp.denom(product).has(size):  # then B = 0
+        middle, product = factor(middle * size), factor(product * size**2)
     B, C = middle.xreplace({size: sp.S.Zero}), factor(-middle.diff(size))
     P, Q = product.xreplace({size: sp.S.Zero}), factor(product.diff(size))
     if C.has(size) or Q.has(size) or names.sign(a) != 1 or {names.sign(P), names.sign(Q)} - {0} != {1}:
         return None
-    if names.sign(B) != 1 and (Q != 0 or names.sign(C) not in (0, 1)):
+    if names.sign(B) not in (0, 1) and (Q != 0 or names.sign(C) not in (0, 1)):
         return None
     B, C, P, Q = (names.name("d#", names.shortest(part)) for part in (B, C, P, Q))
     if Q != 0:

@@ -129,6 +129,11 @@ def leaky_vaccine():
     return Model.from_flows(flows, total=1).at(b=1, s=0.1, g=5, v=1, w=0.05)
 
 
+def relapse_by_contact():
+    flows = [("S", "D", "b*S*D"), ("D", "R", "g*D"), ("R", "D", "r*R*D"), ("R", "S", "w*R")]
+    return Model.from_flows(flows, total=1).at(b=0.1, g=0.2, r=1, w=0.05)
+
+
 def limited_treatment(incidence="1+k*I"):
     flows = [(None, "S", "A"), ("S", "I", f"b*S*I/({incidence})"), ("I", "R", "g*I"), ("I", "R", "r*I/(1+h*I)")]
     model = Model.from_flows(flows + [(x, None, f"m*{x}") for x in "SIR"])
@@ -146,7 +151,13 @@ def test_a_rate_that_does_not_vanish_without_infection(incidence, h, backward):
 
 
 @pytest.mark.parametrize(
-    ("model", "rate"), [(lambda: derived("heroin")[0], "beta1"), (leaky_vaccine, "b"), (limited_treatment, "b")]
+    ("model", "rate"),
+    [
+        (lambda: derived("heroin")[0], "beta1"),
+        (leaky_vaccine, "b"),
+        (relapse_by_contact, "b"),
+        (limited_treatment, "b"),
+    ],
 )
 def test_the_critical_r0_is_that_of_the_fold(model, rate):
     found = alcsym.derive(model := model())

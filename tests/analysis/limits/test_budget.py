@@ -173,15 +173,15 @@ def test_only_a_refusal_means_that_a_step_does_not_apply(error, status):
     assert steps.record == {"formula": status, "figure": status}
 
 
-def test_a_step_can_take_exact_equilibria_and_warns_once():
+def test_a_step_can_take_exact_equilibria_and_shows_each_warning_once(monkeypatch):
     model = alcsym.load("university_drinking")
 
     def step():
         warnings.warn("rounded", stacklevel=1)
         return alcsym.equilibria(model)
 
-    steps = Steps(60)
-    with pytest.warns(UserWarning) as raised:
-        points = steps.run("Equilibria", step)
-        assert steps.run("Count", len, points) == len(alcsym.equilibria(model))
-    assert [str(w.message)[:29] for w in raised] == ["rounded", "this step runs without limits"]
+    steps, shown = Steps(60), []
+    monkeypatch.setattr("IPython.display.display", lambda item, **_: shown.append(str(item.data)))
+    points = steps.run("Equilibria", step)
+    assert steps.run("Count", len, points) == len(alcsym.equilibria(model))
+    assert ["".join(shown).count(text) for text in ("rounded", "this step runs without limits")] == [1, 1]
