@@ -13,6 +13,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.codegen.cfunctions import expm1, log1p
 from sympy.printing.numpy import SciPyPrinter
+from sympy.printing.precedence import PRECEDENCE
 
 from alcsym.errors import AnalysisError
 from alcsym.model.core import Model
@@ -35,8 +36,10 @@ class _Printer(SciPyPrinter):
 class _Share(sp.Function):
     """A quotient that is worked out before it is multiplied by anything."""
 
+    precedence = PRECEDENCE["Add"]  # so that it keeps its brackets in a product
+
     def _pythoncode(self, printer: Any) -> str:
-        return "(({})/({}))".format(*map(printer._print, self.args))
+        return "/".join(printer.parenthesize(part, PRECEDENCE["Mul"]) for part in self.args)
 
     _numpycode = _pythoncode
 
