@@ -18,7 +18,7 @@ from alcsym.analysis.threshold.elasticities import Elasticities
 from alcsym.analysis.threshold.r0 import R0, Reproduction
 from alcsym.analysis.threshold.surface import most_infectious
 from alcsym.model.core import Model
-from alcsym.text.markup import Page, Sentence, Shown, decimal
+from alcsym.text.markup import Page, Sentence, Shown, decimal, in_words
 
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _KINDS = {"fold": "a fold", "hopf": "a Hopf point", "branch": "a branch point", "degenerate": "a degenerate point"}
@@ -27,10 +27,6 @@ _KINDS = {"fold": "a fold", "hopf": "a Hopf point", "branch": "a branch point", 
 def _count(number: int, kind: str = "") -> str:
     noun = "equilibrium" if number == 1 else "equilibria"
     return " ".join(filter(None, [_NUMBERS[number] if number < 10 else str(number), kind, noun]))
-
-
-def _and(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def _about(page: Page, symbol: sp.Expr, value: Any) -> str:
@@ -76,7 +72,7 @@ class Findings(Shown):
             fate = "grows" if side == 1 else "dies out"
             yield f"It is {'above' if side == 1 else 'below'} 1, so a small outbreak {fate}."
         if self.model.infected is None:
-            yield f"The infected were inferred to be {_and(list(map(page.math, found.infected)))}."
+            yield f"The infected were inferred to be {in_words(list(map(page.math, found.infected)))}."
 
     def _equilibria(self, page: Page) -> Iterator[str]:
         if self.model is None or (points := self.points) is None:
@@ -96,7 +92,9 @@ class Findings(Shown):
             verdict = point.stability.replace("critical", "not decided by its linearisation")
             if infected and not any(point.values[x] for x in infected):
                 alone = sum(not any(other.values[x] for x in infected) for other in points) == 1
-                where = _and([_about(page, x, size) for x, size in point.values.items() if size]) or "every state empty"
+                where = (
+                    in_words([_about(page, x, size) for x, size in point.values.items() if size]) or "every state empty"
+                )
                 name = f"the {self.model.contagion}-free one{f' with {where}' * (not alone)}"
             else:
                 name = f"the {'endemic ' * bool(infected)}one with {_about(page, shown, point.values[shown])}"
@@ -132,12 +130,12 @@ class Findings(Shown):
             places.append(f"{_KINDS[point.kind]} at {_about(page, found.parameter, point.value)}{where}")
         if places:
             low, high = map(page.number, found.range)
-            yield f"For {page.math(found.parameter)} between {low} and {high}, there is {_and(places)}."
+            yield f"For {page.math(found.parameter)} between {low} and {high}, there is {in_words(places)}."
 
     def _sensitivity(self, page: Page) -> Iterator[str]:
         numbers = self.sensitivity.numbers if self.sensitivity is not None else {}
         if sizes := sorted({round(abs(size), 9) for size in numbers.values() if size}, reverse=True):
             least = next((s for s in sizes if sum(abs(size) > s - 1e-9 for size in numbers.values()) > 2), sizes[-1])
             leading = sorted((p for p in numbers if abs(numbers[p]) > least - 1e-9), key=lambda p: -abs(numbers[p]))
-            listed = _and([f"{page.math(p)} ({numbers[p]:+.2f})".replace("(-", "(−") for p in leading])
+            listed = in_words([f"{page.math(p)} ({numbers[p]:+.2f})".replace("(-", "(−") for p in leading])
             yield f"The largest elasticities of {page.math(R0)} are those to {listed}."

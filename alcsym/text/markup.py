@@ -28,6 +28,11 @@ def decimal(value: Any, digits: int = 6) -> str:
     return f"{complex(value).real + 0.0:.{digits}g}"
 
 
+def in_words(items: Sequence[str]) -> str:
+    """A list as a sentence has it: a, b and c."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def escape(text: str) -> str:
     """Keep a user's words from being read as Markdown, HTML or mathematics."""
     safe = re.sub(r"[\\`*_\[\]<>&$|#~:@]", lambda m: f"&#{ord(m[0])};", " ".join(text.split()))

@@ -120,18 +120,20 @@ class Abbreviations:
             self._full[name] = self.written_out(self.formulas[name])
         return self._full[name]
 
-    def inputs(self, formulas: Iterable[sp.Expr]) -> set[sp.Symbol]:
-        """The symbols that these formulas would hold once they were written out."""
+    def _needed(self, formulas: Iterable[Any]) -> set[sp.Symbol]:
+        """The symbols in these formulas, and those in the definitions of their names, at any depth."""
         needed = {s for formula in formulas for s in formula.free_symbols}
         for name in reversed(self.formulas):
             needed |= self.formulas[name].free_symbols if name in needed else set()
-        return needed - self.formulas.keys()
+        return needed
+
+    def inputs(self, formulas: Iterable[sp.Expr]) -> set[sp.Symbol]:
+        """The symbols that these formulas would hold once they were written out."""
+        return self._needed(formulas) - self.formulas.keys()
 
     def used(self, formulas: Iterable[Any]) -> dict[sp.Symbol, sp.Expr]:
         """The names that these formulas need, directly or not, in order and as they are shown."""
-        needed = {s for formula in formulas for s in formula.free_symbols}
-        for name in reversed(self.formulas):
-            needed |= self.formulas[name].free_symbols if name in needed else set()
+        needed = self._needed(formulas)
         hidden = {*self.brackets, *self.model.parameters}
         return {name: self.shown(f) for name, f in self.formulas.items() if name in needed and name not in hidden}
 

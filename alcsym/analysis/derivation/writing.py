@@ -17,7 +17,7 @@ from alcsym.analysis.discriminant import discriminant
 from alcsym.analysis.routh_hurwitz import routh_hurwitz
 from alcsym.analysis.threshold.r0 import largest_root
 from alcsym.model.definitions import named
-from alcsym.text.markup import Page, Shown, decimal, length
+from alcsym.text.markup import Page, Shown, decimal, in_words, length
 
 PARTS = {
     "r0": "The basic reproduction number",
@@ -60,10 +60,6 @@ def describe(derivation: Any, page: Page) -> None:
             page.blocks.insert(start, page.heading(title))
 
 
-def _and(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
 class _Writer:
     def __init__(self, derivation: Any, page: Page) -> None:
         self.found, self.page, self.work = derivation, page, derivation._work
@@ -78,9 +74,9 @@ class _Writer:
 
         def written(part: Any) -> str:
             if isinstance(part, dict):
-                return _and([self.page.relation(name, self.names.shown(value)) for name, value in part.items()])
+                return in_words([self.page.relation(name, self.names.shown(value)) for name, value in part.items()])
             if isinstance(part, list | tuple):
-                return _and(list(map(written, part)))
+                return in_words(list(map(written, part)))
             return part if isinstance(part, str) else self.page.math(self.names.shown(part))
 
         return template.format(*map(written, parts))
