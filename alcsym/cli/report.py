@@ -12,8 +12,11 @@ from alcsym.reports import site
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("papers", nargs="*", metavar="PAPER", help="default: all of them")
     parser.add_argument("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
+    parser.add_argument(
+        "--redraw", action="store_true", help="the derivations and figures at the values of --set, without verdicts"
+    )
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    print(site.build(arguments.papers, arguments.out, pairs(arguments.set, "--set"), note))
+    print(site.build(arguments.papers, arguments.out, pairs(arguments.set, "--set"), note, arguments.redraw))

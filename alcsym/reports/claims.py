@@ -1,13 +1,13 @@
-"""A ledger of a paper's claims. Each verdict is the outcome of a comparison, and cannot be passed in."""
+"""Judge a paper's claims. Each verdict is the outcome of a comparison, and cannot be passed in."""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,44 +18,14 @@ from alcsym.algebra.ring import exact, factor, plain
 from alcsym.algebra.signs import always, is_zero, sign
 from alcsym.algebra.statements import Comparison, compare
 from alcsym.analysis.proofs import Proof, prove
-from alcsym.errors import InputError
+from alcsym.errors import InputError, unknown
 from alcsym.model.expressions import defined
+from alcsym.reports import ledger
+from alcsym.reports.ledger import Claim
 from alcsym.text.markup import Page, Shown, decimal, length
 
-VERDICTS = ("proved", "reproduced", "corrected", "refuted", "unchecked")
-MIME = "application/vnd.alcsym.claims+json"
 _RICH = Page(rich=True)
 _INLINE = 70  # symbols in a formula that still fits in a table cell
-
-
-@dataclass(frozen=True, repr=False)
-class Claim(Shown):
-    """One printed claim and what became of it. The texts are Markdown, with LaTeX between dollar signs."""
-
-    paper: str
-    where: str
-    statement: str
-    verdict: str
-    evidence: str
-
-    def _describe(self, page: Page) -> None:
-        text = f"{_badge(page, self.verdict)} {page.strong(self.where)}: {self.statement}."
-        page.say(f"> {text}<br>{self.evidence}" if page.rich else f"{text} {self.evidence}")
-
-
-def _badge(page: Page, verdict: str) -> str:
-    return f'<strong class="verdict {verdict}">{verdict}</strong>' if page.rich else f"[{verdict}]"
-
-
-def tally(verdicts: Iterable[str]) -> dict[str, int]:
-    counts = Counter(verdicts)
-    return {verdict: counts[verdict] for verdict in VERDICTS}
-
-
-class _Table(Shown, tuple[Claim, ...]):
-    def _describe(self, page: Page) -> None:
-        rows = ([c.where, c.statement, _badge(page, c.verdict), c.evidence] for c in self)
-        page.table(["where", "claim", "verdict", "evidence"], rows)
 
 
 def _entries(value: Any) -> list[sp.Expr]:
@@ -143,6 +113,9 @@ class Claims(Shown, Sequence[Claim]):
     `where` locates the claim in the paper, and `statement` says it. Judging the same claim again replaces it, so
     a notebook cell can be run twice. Symbols are known by their names, and all are taken to be positive.
 
+    A claim that may fail takes a `weight`, which is a judgement and not computed: "conclusion", "detail" or
+    "misprint". One that fails only through an earlier error `follows` that `Claim`, and is not counted again.
+
     >>> a, b = sp.symbols("a b")
     >>> claims = Claims("example")
     >>> claims.identity("Eq. 1", "a square", printed=a**2 + b**2, derived=(a + b) ** 2).verdict
@@ -153,6 +126,7 @@ class Claims(Shown, Sequence[Claim]):
         self.paper = paper
         self._claims: dict[tuple[str, str], Claim] = {}
         self._recent: list[Claim] = []
+        self._kind = "paper"
 
     def __getitem__(self, index: Any) -> Any:
         return list(self._claims.values())[index]
@@ -160,14 +134,40 @@ class Claims(Shown, Sequence[Claim]):
     def __len__(self) -> int:
         return len(self._claims)
 
-    def _record(self, where: str, statement: str, verdict: str, *evidence: str) -> Claim:
-        claim = Claim(self.paper, where, statement, verdict, " ".join(" ".join(evidence).split()))
+    def _record(
+        self,
+        where: str,
+        statement: str,
+        weight: str | None,
+        follows: Claim | None,
+        verdict: str,
+        *evidence: str,
+    ) -> Claim:
+        if weight is not None and weight not in ledger.WEIGHTS:
+            raise unknown("weight", str(weight), ledger.WEIGHTS)
+        if follows is not None and not isinstance(follows, Claim):
+            raise InputError(f"{where}: `follows` takes the claim that an earlier call returned, not {follows!r}")
+        claim = Claim(self.paper, where, statement, verdict, " ".join(" ".join(evidence).split()), self._kind)
+        if verdict in ledger.ADVERSE:
+            error = (follows.follows or follows) if follows and follows.verdict in ledger.ADVERSE else None
+            if error and (error.where, error.statement) == (where, statement):
+                raise InputError(f"{where}: a claim cannot follow from itself")
+            claim = replace(claim, weight=error.weight if error else weight, follows=error)
         self._claims[where, statement] = claim
         self._recent.append(claim)
         return claim
 
     def identity(
-        self, where: str, statement: str, *, printed: Any, derived: Any, corrected: Any = None, note: str = ""
+        self,
+        where: str,
+        statement: str,
+        *,
+        printed: Any,
+        derived: Any,
+        corrected: Any = None,
+        note: str = "",
+        weight: str | None = None,
+        follows: Claim | None = None,
     ) -> Claim:
         """`printed` equals `derived`, entry by entry for lists, mappings and matrices.
 
@@ -175,6 +175,7 @@ class Claims(Shown, Sequence[Claim]):
         form is `derived`, or `corrected` if that is given and is proved equal to it. If that differs too, it is
         refuted. Mappings are matched by their keys.
         """
+        record = partial(self._record, where, statement, weight, follows)
         derived = _ordered_like(derived, printed, where)
         corrected = _ordered_like(_ordered_like(corrected, printed, where), derived, where)
         left, right = _entries(printed), _entries(derived)
@@ -185,31 +186,40 @@ class Claims(Shown, Sequence[Claim]):
         if all(proofs):
             shown = f"Both equal {_brief(left[0])}." if len(left) == 1 and 0 < length(left[0]) <= 16 and left[0] else ""
             reason = max((proof.reason for proof in proofs), key=len)
-            return self._record(where, statement, "proved", note or shown or _sentence(reason))
+            return record("proved", note or shown or _sentence(reason))
         wrong = [i for i, proof in enumerate(proofs) if proof.verdict == "refuted"]
         if not wrong:
             reason = next(proof.reason for proof in proofs if not proof)
-            return self._record(where, statement, "unchecked", f"Not proved: {reason}.", note)
+            return record("unchecked", f"Not proved: {reason}.", note)
         one_mapping = isinstance(printed, Mapping) != isinstance(derived, Mapping)
         if one_mapping and all(
             any(is_zero(p - d) for d in others) for ours, others in ((left, right), (right, left)) for p in ours
         ):
             reason = "The same formulas stand in another order. Give both sides as mappings, or both as lists."
-            return self._record(where, statement, "unchecked", reason, note)
+            return record("unchecked", reason, note)
         repairs = [] if corrected is None else list(map(_equal, repaired, right))
         if any(proof.verdict == "refuted" for proof in repairs):
             i = wrong[0]
-            return self._record(
-                where, statement, "refuted", f"Printed {_brief(left[i])}, derived {_brief(right[i])}.", note
-            )
+            return record("refuted", f"Printed {_brief(left[i])}, derived {_brief(right[i])}.", note)
         true = repaired if all(repairs) else right
-        return self._record(where, statement, "corrected", *(_contrast(left[i], true[i]) for i in wrong), note)
+        return record("corrected", *(_contrast(left[i], true[i]) for i in wrong), note)
 
-    def inequality(self, where: str, statement: str, *, positive: Any, given: Any = (), note: str = "") -> Claim:
+    def inequality(
+        self,
+        where: str,
+        statement: str,
+        *,
+        positive: Any,
+        given: Any = (),
+        note: str = "",
+        weight: str | None = None,
+        follows: Claim | None = None,
+    ) -> Claim:
         """Each formula in `positive` is real, defined and positive wherever `given` holds.
 
         It is proved, refuted by a witness, or unchecked with the reason.
         """
+        record = partial(self._record, where, statement, weight, follows)
         proofs = _positive(positive, given)
         if not proofs:
             raise InputError(f"{where}: an inequality needs at least one formula")
@@ -217,11 +227,11 @@ class Claims(Shown, Sequence[Claim]):
             if proof.witness is not None:
                 value = decimal(formula.xreplace(proof.witness))
                 place = f" at {_RICH.assignments(proof.witness)}" if proof.witness else ""
-                return self._record(where, statement, "refuted", f"{_brief(formula)} is {value}{place}.", note)
+                return record("refuted", f"{_brief(formula)} is {value}{place}.", note)
         if open_ones := [proof for _, proof in proofs if not proof]:
-            return self._record(where, statement, "unchecked", f"Not proved: {open_ones[0].reason}.")
+            return record("unchecked", f"Not proved: {open_ones[0].reason}.")
         reason = max((proof.reason for _, proof in proofs), key=lambda text: "z3" in text)
-        return self._record(where, statement, "proved", note or _sentence(reason))
+        return record("proved", note or _sentence(reason))
 
     def theorem(
         self,
@@ -247,15 +257,26 @@ class Claims(Shown, Sequence[Claim]):
         for proof, step in (*steps, (prove(sp.true, given), "the side conditions")):
             if not proof:
                 evidence = f"This step was not established: {step}. {_sentence(_why(proof))}"
-                return self._record(where, statement, "unchecked", evidence)
-        return self._record(where, statement, "proved", argument)
+                return self._record(where, statement, None, None, "unchecked", evidence)
+        return self._record(where, statement, None, None, "proved", argument)
 
-    def number(self, where: str, statement: str, *, printed: str, derived: Any, note: str = "") -> Claim:
+    def number(
+        self,
+        where: str,
+        statement: str,
+        *,
+        printed: str,
+        derived: Any,
+        note: str = "",
+        weight: str | None = None,
+        follows: Claim | None = None,
+    ) -> Claim:
         """`derived` rounds or truncates to the digits of `printed`: reproduced.
 
         Otherwise corrected when the derived number is exact, and refuted when it is a float. A float is the decimal
         that it prints as, to 15 digits: 0.29 is not the binary number just below it, which truncates to 0.28.
         """
+        record = partial(self._record, where, statement, weight, follows)
         if not isinstance(printed, str) or not re.fullmatch(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", printed):
             raise InputError(f'{where}: give the printed number as text, such as "0.10", so that it keeps its digits')
         value, digits = sp.sympify(derived, strict=True), Decimal(printed).as_tuple()
@@ -267,45 +288,69 @@ class Claims(Shown, Sequence[Claim]):
         found = f"Printed {printed}, derived {decimal(value, max(6, len(digits.digits) + 2))}"
         rounds, truncates = sign(unit**2 / 4 - gap**2), sign(outward * (unit - outward))
         if rounds in (0, 1):
-            return self._record(where, statement, "reproduced", found + ".", note)
+            return record("reproduced", found + ".", note)
         if truncates == 1:
-            return self._record(where, statement, "reproduced", found + ", truncated in print.", note)
+            return record("reproduced", found + ", truncated in print.", note)
         if rounds is None or truncates is None:
-            return self._record(where, statement, "unchecked", found + ", too close to the next digit to tell.", note)
-        return self._record(where, statement, "refuted" if value.has(sp.Float) else "corrected", found + ".", note)
+            return record("unchecked", found + ", too close to the next digit to tell.", note)
+        return record("refuted" if value.has(sp.Float) else "corrected", found + ".", note)
 
-    def observation(self, where: str, statement: str, *, holds: Any, evidence: str) -> Claim:
+    def observation(
+        self,
+        where: str,
+        statement: str,
+        *,
+        holds: Any,
+        evidence: str,
+        weight: str | None = None,
+        follows: Claim | None = None,
+    ) -> Claim:
         """Behaviour at particular values: reproduced if the comparison `holds`, and refuted if not."""
-        return self._record(where, statement, "reproduced" if _truth(holds) else "refuted", evidence)
+        return self._record(where, statement, weight, follows, "reproduced" if _truth(holds) else "refuted", evidence)
 
-    def counterexample(self, where: str, statement: str, *, found: Any, evidence: str) -> Claim:
+    def counterexample(
+        self,
+        where: str,
+        statement: str,
+        *,
+        found: Any,
+        evidence: str,
+        weight: str | None = None,
+        follows: Claim | None = None,
+    ) -> Claim:
         """A general statement is refuted if the example in `evidence` was `found` to break it, else unchecked."""
+        record = partial(self._record, where, statement, weight, follows)
         if _truth(found):
-            return self._record(where, statement, "refuted", evidence)
-        return self._record(where, statement, "unchecked", "The example that was tried does not contradict it.")
+            return record("refuted", evidence)
+        return record("unchecked", "The example that was tried does not contradict it.")
 
     def unchecked(self, where: str, statement: str, *, reason: str) -> Claim:
         """A claim that cannot be judged, with the reason."""
-        return self._record(where, statement, "unchecked", reason)
+        return self._record(where, statement, None, None, "unchecked", reason)
 
     @contextmanager
-    def table(self) -> Iterator[None]:
-        """Show the claims that are judged inside the ``with`` block as one table."""
+    def table(self, kind: str = "paper") -> Iterator[None]:
+        """Show the claims that are judged inside the ``with`` block as one table.
+
+        They are the paper's, unless `kind` is "model", for checks that its model was typed rightly, or "ours", for
+        results that it does not state. The three kinds are counted apart.
+        """
         from IPython.display import display
 
-        self._recent = []
-        yield
-        display(_Table(self._recent))
+        if kind not in ledger.KINDS:
+            raise unknown("kind", str(kind), ledger.KINDS)
+        self._recent, self._kind = [], kind
+        try:
+            yield
+        finally:
+            self._kind = "paper"
+        display(ledger.Table(self._recent))
 
     def _describe(self, page: Page) -> None:
-        counts = tally(claim.verdict for claim in self)
-        page.say(f"{len(self)} claims: " + ", ".join(f"{n} {verdict}" for verdict, n in counts.items() if n) + ".")
-        if rest := [c for c in self if c.verdict not in ("proved", "reproduced")]:
-            page.say("Those that do not stand as printed, or could not be judged:")
-            page.table(["where", "claim", "verdict"], ([c.where, c.statement, _badge(page, c.verdict)] for c in rest))
+        ledger.summarise(page, list(self))
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        return {MIME: {"claims": [asdict(claim) for claim in self]}}
+        return {ledger.MIME: {"claims": ledger.exported(list(self))}}
 
 
 def _contrast(printed: sp.Expr, right: sp.Expr) -> str:

@@ -6,6 +6,7 @@ import re
 import shutil
 from collections.abc import Mapping, Sequence
 from importlib import resources
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from nbconvert import HTMLExporter
 from nbconvert.filters import markdown2html
 from pygments.formatters import HtmlFormatter
 
-from alcsym.reports.claims import VERDICTS, tally
+from alcsym.reports import ledger
 from alcsym.reports.manuscript import sections
 from alcsym.reports.papers import Paper
 from alcsym.reports.staging import MARK
@@ -29,10 +30,9 @@ _ENVIRONMENT = jinja2.Environment(
     trim_blocks=True,
     keep_trailing_newline=True,
 )
-_ENVIRONMENT.globals |= {"mark": MARK, "verdicts": VERDICTS}
+_ENVIRONMENT.globals |= {"mark": MARK, "ledger": ledger}
 _ENVIRONMENT.filters |= {
     "markdown": markdown2html,
-    "tally": lambda claims: tally(claim["verdict"] for claim in claims),
     "cell": lambda text: text.replace("|", r"\vert "),
 }
 
@@ -41,18 +41,24 @@ def _page(template: str, notebook: Any, name: str, links: Mapping[str, str], **p
     exporter = HTMLExporter(template_file=str(_TEMPLATES / "cells.j2"))
     body, _ = exporter.from_notebook_node(notebook, resources={"paper": name})
     body = body.replace("<table>", '<div class="wide"><table>').replace("</table>", "</table></div>")
-    body = re.sub(  # a link to another notebook leads to its page, or is plain text if that was not built
-        r'<a href="([\w-]+\.ipynb)(#[^"]*)?">(.*?)</a>',
+    body = re.sub(  # a link to a notebook leads to its page; one to a file that the site lacks is plain text
+        r'<a href="([\w-]+\.ipynb|\.\./docs/[\w-]+\.md)(#[^"]*)?">(.*?)</a>',
         lambda a: f'<a href="{links[a[1]]}{a[2] or ""}">{a[3]}</a>' if a[1] in links else a[3],
         body,
         flags=re.DOTALL,
     )
+    body = re.sub(r'</details>\s*<details class="code"><summary>code</summary>', "", body)  # neighbours share one
     contents = re.findall(r'<h([23]) id="([^"]*)">(.*?)<a class="anchor-link"', body)
     return _ENVIRONMENT.get_template(template).render(name=name, body=body, contents=contents, **parts)
 
 
 def paper_page(paper: Paper, links: Mapping[str, str]) -> str:
-    return _page("paper.html", nbformat.read(paper.path, as_version=4), paper.name, links, paper=paper)
+    """A redrawn paper has no findings, and ends before the cell tagged "audit"."""
+    notebook = nbformat.read(paper.path, as_version=4)
+    if paper.redrawn:
+        lecture = takewhile(lambda cell: "audit" not in cell.metadata.get("tags", ()), notebook.cells)
+        notebook.cells = [cell for cell in lecture if "findings" not in cell.metadata.get("tags", ())]
+    return _page("paper.html", notebook, paper.stem, links, paper=paper)
 
 
 def model_page(notebook: Any, name: str, title: str, latex: str) -> str:

@@ -6,8 +6,12 @@ import ast
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from alcsym.reports.ledger import Claim
+
+REDRAWN = "-redrawn"  # ends the names of a paper's files at a user's values
 _PACKAGE = Path(__file__).parent.parent
 NOTEBOOKS = _PACKAGE / "notebooks" if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent / "notebooks"
 
@@ -31,6 +35,7 @@ class Paper:
     """A notebook whose metadata has ``"alcsym": {"paper": name, "citation": text}``.
 
     One with ``"alcsym": {"page": name}`` is a further page of the site, with no citation and no claims.
+    Either may name the ``"figure"`` that stands for it in the index.
     """
 
     path: Path
@@ -46,6 +51,23 @@ class Paper:
     def name(self) -> str:
         about = self.notebook["metadata"]["alcsym"]
         return str(about.get("paper") or about["page"])
+
+    @property
+    def redrawn(self) -> bool:
+        return "redraw" in self.overrides
+
+    @property
+    def stem(self) -> str:
+        """The name of its files in a site."""
+        return self.name + REDRAWN * self.redrawn
+
+    @property
+    def figure(self) -> str | None:
+        """The figure that it names for the index, or else its first."""
+        outputs = (output for cell in self.notebook["cells"] for output in cell.get("outputs", ()))
+        shown = [name for output in outputs if (name := output.get("metadata", {}).get("figure"))]
+        chosen = self.notebook["metadata"]["alcsym"].get("figure")
+        return chosen if chosen in shown else next(iter(shown), None)
 
     @property
     def citation(self) -> str:
@@ -64,6 +86,11 @@ class Paper:
         return self._tagged("findings").partition("\n")[2].strip()
 
     @property
+    def lead(self) -> str:
+        """The paragraphs with which the findings open, or all of them if they are only a list."""
+        return self.findings.partition("\n\n- ")[0]
+
+    @property
     def parameters(self) -> list[str]:
         return assigned_names(self._tagged("parameters"))
 
@@ -72,13 +99,12 @@ class Paper:
         return dict(self.notebook["metadata"].get("papermill", {}).get("parameters", {}))
 
     @property
-    def claims(self) -> list[dict[str, str]]:
+    def claims(self) -> list[Claim]:
         """The last ledger that the notebook showed."""
-        from alcsym.reports.claims import MIME
+        from alcsym.reports.ledger import MIME, imported
 
-        ledger = last_shown(self.notebook, MIME)
-        fields = ("paper", "where", "statement", "verdict", "evidence")
-        return [{field: claim[field] for field in fields} for claim in ledger["claims"]] if ledger else []
+        shown = last_shown(self.notebook, MIME)
+        return imported(shown["claims"]) if shown else []
 
 
 def papers() -> dict[str, Paper]:

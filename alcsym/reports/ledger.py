@@ -1,0 +1,108 @@
+"""What became of each claim, and how the verdicts are counted and shown."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from alcsym.text.markup import Page, Shown
+
+VERDICTS = ("proved", "reproduced", "corrected", "refuted", "unchecked")
+ADVERSE = ("corrected", "refuted")
+WEIGHTS = {"conclusion": "changes a conclusion", "detail": "detail", "misprint": "misprint"}  # the heaviest first
+KINDS = {"paper": "The paper's claims", "model": "Checks of our typing of the model", "ours": "Our own results"}
+MIME = "application/vnd.alcsym.claims+json"
+_TEXTS = ("paper", "where", "statement", "verdict", "evidence")
+
+
+@dataclass(frozen=True, repr=False)
+class Claim(Shown):
+    """One claim and what became of it. The texts are Markdown, with LaTeX between dollar signs.
+
+    Only a corrected or refuted claim has a `weight`, or `follows` from another, which is then the error that counts.
+    """
+
+    paper: str
+    where: str
+    statement: str
+    verdict: str
+    evidence: str
+    kind: str = "paper"
+    weight: str | None = None
+    follows: Claim | None = None
+
+    def _describe(self, page: Page) -> None:
+        text = f"{_badge(page, self)} {page.strong(self.where)}: {self.statement}."
+        page.say(f"> {text}<br>{self.evidence}" if page.rich else f"{text} {self.evidence}")
+
+
+def _badge(page: Page, claim: Claim) -> str:
+    remark = f"follows from {claim.follows.where}" if claim.follows else WEIGHTS.get(claim.weight or "")
+    if not page.rich:
+        return f"[{claim.verdict}{f', {remark}' if remark else ''}]"
+    badge = f'<strong class="verdict {claim.verdict}">{claim.verdict}</strong>'
+    return f'{badge} <small class="weight">{remark}</small>' if remark else badge
+
+
+class Table(Shown, tuple[Claim, ...]):
+    def _describe(self, page: Page) -> None:
+        rows = ([c.where, c.statement, _badge(page, c), c.evidence] for c in self)
+        page.table(["where", "claim", "verdict", "evidence"], rows)
+
+
+def _consequences(error: Claim, claims: Iterable[Claim]) -> list[Claim]:
+    """An error is known by its place and statement, since judging it again makes a new `Claim`."""
+    return [c for c in claims if c.follows and (c.follows.where, c.follows.statement) == (error.where, error.statement)]
+
+
+def counted(claims: Sequence[Claim], kind: str = "paper") -> list[Claim]:
+    """The claims of this kind, without those that only repeat an error which is in the ledger."""
+    repeats = [c for error in claims if error.verdict in ADVERSE for c in _consequences(error, claims)]
+    return [claim for claim in claims if claim.kind == kind and claim not in repeats]
+
+
+def tally(claims: Sequence[Claim], kind: str = "paper") -> dict[str, int]:
+    counts = Counter(claim.verdict for claim in counted(claims, kind))
+    return {verdict: counts[verdict] for verdict in VERDICTS}
+
+
+def doubted(claims: Sequence[Claim]) -> list[Claim]:
+    """What does not stand, heaviest first and each error before its consequences; then what was not judged."""
+    order = [*WEIGHTS, None]
+    rest = [c for kind in KINDS for c in counted(claims, kind) if c.verdict in (*ADVERSE, "unchecked")]
+    rest.sort(key=lambda c: (c.kind != "paper", c.verdict == "unchecked", order.index(c.weight)))
+    return [c for error in rest for c in (error, *(_consequences(error, claims) if error.verdict in ADVERSE else ()))]
+
+
+def summarise(page: Page, claims: Sequence[Claim]) -> None:
+    sums = {name: tally(claims, kind) for kind, name in KINDS.items()}
+    parts = {name: ", ".join(f"{n} {verdict}" for verdict, n in counts.items() if n) for name, counts in sums.items()}
+    page.say(" ".join(f"{name}: {part}." for name, part in parts.items() if part) or "No claim has been judged.")
+    if rest := doubted(claims):
+        page.say("These do not stand as printed, or could not be judged. An error is counted once.")
+        rows = ([f"{'↳ ' * bool(c.follows)}{c.where}", c.statement, _badge(page, c)] for c in rest)
+        page.table(["where", "claim", "verdict"], rows)
+
+
+def exported(claims: Sequence[Claim]) -> list[dict[str, Any]]:
+    """The entries of claims.json. The consequences of an error are listed inside its entry."""
+
+    def entry(claim: Claim) -> dict[str, Any]:
+        below = [entry(c) for c in _consequences(claim, claims)] if claim.verdict in ADVERSE else []
+        more = {"kind": claim.kind, "weight": claim.weight, "consequences": below}
+        return {key: getattr(claim, key) for key in _TEXTS} | {key: value for key, value in more.items() if value}
+
+    top = [claim for kind in KINDS for claim in counted(claims, kind)]
+    return [entry(claim) for claim in claims if claim in top]
+
+
+def imported(entries: Iterable[Mapping[str, Any]], follows: Claim | None = None) -> list[Claim]:
+    """The reverse of `exported`. A ledger of format 1 has only the five texts."""
+    claims = []
+    for entry in entries:
+        texts = {key: entry[key] for key in _TEXTS}
+        claim = Claim(**texts, kind=entry.get("kind", "paper"), weight=entry.get("weight"), follows=follows)
+        claims += [claim, *imported(entry.get("consequences", ()), claim)]
+    return claims
