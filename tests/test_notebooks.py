@@ -1,6 +1,8 @@
 """The committed notebooks. nbval compares their outputs; these tests keep that comparison meaningful."""
 
+import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,9 +12,10 @@ import pytest
 
 import alcsym
 from alcsym.reports.pages import summary
-from alcsym.reports.papers import papers
+from alcsym.reports.papers import Paper, papers
 
 ROOT = Path(__file__).parent.parent
+PAPERS = [name for name, paper in papers().items() if paper.citation]
 
 
 @pytest.mark.parametrize("name", papers())
@@ -23,7 +26,40 @@ def test_notebooks_are_committed_executed_from_top_to_bottom(name):
     assert not [
         o for cell in cells for o in cell["outputs"] if o["output_type"] == "error" or o.get("name") == "stderr"
     ]
-    assert paper.findings and bool(paper.claims) == bool(paper.citation) and not paper.overrides
+    assert paper.lead and bool(paper.claims) == bool(paper.citation) and not paper.overrides
+    assert paper.figure == paper.notebook["metadata"]["alcsym"]["figure"]
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_no_code_cell_needs_scrolling(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    assert [cell["source"][:2] for cell in cells if cell["cell_type"] == "code" and len(cell["source"]) > 25] == []
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_every_error_is_weighed_and_all_verdicts_are_in_the_audit(name):
+    paper = papers()[name]
+    assert [c.where for c in paper.claims if c.verdict in ("corrected", "refuted") and not c.weight] == []
+    assert all(c.verdict == "proved" for c in paper.claims if c.kind == "model")
+    cells = paper.notebook["cells"]
+    (audit,) = (k for k, cell in enumerate(cells) if "audit" in cell["metadata"].get("tags", ()))
+    code = {k: "".join(cell["source"]) for k, cell in enumerate(cells) if cell["cell_type"] == "code"}
+    assert [k for k, text in code.items() if text.startswith("# audit\n") != (k > audit)] == []
+    assert [k for k, text in code.items() if k < audit and re.search(r"\bclaims\b", text)] == []
+
+
+def test_the_batch_in_the_manual_gathers_the_thresholds(tmp_path, monkeypatch):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/notebooks.md").read_text(encoding="utf-8"), re.DOTALL)
+    (tmp_path / "notebooks").mkdir()
+    shutil.copy(papers()["drinking_phases"].path, tmp_path / "notebooks")
+    monkeypatch.chdir(tmp_path)
+    exec(code, names := {})
+    beta, gamma = 0.07, 0.15
+    assert [list(row.values()) for row in names["table"]] == [
+        pytest.approx([alpha, beta / alpha + beta / gamma, alpha * gamma / (alpha + gamma), gamma])
+        for alpha in (k / 100 for k in range(1, 11))
+    ]
+    assert not Paper.read(tmp_path / "batch/10.ipynb").claims
 
 
 def test_the_committed_findings_are_those_of_the_notebooks():
@@ -39,7 +75,7 @@ def test_the_committed_findings_are_those_of_the_notebooks():
     ],
 )
 def test_numbered_equations_have_verdicts(name, equations):
-    places = [claim["where"] for claim in papers()[name].claims if claim["verdict"] != "unchecked"]
+    places = [claim.where for claim in papers()[name].claims if claim.verdict != "unchecked"]
     assert [k for k in equations if not any(place.endswith(f"Eq. {k}") for place in places)] == []
 
 

@@ -48,6 +48,8 @@ def _page(template: str, notebook: Any, name: str, links: Mapping[str, str], **p
         flags=re.DOTALL,
     )
     body = re.sub(r'</details>\s*<details class="code"><summary>code</summary>', "", body)  # neighbours share one
+    if notebook.metadata.get("alcsym", {}).get("code") == "open":
+        body = body.replace('<details class="code">', '<details class="code" open>')
     contents = re.findall(r'<h([23]) id="([^"]*)">(.*?)<a class="anchor-link"', body)
     return _ENVIRONMENT.get_template(template).render(name=name, body=body, contents=contents, **parts)
 
@@ -69,7 +71,12 @@ def model_page(notebook: Any, name: str, title: str, latex: str) -> str:
 
 
 def index_page(papers: Sequence[Paper]) -> str:
-    return _ENVIRONMENT.get_template("index.html").render(papers=papers)
+    own = [paper for paper in papers if not paper.redrawn]
+    return _ENVIRONMENT.get_template("index.html").render(
+        papers=[paper for paper in own if paper.citation],
+        pages=[paper for paper in own if not paper.citation],
+        redrawn=[paper for paper in papers if paper.redrawn],
+    )
 
 
 def summary(papers: Sequence[Paper]) -> str:

@@ -35,7 +35,7 @@ class Paper:
     """A notebook whose metadata has ``"alcsym": {"paper": name, "citation": text}``.
 
     One with ``"alcsym": {"page": name}`` is a further page of the site, with no citation and no claims.
-    Either may name the ``"figure"`` that stands for it in the index.
+    Either may name the ``"figure"`` that stands for it in the index, and show its code with ``"code": "open"``.
     """
 
     path: Path
@@ -87,8 +87,9 @@ class Paper:
 
     @property
     def lead(self) -> str:
-        """The paragraphs with which the findings open, or all of them if they are only a list."""
-        return self.findings.partition("\n\n- ")[0]
+        """The paragraphs with which the findings open, before their list. Without findings, the page's first."""
+        opening = "".join(self.notebook["cells"][0]["source"]).split("\n\n")[1:2]
+        return self.findings.partition("\n\n- ")[0] or "".join(opening)
 
     @property
     def parameters(self) -> list[str]:

@@ -53,7 +53,10 @@ def factors(product: sp.Expr) -> list[sp.Expr]:
 
 
 def terms(total: sp.Expr) -> list[sp.Expr]:
-    """Gains before losses, each by the states in it. A polynomial with one term for each power goes by the powers."""
+    """Gains before losses, each by the states in it.
+
+    A polynomial goes by its powers if it has one term for each, or is monic in λ as a characteristic polynomial is.
+    """
 
     def place(term: sp.Expr) -> tuple[Any, ...]:
         ranks = _ranks(term)
@@ -63,6 +66,8 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
     ordered = sorted(total.args, key=place)
     for x in sorted(total.atoms(sp.Symbol), key=_rank, reverse=True) if len(ordered) > 2 else ():
         powers = {sum(_power(factor, x) for factor in sp.Mul.make_args(term)): term for term in ordered}
+        if max(powers) > 1 and powers[max(powers)] == x ** max(powers) and _rank(x)[0] == 2:
+            return sorted(ordered, key=lambda term: -sum(_power(factor, x) for factor in sp.Mul.make_args(term)))
         if len(powers) == len(ordered):
             falling = [powers[k] for k in sorted(powers, reverse=True)]
             return next((way for way in (falling, falling[::-1]) if not _is_loss(way[0])), ordered)

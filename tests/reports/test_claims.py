@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pytest
 import sympy as sp
 
 import alcsym
 from alcsym import Claims, InputError
+from alcsym.reports import ledger
 
 a, b = sp.symbols("a b")
 
@@ -141,3 +144,47 @@ def test_the_order_of_a_mapping_changes_no_verdict():
         judge("identity", printed=[a, 1], derived={"x": a, "y": b}, corrected={"y": b, "x": a}).verdict == "corrected"
     )
     assert "another order" in judge("identity", printed=[a, b], derived={"y": b, "x": a}).evidence
+
+
+def weighed():
+    claims = Claims("paper")
+    claims.number("Fig. 2", "a digit", printed="0.3", derived=sp.Rational(1, 2), weight="misprint")
+    error = claims.identity("Eq. 1", "a sum", printed=a, derived=a + b, weight="conclusion")
+    value = claims.number("Fig. 1", "its value", printed="1", derived=sp.S(2), follows=error)
+    claims.observation("Sec. 3", "its use", holds=False, evidence="No.", follows=value)
+    claims.observation("Sec. 4", "another use", holds=True, evidence="Yes.", follows=error, weight="detail")
+    with claims.table("ours"):
+        claims.inequality("Signs", "a is positive", positive=a)
+    claims.identity("Eq. 1", "a sum", printed=a, derived=a + b, weight="conclusion")  # the cell is run again
+    return claims
+
+
+def test_an_error_is_counted_once_and_the_heaviest_leads():
+    text = repr(weighed())
+    assert text.startswith("The paper's claims: 1 reproduced, 2 corrected. Our own results: 1 proved.")
+    assert re.findall(r"^  (.*?\d) ", text, re.MULTILINE) == ["Eq. 1", "↳ Fig. 1", "↳ Sec. 3", "Fig. 2"]
+
+
+def test_consequences_are_stored_under_their_error_and_read_back():
+    claims = weighed()
+    entries = ledger.exported(claims)
+    assert [(e["where"], e["kind"], e.get("weight")) for e in entries] == [
+        ("Fig. 2", "paper", "misprint"),
+        ("Eq. 1", "paper", "conclusion"),
+        ("Sec. 4", "paper", None),
+        ("Signs", "ours", None),
+    ]
+    assert [(e["where"], e["weight"]) for e in entries[1]["consequences"]] == [
+        ("Fig. 1", "conclusion"),
+        ("Sec. 3", "conclusion"),
+    ]
+    assert ledger.imported(entries) == list(claims)
+
+
+def test_a_claim_that_follows_from_one_that_stands_is_an_error_of_its_own():
+    claims = Claims("paper")
+    sound = claims.identity("Eq. 1", "a sum", printed=a, derived=a)
+    assert claims.identity("Eq. 2", "another", printed=a, derived=b, follows=sound).follows is None
+    for wrong in ({"weight": "heavy"}, {"follows": "Eq. 1"}):
+        with pytest.raises(InputError):
+            claims.identity("Eq. 3", "a third", printed=a, derived=a, **wrong)

@@ -71,3 +71,8 @@ def test_long_names_do_not_run_together():
 )
 def test_terms_and_factors_come_as_a_modeller_writes_them(formula, printed):
     assert latex(expression(formula)) == printed
+
+
+def test_a_characteristic_polynomial_goes_by_falling_powers():
+    a, b, x = sp.symbols("a b lambda")
+    assert latex(x**2 + (a - b) * x + a * b - b**2).startswith(r"\lambda^{2} + ")
