@@ -38,6 +38,7 @@ __all__ = [
     "routh_hurwitz",
     "sign",
     "simulate",
+    "stability",
     "sweep",
     "to_sbml",
 ]

@@ -14,6 +14,7 @@ from alcsym.analysis.proofs import prove
 from alcsym.analysis.routh_hurwitz import routh_hurwitz
 from alcsym.analysis.stability.dulac import dulac
 from alcsym.analysis.stability.invariance import invariance
+from alcsym.analysis.stability.verdict import stability
 from alcsym.analysis.threshold.direction import direction
 from alcsym.analysis.threshold.elasticities import elasticities
 from alcsym.analysis.threshold.r0 import r0

@@ -79,11 +79,21 @@ def test_numbered_equations_have_verdicts(name, equations):
     assert [k for k in equations if not any(place.endswith(f"Eq. {k}") for place in places)] == []
 
 
-def test_a_changed_sign_in_a_model_file_fails_under_nbval(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "right", "wrong"),
+    [
+        ("drinking_phases", "(m + r)", "(m - r)"),
+        ("inflexible_minorities", "(r + r_I)", "(r - r_I)"),
+        ("alcohol_information", "+ psi*B^2", "- psi*B^2"),
+        ("university_drinking", "+ gamma", "- gamma"),
+        ("weekend_binge", "S + phi*B", "S - phi*B"),
+    ],
+)
+def test_a_changed_sign_in_a_model_file_fails_under_nbval(name, right, wrong, tmp_path):
     shutil.copytree(Path(alcsym.__file__).parent, tmp_path / "alcsym")
-    shutil.copy(papers()["drinking_phases"].path, tmp_path / "paper.ipynb")
-    model = tmp_path / "alcsym/models/drinking_phases.toml"
-    model.write_text(model.read_text().replace("(m + r)", "(m - r)"))
+    shutil.copy(papers()[name].path, tmp_path / "paper.ipynb")
+    model = tmp_path / f"alcsym/models/{name}.toml"
+    model.write_text(model.read_text(encoding="utf-8").replace(right, wrong), encoding="utf-8")
     run = subprocess.run(
         [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-x", "paper.ipynb"],
         cwd=tmp_path,
@@ -91,4 +101,4 @@ def test_a_changed_sign_in_a_model_file_fails_under_nbval(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert run.returncode == 1 and "Cell outputs differ" in run.stdout and "m - r" in run.stdout
+    assert run.returncode == 1 and "Cell outputs differ" in run.stdout

@@ -105,7 +105,9 @@ def test_the_library_names_no_model_outside_its_examples():
     assert [line for line in lines if any(name in line for name in built_in())] == []
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/simulation.md", "docs/fitting.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/stability.md", "docs/simulation.md", "docs/fitting.md"]
+)
 def test_the_python_in_the_docs_runs(page):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeVar
 
 from alcsym.algebra.numbers import Number
@@ -47,11 +47,13 @@ def determinant(matrix: Sequence[Sequence[Ratio]], one: Ratio) -> Ratio:
     return result
 
 
-def echelon(rows: Sequence[Sequence[T]], columns: Sequence[int]) -> dict[int, list[T]]:
-    """The reduced row echelon form, as its rows by pivot column. Pivots are sought in the order of `columns`."""
+def echelon(
+    rows: Sequence[Sequence[T]], columns: Sequence[int], usable: Callable[[T], bool] = bool
+) -> dict[int, list[T]]:
+    """The reduced row echelon form, as its rows by pivot column. `usable` pivots are sought in `columns`, in order."""
     waiting, done = [list(row) for row in rows], dict[int, list[T]]()
     for j in columns:
-        sizes = {i: row[j].size() for i, row in enumerate(waiting) if row[j]}
+        sizes = {i: row[j].size() for i, row in enumerate(waiting) if row[j] and usable(row[j])}
         if sizes:
             row = waiting.pop(min(sizes, key=sizes.__getitem__))
             pivot = [entry / row[j] for entry in row]

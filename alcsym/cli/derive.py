@@ -4,51 +4,21 @@ from __future__ import annotations
 
 import argparse
 import json
-from typing import Any
-
-import sympy as sp
-from sympy.printing.str import StrPrinter
 
 from alcsym.analysis.derivation.derive import SECONDS, derive
 from alcsym.analysis.derivation.result import Derivation
 from alcsym.analysis.limits.budget import within
-from alcsym.cli.options import add_seconds, add_time, load_model, note
+from alcsym.cli.formulas import as_text
+from alcsym.cli.options import add_form, add_seconds, add_time, load_model, note
 from alcsym.model.core import Model
 
 
-class _Formula(StrPrinter):
-    """The syntax of a model file."""
-
-    def _print_Max(self, formula: sp.Max) -> str:
-        return f"max({self.stringify(formula.args, ', ')})"
-
-    def _print_Min(self, formula: sp.Min) -> str:
-        return f"min({self.stringify(formula.args, ', ')})"
-
-    def _print_Abs(self, formula: sp.Abs) -> str:
-        return f"abs({self._print(formula.args[0])})"
-
-    def _print_Exp1(self, _: sp.Expr) -> str:
-        return "exp(1)"
-
-
 def configure(parser: argparse.ArgumentParser) -> None:
-    form = parser.add_mutually_exclusive_group()
-    form.add_argument("--json", action="store_true", help="print JSON")
-    form.add_argument("--latex", action="store_true", help="print LaTeX, for a document that uses amsmath")
+    add_form(parser)
     parser.add_argument("--infected", action="append", metavar="A,B", help="the infected states, if not the model's")
     add_time(parser)
     add_seconds(parser)
     parser.set_defaults(run=run)
-
-
-def _text(value: Any) -> Any:
-    """The same, with each formula and name as text."""
-    if isinstance(value, dict):
-        return {str(key): _text(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_text, value))
-    return _Formula().doprint(value).replace("**", "^") if isinstance(value, sp.Basic) else value
 
 
 def _json(found: Derivation) -> str:
@@ -68,7 +38,7 @@ def _json(found: Derivation) -> str:
         "critical_r0": found.critical_r0,
         "notes": found.notes,
     }
-    return json.dumps(_text(data), indent=1)
+    return json.dumps(as_text(data), indent=1)
 
 
 def _derived(model: Model, form: str, seconds: float) -> tuple[str, tuple[str, ...]]:
@@ -77,9 +47,8 @@ def _derived(model: Model, form: str, seconds: float) -> tuple[str, tuple[str, .
 
 
 def run(arguments: argparse.Namespace) -> None:
-    form = "json" if arguments.json else "latex" if arguments.latex else "text"
     advice = "`alcsym analyze` gives R0 and the equilibria at the model's values. Or allow more --seconds."
-    text, notes = within(arguments.seconds, advice, _derived, load_model(arguments), form, arguments.seconds)
-    for remark in notes if arguments.json else ():
+    text, notes = within(arguments.seconds, advice, _derived, load_model(arguments), arguments.form, arguments.seconds)
+    for remark in notes if arguments.form == "json" else ():
         note(f"alcsym: {remark}")
     print(text)

@@ -48,6 +48,12 @@ def note(message: str) -> None:
     print(message + "\n", end="", file=sys.stderr, flush=True)  # in one write, since threads report side by side
 
 
+def add_form(parser: argparse.ArgumentParser) -> None:
+    form = parser.add_mutually_exclusive_group()
+    for name, summary in {"json": "print JSON", "latex": "print LaTeX, for a document that uses amsmath"}.items():
+        form.add_argument(f"--{name}", dest="form", action="store_const", const=name, default="text", help=summary)
+
+
 def add_seconds(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", type=float, default=SECONDS, metavar="S", help=f"time limit (default: {SECONDS:g})"

@@ -132,6 +132,7 @@ def show(figure: Figure, name: str, caption: str) -> None:
     figure.savefig(image, format="png", dpi=140)
     if folder := os.environ.get(FIGURES):
         Path(folder, f"{name}.png").write_bytes(image.getvalue())
+        figure.set_layout_engine("none")  # the PNG has settled it
         figure.savefig(Path(folder, f"{name}.pdf"), metadata={"CreationDate": None})
     plt.close(figure)
     about = {"image/png": {"width": round(figure.get_figwidth() * 90)}, "figure": name}

@@ -18,6 +18,7 @@ from alcsym.algebra.ring import exact, factor, plain
 from alcsym.algebra.signs import always, is_zero, sign
 from alcsym.algebra.statements import Comparison, compare
 from alcsym.analysis.proofs import Proof, prove
+from alcsym.analysis.stability.result import Stability
 from alcsym.errors import InputError, unknown
 from alcsym.model.expressions import defined
 from alcsym.reports import ledger
@@ -323,6 +324,16 @@ class Claims(Shown, Sequence[Claim]):
         if _truth(found):
             return record("refuted", evidence)
         return record("unchecked", "The example that was tried does not contradict it.")
+
+    def proof(
+        self, where: str, statement: str, *, result: Stability, weight: str | None = None, follows: Claim | None = None
+    ) -> Claim:
+        """The outcome of `alcsym.stability`. What it proves only at the given values counts as reproduced."""
+        if not isinstance(result, Stability):
+            raise InputError(f"{where}: expected what alcsym.stability returns, not {type(result).__name__}")
+        verdicts = {"proved": "proved" if result.general else "reproduced", "undecided": "unchecked"}
+        verdict = verdicts.get(result.verdict, result.verdict)
+        return self._record(where, statement, weight, follows, verdict, _RICH.sentence(result._reason))
 
     def unchecked(self, where: str, statement: str, *, reason: str) -> Claim:
         """A claim that cannot be judged, with the reason."""

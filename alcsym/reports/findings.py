@@ -13,6 +13,7 @@ from alcsym.algebra.signs import sign
 from alcsym.analysis.equilibria import Equilibria
 from alcsym.analysis.parametric.bifurcations import Bifurcations
 from alcsym.analysis.parametric.curves import Curves
+from alcsym.analysis.stability.result import Stability
 from alcsym.analysis.threshold.direction import Direction
 from alcsym.analysis.threshold.elasticities import Elasticities
 from alcsym.analysis.threshold.r0 import R0, Reproduction
@@ -47,9 +48,17 @@ class Findings(Shown):
     sensitivity: Elasticities | None = None
     found: Bifurcations | None = None
     curves: Curves | None = None
+    attracting: Stability | None = None
 
     def _describe(self, page: Page) -> None:
-        parts = (self._threshold, self._equilibria, self._direction, self._bifurcations, self._sensitivity)
+        parts = (
+            self._threshold,
+            self._equilibria,
+            self._global,
+            self._direction,
+            self._bifurcations,
+            self._sensitivity,
+        )
         items = [page.sentence(note) for note in self.notes] + [" ".join(part(page)) for part in parts]
         if self.unfinished:
             items.append(f"These steps did not finish, as is said below: {page.words(', '.join(self.unfinished))}.")
@@ -108,6 +117,13 @@ class Findings(Shown):
             yield "None of them is stable."
         if points.rounded:
             yield f"This is with {page.listing(points.rounded)} rounded."
+
+    def _global(self, page: Page) -> Iterator[str]:
+        if (found := self.attracting) is not None and found.verdict == "refuted":
+            yield f"{page.strong('No equilibrium is globally stable')}."
+        elif found is not None:
+            yield page.strong(f"Global stability is {'proved' if found else 'undecided'}.")
+            yield page.sentence(found._reason)
 
     def _direction(self, page: Page) -> Iterator[str]:
         if (found := self.leaning) is None or found.backward is None or not found.threshold.is_number:

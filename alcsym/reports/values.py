@@ -119,7 +119,8 @@ class Values:
         """The model's values in words, for a caption, `without` those that the figure varies."""
         varied = [symbol_named(name, model.parameters, "parameter") for name in split_names(without)]
         page = Page(rich=True)
-        return in_words([page.relation(p, value) for p, value in model.values.items() if p not in varied])
+        said = in_words([page.relation(p, value) for p, value in model.values.items() if p not in varied])
+        return said.replace("$, $", ",$ $")  # or a line could begin with the comma
 
     def thresholds(self, found: Mapping[str, Any]) -> Thresholds:
         """A table of named numbers, which `gather` can read from the executed notebook. None is one that is absent."""

@@ -12,7 +12,7 @@ from alcsym.text import tex
 from alcsym.text.typeset import LINE, abridged, latex, lines, pieces, width
 
 Sentence = tuple[Any, ...]
-_RELATIONS = {"≥": r"\ge", "≠": r"\ne", "≈": r"\approx"}
+_RELATIONS = {"≤": r"\le", "≥": r"\ge", "≠": r"\ne", "≈": r"\approx"}
 _LONGEST = 260  # symbols and numbers in an expression that is still worth printing
 _DISPLAYED = 3  # times as many are, if they are typeset and broken into lines
 
@@ -82,8 +82,14 @@ class Page:
         return ", ".join(map(self.math, values))
 
     def sentence(self, parts: Sentence) -> str:
-        """Our own words, with formulas and tuples of them in between."""
-        return "".join(p if isinstance(p, str) else self.listing(p if isinstance(p, tuple) else [p]) for p in parts)
+        """Our own words, with formulas, tuples of them and mappings from symbols to their values in between."""
+
+        def said(part: Any) -> str:
+            if isinstance(part, dict):
+                return self.assignments(part)
+            return part if isinstance(part, str) else self.listing(part if isinstance(part, tuple) else [part])
+
+        return "".join(map(said, parts))
 
     def relation(self, left: sp.Expr, right: Any, sign: str = "=") -> str:
         sides = self.math(left), self.number(sp.sympify(right, strict=True))
@@ -108,10 +114,12 @@ class Page:
     def items(self, sentences: Sequence[str]) -> None:
         self.say("\n".join(f"- {sentence}" for sentence in sentences))
 
-    def equations(self, rows: Iterable[tuple[Any, Any]], relation: str = "=") -> None:
+    def equations(self, rows: Iterable[tuple[Any, Any]], relations: str | Sequence[str] = "=") -> None:
         rows, written, apart = list(rows), [], []
+        signs = [relations] * len(rows) if isinstance(relations, str) else relations
         room = self.line - min(max((width(left) for left, _ in rows), default=0), self.line / 2) if self.rich else 0
-        for left, right in rows:
+        for (left, right), sign in zip(rows, signs, strict=True):
+            relation = _RELATIONS.get(sign, sign) if self.rich else sign
             if length(right) > self.longest * (3 if right.is_Matrix else 1) * (_DISPLAYED if self.rich else 1):
                 right = f"(too long to print: {length(right)} symbols)"
             if not self.rich:
@@ -156,7 +164,11 @@ class Page:
 
 
 def _full_size(formula: re.Match[str]) -> str:
-    return rf"$\displaystyle {formula[0][1:]}" if r"\frac" in formula[0] else formula[0]
+    return (
+        rf"$\displaystyle {formula[0][1:]}"
+        if r"\frac" in formula[0] and "displaystyle" not in formula[0]
+        else formula[0]
+    )
 
 
 def _upright(grid: list[list[str]]) -> list[list[str]]:

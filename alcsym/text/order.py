@@ -61,7 +61,7 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
     def place(term: sp.Expr) -> tuple[Any, ...]:
         ranks = _ranks(term)
         states, forces = ([rank for rank in ranks if rank[0] == kind] for kind in (3, 2))
-        return _is_loss(term), states, not forces, ranks, term.sort_key()
+        return _is_loss(term), term.has(sp.log), states, not forces, ranks, term.sort_key()
 
     ordered = sorted(total.args, key=place)
     for x in sorted(total.atoms(sp.Symbol), key=_rank, reverse=True) if len(ordered) > 2 else ():

@@ -27,6 +27,8 @@ class _Printer(LatexPrinter):
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         # sympy reads endings such as "bar" and "dot" as accents, and stray underscores break TeX.
         name = symbol.name
+        if name.endswith("_star") and name != "_star":
+            return self._print_Symbol(sp.Symbol(name.removesuffix("_star"))) + "^{*}"
         match = re.fullmatch(r"([^\W\d_]+)(\d*)((?:_[^\W_]+)*)", name)
         if not match:
             return r"\mathrm{" + re.sub(r"[^\w]", "", name).replace("_", r"\_") + "}"
@@ -50,7 +52,7 @@ def _word(word: str) -> str:
 
 
 def latex(value: Any) -> str:
-    text = str(_Printer({"mat_delim": "(", "mat_str": "array", "order": "none"}).doprint(value))
+    text = str(_Printer({"mat_delim": "(", "mat_str": "array", "order": "none", "ln_notation": True}).doprint(value))
     word = r"\\mathrm\{[^{}]*\}(?:_\{(?:[^{}]|\{[^{}]*\})*\})?"  # names of several letters must not run together
     text = re.sub(rf"({word}) (?=\w|\\(?!left|right))|(?<=[\w}}]) (?=\\mathrm)", r"\1\\, ", text)
     return text.replace(r"\frac", r"\dfrac").replace(r"\\", r"\\[6pt]") if value.is_Matrix else text
@@ -61,7 +63,9 @@ def width(value: Any) -> float:
     if value.is_Matrix:
         return sum(max(map(width, column), default=0) + 2 for column in value.T.tolist()) + 2
     if value.is_Symbol:
-        head, *index = (1 if word in GREEK else len(word) for word in re.split(r"_|(?=\d)", value.name))
+        head, *index = (
+            1 if word in GREEK else len(word) for word in re.split(r"_|(?=\d)", value.name.replace("_star", "_*"))
+        )
         return 0.3 + 0.92 * head + 0.7 * sum(index)
     if value.is_Rational:
         return 0.28 * max(abs(value.p), value.q).bit_length() + 0.6

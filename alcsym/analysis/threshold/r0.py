@@ -224,7 +224,11 @@ class Reproduction(Shown):
         model = self._model
         free = f"{model.contagion[0].upper()}{model.contagion[1:]}-free"
         state = if_quick(lambda: self.state) or self._rest.point
-        page.say(f"Infected: {page.listing(self.infected)}. {free} state: {page.assignments(state)}.")
+        unsolved = [x for x in state if state[x] == x]
+        point = state | {x: self._rest.point[x] for x in unsolved}
+        page.say(f"Infected: {page.listing(self.infected)}. {free} state: {page.assignments(point)}.")
+        if unsolved:
+            page.say(f"No formula was found for {page.listing(unsolved)} there. Below, each stands for its value.")
         counted = [(x, rate) for x, rate in self.infections.items() if rate != 0]
         rates = (f"{page.math(named(model, rate))} into {page.math(x)}" for x, rate in counted)
         page.say(f"Counted as new infections: {'; '.join(rates) or 'nothing'}.")

@@ -1,0 +1,115 @@
+"""A Lyapunov function with its certificate, written out as a paper would."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.compact import compact
+from alcsym.algebra.ring import factor
+from alcsym.analysis.stability.certificate import PARTS, Column, Field, grouped
+from alcsym.analysis.stability.laurent import Frame, star
+from alcsym.analysis.stability.region import Bound
+from alcsym.analysis.stability.result import Argument, Display, Step, prime
+from alcsym.text.markup import Sentence, length
+
+Sum = list[tuple[sp.Expr, sp.Expr]]  # each term as a coefficient and the rest
+_NAMED = 7  # a coefficient of more symbols than this gets a name
+_MEANS = "In each bracket the weighted geometric mean of the ratios is 1, so their arithmetic mean is at least 1. "
+
+
+@dataclass(frozen=True)
+class Lyapunov:
+    """The `weights` of the columns, where the `equalities` hold. The function is infinite where one of `logs` is zero.
+
+    `rounds` are the states that LaSalle's step holds at equilibrium, in the order in which it does.
+    """
+
+    equalities: list[Bound]
+    frame: Frame
+    field: Field
+    weights: dict[Column, Any]
+    logs: list[sp.Symbol]
+    rounds: list[list[sp.Symbol]]
+
+    @property
+    def asymptotic(self) -> bool:
+        """Whether the function falls only in the limit, so that it does not keep a trajectory off the boundary."""
+        return any(b.rate != 0 for b in self.equalities) or any(c.kind == "slack" for c in self.weights)
+
+    def argument(self) -> Argument:
+        region, frame, field = self.frame.region, self.frame, self.field
+        parts = sorted((c for c in self.weights if c.kind in PARTS), key=self._place)
+        scale = min(
+            (self.weights[c] for c in parts), key=lambda by: sum((z / by).size() for z in self.weights.values())
+        )
+        weights = {column: z / scale for column, z in self.weights.items()}
+        function = [(field.shown(weights[c]), c.formula) for c in parts]
+        totals = {total - total.xreplace(frame.rest): name - star(name) for total, name in region.names.items()}
+        totals |= {total.xreplace(frame.rest): star(name) for total, name in region.names.items()} | region.names
+        named: dict[sp.Expr, sp.Symbol] = {}
+
+        def written(terms: Sum, letter: str) -> sp.Expr:
+            shown = []
+            for c, part in terms:
+                side = -1 if region.sign(c) == -1 else 1
+                size = _short(side * c).xreplace(totals)
+                if length(size) > _NAMED:
+                    count = 1 + sum(name.name.startswith(letter) for name in named.values())
+                    size = named.setdefault(size, region.unused(f"{letter}{count}"))
+                shown.append(_times(side, size, part.xreplace(totals)))
+            return sp.Add(*shown, evaluate=False)
+
+        name, levels = region.unused("L"), {region.names.get(b.quantity, b.quantity): b.level for b in self.equalities}
+        steps: list[Step] = [
+            ("Take this function, in which a star marks a value at the equilibrium:",),
+            Display([(name, "=", written(function, "c"))]),
+            ("By the equations of the equilibrium", *(", and where ", levels) * bool(levels), ", its derivative is"),
+            Display([(prime(name), "=", written(self._derivative(weights), "a"))]),
+            ("with the positive constants",) * bool(named),
+            Display([(constant, "=", size) for size, constant in named.items()]),
+            (_MEANS * any(c.kind == "mean" for c in weights), "No term is positive in the region. ", *self._lasalle()),
+        ]
+        method = (
+            "this function" if parts[0].kind == "given" else f"a {'Volterra' if self.logs else 'Lyapunov'} function"
+        )
+        return Argument(steps, region, method, sp.Add(*(c * part for c, part in function)), bool(self.equalities))
+
+    def _place(self, column: Column) -> tuple[bool, int]:
+        return column.kind == "half", min(k for k, x in enumerate(self.frame.rest) if column.formula.has(x))
+
+    def _derivative(self, weights: dict[Column, Any]) -> Sum:
+        frame, field, terms = self.frame, self.field, []
+        for size, counts in grouped({c.powers: z for c, z in weights.items() if c.kind == "mean"}, field):
+            whole = sp.Add(*counts.values())
+            means = (-_short(count) * frame.monomial(powers) for powers, count in counts.items())
+            terms.append((field.shown(size), sp.Add(_short(whole if whole.is_number else factor(whole)), *means)))
+        for column in (c for c in weights if c.kind in ("zero", "square", "slack")):
+            units, monomial = (sp.Mul(*map(sp.Pow, bases, column.powers)) for bases in (frame.scales, frame.variables))
+            terms.append((-field.shown(weights[column] / field.number(units)), monomial * column.formula))
+        return terms
+
+    def _lasalle(self) -> Sentence:
+        first, *later = ({x: self.frame.rest[x] for x in found} for found in self.rounds)
+        said: list[Any] = ["Where the derivative is zero, ", first]
+        for k, found in enumerate(later):
+            said += [", and then " if k else ". On an orbit along which that stays so, the equations give ", found]
+        if others := tuple(x for x in self.frame.rest if not any(x in found for found in self.rounds)):
+            said += [". That leaves only one solution for ", others, " that is bounded for all time"]
+        return (*said, ". So the equilibrium is the only invariant set there, and LaSalle's principle applies.")
+
+
+def _short(value: sp.Expr) -> sp.Expr:
+    """A formula with common factors drawn out. A number that is too long to read is shown to five digits."""
+    if value.is_Float or (value.is_Rational and max(abs(value.p), value.q) > 999):
+        return value.evalf(5)
+    return min(value, compact(value), key=length) if 3 < length(value) < 200 else value
+
+
+def _times(side: int, size: sp.Expr, part: sp.Expr) -> sp.Expr:
+    """A product whose bracket sympy does not multiply out."""
+    if part.is_Add and size.is_number and side * size != 1:
+        return sp.Mul(side * size, part, evaluate=False)
+    return sp.Mul(side, size, part)

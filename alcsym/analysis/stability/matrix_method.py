@@ -1,0 +1,128 @@
+"""The infection-free state for R0 < 1, by the matrix method of Shuai and van den Driessche (2013)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from alcsym.algebra.matrices import inverse, product
+from alcsym.algebra.ring import factor
+from alcsym.algebra.signs import is_zero, sign_at
+from alcsym.analysis.derivation.abbreviations import Abbreviations
+from alcsym.analysis.stability.boundary import settled
+from alcsym.analysis.stability.bounds import sharpened
+from alcsym.analysis.stability.region import Point, Region
+from alcsym.analysis.stability.result import Argument, Display, Step, prime
+from alcsym.analysis.threshold.infection_free import ALWAYS
+from alcsym.analysis.threshold.r0 import R0, Reproduction
+from alcsym.text.markup import length
+
+_BELOW = sp.Lt(R0, 1)
+
+
+def is_threshold(found: Reproduction) -> bool:
+    """Whether F ≥ 0 and V is an M-matrix for all parameters, so that F - V is stable exactly when R0 < 1."""
+    return all(how == ALWAYS for how in list(found.assumptions.values())[:4]) and not found._special
+
+
+def matrix_method(region: Region, found: Reproduction, has_values: bool) -> Argument:
+    """Write the equations of the infected as x' = (F - V) x - f. If f ≥ 0 in the region, x falls to 0 for R0 < 1."""
+    infected, x = found.infected, sp.Matrix(found.infected)
+    rest = settled(region, dict.fromkeys(infected, sp.S.Zero))
+    if rest is None or not all(is_zero(rest[y] - found.state[y]) for y in rest):
+        return Argument([("Without the infected, the other states were not shown to settle at one point.",)], region)
+    if not is_threshold(found):
+        return Argument([("The assumptions behind ", R0, " were not shown to hold for all parameters.")], region)
+    region, others = sharpened(region, rest), {y: value for y, value in rest.items() if y not in infected}
+    gaps = {y: linear - region.odes[y] for y, linear in zip(infected, (found.F - found.V) * x, strict=True)}
+    gaps = {y: gap for y, gap in gaps.items() if not is_zero(gap)}
+    named = {y: region.unused(f"f_{y}") for y in gaps}
+    steps: list[Step] = [
+        (*("At this state, ", others, ". ") * bool(others), "The equation of each infected state, ", infected,
+         ", is its linearisation there, less a remainder. The remainders that are not zero are"),
+        Display([(named[y], "=", _remainder(region, gap, rest)) for y, gap in gaps.items()]),
+    ]  # fmt: skip
+    tight = not all(region.shows(gap, tight=False) for gap in gaps.values())
+    if failing := {y: gap for y, gap in gaps.items() if tight and not region.shows(gap, tight=True)}:
+        why = _failure(region.at(region.model.values), found, failing) if has_values else None
+        doubt = ("For ", tuple(named[y] for y in failing), " that was not shown for all parameters.")
+        return Argument(
+            [*steps, ("The matrix method needs them never to be negative in the region. ", *(why or doubt))], region
+        )
+    function, shown = _function(region, found, named)
+    ending = (
+        " Without them, the equations of ",
+        tuple(others),
+        " have only one solution that is bounded for all time.",
+    )
+    steps += [
+        ("They are never negative in the region, so the infected never grow faster than they do near this state.",),
+        *shown,
+        ("For ", _BELOW, " no term is positive. The linearisation is then stable, and the infected stay below its"
+         " solution, so they all tend to zero.", *ending * bool(others)),
+    ]  # fmt: skip
+    return Argument(steps, region, "the matrix method", function, tight, (_BELOW,))
+
+
+def _remainder(region: Region, gap: sp.Expr, rest: Point) -> sp.Expr:
+    """In factors, or else as a sum over the distances from the state, such as β I (S0 - S), if that is shorter."""
+    below = {x: sp.Dummy() for x, value in rest.items() if value != 0}
+    apart = factor(gap.xreplace({x: rest[x] - distance for x, distance in below.items()}))
+    spelt = apart.xreplace({distance: rest[x] - x for x, distance in below.items()})
+    return min(spelt, region.short(factor(gap)), region.short(gap), key=length)
+
+
+def _function(region: Region, found: Reproduction, named: Point) -> tuple[sp.Expr | None, list[Step]]:
+    """w V⁻¹ x, where w V⁻¹ F = R0 w. If F has rank one, then w is any row of it, and the function is explicit."""
+    names, name, x = Abbreviations(region.model), region.unused("L"), sp.Matrix(found.infected)
+    V = sp.Matrix(found.V)
+    for k in range(V.rows):
+        V[k, k] = names.name("k#", V[k, k])
+    rates = names.used([V])
+    where: list[Step] = [("with",), Display([(k, "=", rate) for k, rate in rates.items()])] if rates else []
+    forces = {factor(force).as_independent(*x, as_Add=False)[1] for force in found.F * x if force != 0}
+    if len(forces) != 1:
+        w, F, stays, y, f = sp.symbols("w F V x f", commutative=False)
+        return None, [
+            ("The linearisation has the matrix ", F - stays, ", where"),
+            Display([(F, "=", found.F), (stays, "=", sp.ImmutableMatrix(V))]),
+            *where,
+            ("Let the row ", w, " be the left Perron vector of ", stays**-1 * F, ", whose eigenvalue is ", R0, ". If ",
+             y, " holds the infected and ", f, " their remainders, then"),
+            Display([(name, "=", w * stays**-1 * y), (prime(name), "=", (R0 - 1) * w * y - w * stays**-1 * f)]),
+        ]  # fmt: skip
+    (force,) = forces
+    row = product(sp.Matrix([force]).jacobian(x), inverse(V))
+    weights = dict(zip(x, row, strict=True))
+    function = sp.Add(*(weight * y for y, weight in weights.items()))
+    rate = (R0 - 1) * force - sp.Add(*(weights[y] * remainder for y, remainder in named.items()))
+    return names.written_out(function), [
+        ("Weigh each infected state by the infection that a member of it will still cause:",),
+        Display([(name, "=", function), (prime(name), "=", rate)]),
+        *where,
+    ]
+
+
+def linear_function(found: Reproduction, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """At the given values, c·x with c (V - F) = (1, ..., 1). It falls at least as fast as there are infected."""
+    stays: Any = inverse((found.V - found.F).xreplace(values))
+    return sp.Add(*(factor(sp.Add(*stays.col(k))) * x for k, x in enumerate(found.infected)))
+
+
+def _failure(region: Region, found: Reproduction, gaps: Point) -> tuple[Any, ...] | None:
+    """A point of the region at which a remainder is negative, and the term that exceeds its linearisation most."""
+    values = dict(region.values)
+    rest = {x: sp.sympify(value).xreplace(values) for x, value in found.state.items()}
+    for y, gap in gaps.items():
+        for point in region.suspects(-gap.xreplace(values), {x: float(value) for x, value in rest.items()}):
+            if sign_at(gap, point | values) == -1:
+                terms = sp.Add.make_args(region.model.odes[y])
+                excess = {t: t - sp.Add(*(t.diff(z).xreplace(rest) * z for z in found.infected)) for t in terms}
+                term = max(terms, key=lambda t: excess[t].xreplace(point | values))
+                return (
+                    "That is false. At the given values, the term ", region.short(term), " in the equation of ", y,
+                    " exceeds its linearisation at ", point, ", and makes the remainder negative there.",
+                )  # fmt: skip
+    return None

@@ -1,0 +1,232 @@
+"""A region that every trajectory approaches and none leaves, and the signs of formulas in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alcsym.algebra.ring import factor
+from alcsym.model.core import Model
+from alcsym.model.definitions import notation
+from alcsym.text.markup import Sentence
+
+Point = dict[sp.Symbol, sp.Expr]
+SIZE = sp.Dummy("size")
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The linear `quantity` ends at most at `level` if `side` is 1, at least there if it is -1, and at it if it is 0.
+
+    The reason is that its derivative is at most, at least or exactly `rate`, in which `SIZE` stands for the quantity.
+    A conserved one has the rate 0. Without a rate, it was shown to fall wherever it is above the level.
+    """
+
+    quantity: sp.Expr
+    side: int
+    level: sp.Expr
+    rate: sp.Expr | None
+
+
+@dataclass(frozen=True)
+class Region:
+    """The non-negative states within the `bounds`. It is for all positive parameters, unless they have `values`."""
+
+    model: Model
+    values: Mapping[sp.Symbol, sp.Expr]
+    bounds: tuple[Bound, ...] = ()
+
+    @property
+    def states(self) -> tuple[sp.Symbol, ...]:
+        return self.model.states
+
+    @cached_property
+    def odes(self) -> Point:
+        return {x: sp.sympify(rate.xreplace(self.values)) for x, rate in self.model.odes.items()}
+
+    def within(self, *bounds: Bound) -> Region:
+        return replace(self, bounds=(*self.bounds, *bounds))
+
+    def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> Region:
+        """The same bounds, at these values."""
+        valued = (replace(b, quantity=b.quantity.xreplace(values), level=b.level.xreplace(values)) for b in self.bounds)
+        return Region(self.model, values, tuple(valued))
+
+    @cached_property
+    def names(self) -> dict[sp.Expr, sp.Symbol]:
+        """A name for each sum that is bounded and not conserved: the model's own, or N, or N1, N2 and so on."""
+        own = {formula: name for name, formula in self.model.definitions.items()}
+        totals = [t for t in dict.fromkeys(b.quantity for b in self.bounds if b.rate != 0) if t.is_Add]
+        new = [total for total in totals if total not in own]
+        made = {total: self.unused(f"N{k if new[1:] else ''}") for k, total in enumerate(new, 1)}
+        return {total: (own | made)[total] for total in totals}
+
+    def unused(self, name: str) -> sp.Symbol:
+        taken = {*self.model.states, *self.model.parameters, *self.model.definitions}
+        options = (sp.Symbol(f"{name}_{k}" if k else name) for k in range(len(taken) + 1))
+        return next(symbol for symbol in options if symbol not in taken)
+
+    def short(self, formula: sp.Expr) -> sp.Expr:
+        return notation(self.model).short(formula)
+
+    def rate(self, quantity: sp.Expr) -> sp.Expr:
+        return sp.Add(*(quantity.diff(x) * f for x, f in self.odes.items()))
+
+    def weights(self, quantity: sp.Expr) -> Point:
+        return {x: quantity.diff(x) for x in self.states if quantity.has(x)}
+
+    def sign(self, formula: sp.Expr, strict: bool = True) -> int | None:
+        """The sign for all positive states and parameters. Where u > 0, exp(-u) is some number 1/(1 + v) with v > 0."""
+        falling = [e for e in formula.atoms(sp.exp) if notation(self.model).sign(e.args[0]) == -1]
+        return notation(self.model).sign(formula.xreplace({e: 1 / (1 + sp.Dummy()) for e in falling}), strict=strict)
+
+    def terms(self, formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+        """A formula as a sum of shapes in the states, such as S I/N, each with its coefficient."""
+
+        def spread(part: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+            if not part.has(*self.states):
+                return [(sp.S.One, part)]
+            if part.is_Add:
+                return [term for summand in part.args for term in spread(summand)]
+            if part.is_Mul or (part.is_Pow and part.exp.is_Integer and part.exp > 0):
+                choices = product(*map(spread, part.args if part.is_Mul else [part.base] * part.exp))
+                return [(sp.Mul(*(s for s, _ in pick)), sp.Mul(*(c for _, c in pick))) for pick in choices]
+            if part.is_Pow and part.base.is_Add and part.exp.is_Integer:  # 1/(2 + 2 x) has the shape 1/(1 + x)
+                content, base = part.base.primitive()
+                return [(base**part.exp, content**part.exp)]
+            return [(part, sp.S.One)]
+
+        found: dict[sp.Expr, sp.Expr] = {}
+        for shape, coefficient in spread(formula):
+            found[shape] = found.get(shape, 0) + coefficient
+        return {shape: c for shape, total in found.items() if (c := factor(total)) != 0}
+
+    @cached_property
+    def sums(self) -> list[Bound]:
+        """The upper bounds and the equalities on sums with positive weights. Each limits every state in it."""
+        upper = (b for b in self.bounds if b.side >= 0)
+        return [b for b in upper if all(self.sign(w) == 1 for w in self.weights(b.quantity).values())]
+
+    @cached_property
+    def caps(self) -> Point:
+        return {x: factor(b.level / w) for b in self.sums for x, w in self.weights(b.quantity).items()}
+
+    @cached_property
+    def equalities(self) -> list[Bound]:
+        return [bound for bound in self.bounds if not bound.side]
+
+    def empty_without(self, states: Any) -> bool:
+        """Whether the region has no point at which these states are all zero."""
+        gone = dict.fromkeys(states, sp.S.Zero)
+        emptied = (b for b in self.bounds if b.side <= 0 and b.quantity.xreplace(gone) == 0)
+        # A conserved sum is positive, since the start is.
+        return any(self.sign(b.level) == 1 or (b.rate == 0 and b in self.sums) for b in emptied)
+
+    def formulas(self, tight: bool) -> tuple[sp.Expr, ...]:
+        """The bounds as formulas that are not negative. Unless `tight`, an equality gives only its upper half."""
+        sides = ((b, side) for b in self.bounds for side in ([b.side] if b.side else [1, -1][: 1 + tight]))
+        return tuple(side * (b.level - b.quantity) for b, side in sides)
+
+    def shows(self, formula: sp.Expr, tight: bool) -> bool:
+        """Whether a formula is proved never to be negative in the region, using its equalities only if `tight`.
+
+        As the new x cover all positive numbers, x → level · x/(1 + w·x) covers the simplex w·x < level, and without
+        the 1 its face. Bounds on separate states can be used together. What is left is a sign for all positive symbols.
+        """
+        for order in ([], self.sums[::-1], self.sums):
+            chart: Point = {}
+            for bound in (b for b in order if not b.quantity.has(*chart)):
+                whole = bound.quantity + (0 if tight and not bound.side else 1)
+                chart |= {x: bound.level * x / whole for x in self.weights(bound.quantity)}
+            if self.sign(formula.xreplace(chart), strict=False) in (0, 1):
+                return True
+        return False
+
+    def solved(self, equalities: list[Bound], kept: Any = ()) -> Point:
+        """One state of each equality in terms of the others, and if possible not one of those that should be `kept`."""
+        found: Point = {}
+        for bound in equalities:
+            gap = sp.expand((bound.quantity - bound.level).xreplace(found))
+            pivots = [x for x in self.states if self.sign(gap.diff(x)) in (1, -1)]
+            for x in sorted(pivots, key=lambda x: x in kept)[:1]:
+                value = sp.expand(x - gap / gap.diff(x))
+                found = {y: sp.expand(v.xreplace({x: value})) for y, v in found.items()} | {x: value}
+        return found
+
+    def levelled(self, equalities: list[Bound]) -> Point:
+        """The equations, with each sum that these equalities make constant, such as N, replaced by its value."""
+        solved = self.solved(equalities)
+
+        def constant(total: sp.Expr) -> sp.Expr:
+            value = factor(total.xreplace(solved))
+            return total if value.has(*self.states) else value
+
+        def in_terms(rate: sp.Expr) -> sp.Expr:
+            return sp.Add(*(term.replace(lambda part: part.is_Add, constant) for term in sp.Add.make_args(rate)))
+
+        return {x: in_terms(rate) for x, rate in self.odes.items()}
+
+    def suspects(self, formula: sp.Expr, near: Mapping[sp.Symbol, float]) -> Iterator[Point]:
+        """Rational points of the region, with all states positive, at which floats make a formula positive.
+
+        The region must be bounded and have values. Half the points tried are drawn towards the point `near`.
+        """
+        random, size = np.random.default_rng(0), 4000
+        numbers: Callable[..., Any] = sp.lambdify(self.states, [formula, *self.formulas(False)], "numpy", dummify=True)
+        points = np.array([float(self.caps[x]) * random.beta(0.4, 0.6, size) for x in self.states])
+        points *= np.minimum(1, 10 ** random.uniform(-4, 3, points.shape))  # so that some states are nearly empty
+        for bound in self.sums:
+            weights = np.array([float(bound.quantity.diff(x)) for x in self.states])
+            scale = float(bound.level) / (weights @ points)
+            points[weights > 0] *= np.minimum(1, scale * random.uniform(0.5, 1, size) ** 0.2) if bound.side else scale
+        centre = np.array([[near[x]] for x in self.states])
+        points = centre + (points - centre) * np.minimum(1, 10 ** random.uniform(-3, 3, size))
+        with np.errstate(all="ignore"):
+            value, *slack = (row + np.zeros(size) for row in numbers(*points))
+        inside = (value > 0) & np.all([row > -1e-9 * (1 + abs(points).max()) for row in slack], axis=0)
+        solved, best = self.solved(self.equalities), np.flatnonzero(inside)[np.argsort(-value[inside])]
+        for digits, k in product((2, 4, 9), best[:: 1 + len(best) // 30]):
+            point = {x: sp.Rational(f"{v:.{digits}g}") for x, v in zip(self.states, points[:, k], strict=True)}
+            point |= {x: sp.sympify(rest.xreplace(point)) for x, rest in solved.items()}
+            if all(v > 0 for v in point.values()) and all(g.xreplace(point) >= 0 for g in self.formulas(True)):
+                yield point
+
+    @cached_property
+    def obstacle(self) -> Sentence:
+        """Why no proof can start here. All of them need bounded trajectories, and smooth rates where those end."""
+        if extra := tuple(g for g in self.model.bounds if g not in self.states):
+            return ("The model has the further bounds ", extra, ". Give it with all its states, before any reduction.")
+        if signed := tuple(x for x in self.states if x not in self.model.bounds):
+            return ("The methods need states that cannot be negative, unlike ", signed, ".")
+        if part := self.rough(*self.odes.values()):
+            return ("The rates were not shown to be smooth in the whole region, because of ", self.short(part), ".")
+        for x, rate in self.odes.items():
+            if self.sign(rate.xreplace({x: sp.S.Zero}), strict=False) not in (0, 1):
+                return ("It was not shown that ", x, " cannot become negative.")
+        free = tuple(x for x in self.states if x not in self.caps)
+        return ("No bound was found for ", free, ".") if free else ()
+
+    def rough(self, *formulas: sp.Expr) -> sp.Expr | None:
+        """A part of these formulas that is not shown to be smooth on the closed region, if there is one."""
+        for part in (p for f in formulas for p in sp.ordered(f.atoms(sp.Pow, sp.Function, sp.Min, sp.Max))):
+            if isinstance(part, sp.exp) or not part.has(*self.states):
+                continue
+            if not (part.is_Pow and part.exp.is_Integer and (part.exp > 0 or self.above_zero(part.base))):
+                return part
+        return None
+
+    def above_zero(self, formula: sp.Expr) -> bool:
+        """Whether a sum of terms that are never negative stays positive on the closed region."""
+        terms = self.terms(formula)
+        if not all(self.sign(shape * c) == 1 for shape, c in terms.items()):
+            return False
+        # It vanishes only where every term does. Such a term, with its denominator, is a product of states.
+        factors = [[x for x in self.states if shape.xreplace({x: sp.S.Zero}) == 0] for shape in terms]
+        smooth = not self.rough(*terms)
+        return bool(terms) and smooth and ([] in factors or self.empty_without(f[0] for f in factors if len(f) == 1))

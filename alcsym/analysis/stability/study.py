@@ -1,0 +1,227 @@
+"""The proofs of global stability that can be had for one model: for all parameters, and at the given values."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain
+from typing import Any, TypeVar
+
+import sympy as sp
+
+from alcsym.algebra.effort import TooLarge, effort
+from alcsym.algebra.signs import is_zero, sign
+from alcsym.analysis.equilibria import equilibria
+from alcsym.analysis.forms import autonomous
+from alcsym.analysis.points import Equilibria, Equilibrium
+from alcsym.analysis.stability.boundary import Face, faces, repels
+from alcsym.analysis.stability.bounds import feasible, sharpened
+from alcsym.analysis.stability.laurent import star
+from alcsym.analysis.stability.lyapunov import Lyapunov
+from alcsym.analysis.stability.matrix_method import is_threshold, matrix_method
+from alcsym.analysis.stability.plane import in_plane, in_plane_at
+from alcsym.analysis.stability.region import Region
+from alcsym.analysis.stability.result import Argument, Step
+from alcsym.analysis.stability.volterra import Search
+from alcsym.analysis.threshold.r0 import R0, Reproduction, r0
+from alcsym.errors import AnalysisError, InputError
+from alcsym.model.conservation import Law, with_levels
+from alcsym.model.core import Model, unfolded
+from alcsym.text.markup import Sentence
+
+T = TypeVar("T")
+_WORK = 5e7  # for each attempt at a proof
+
+
+def attempt(function: Callable[..., T], *arguments: Any) -> T | None:
+    with suppress(TooLarge), effort(_WORK):
+        return function(*arguments)
+    return None
+
+
+class Study:
+    """Each part is worked out when it is first needed. States that only count are set `aside`.
+
+    A proof for all parameters takes them to be positive, and fractions to be below 1. Those whose values are not are
+    `special`, and keep these values throughout.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.given = kept = unfolded(autonomous(model).without())
+        self.aside = tuple(x for x in model.states if x not in kept.states)
+        self.special = {p: v for p, v in kept.values.items() if v <= 0 or (p in kept.fractions and v >= 1)}
+        if clash := [x for x in kept.states if star(x) in (*kept.states, *kept.parameters, *kept.definitions)]:
+            raise InputError(f"the name {star(clash[0])} is needed for the value of {clash[0]} at an equilibrium")
+        wider, laws = with_levels(kept)
+        self.model = wider.fix(self.special) if self.special else wider
+        self.laws = [Law(*(sp.sympify(e).xreplace(self.special) for e in (c.quantity, c.level))) for c in laws]
+        self.threshold: Reproduction | None = None
+        with suppress(AnalysisError, InputError), warnings.catch_warnings(action="ignore"):
+            self.threshold = r0(self.model)
+            self.model = replace(self.model, infected=self.threshold.infected)
+
+    @cached_property
+    def unvalued(self) -> tuple[sp.Symbol, ...]:
+        needed = sp.Tuple(*self.model.odes.values(), *(law.level for law in self.laws))
+        return tuple(p for p in self.model.parameters if needed.has(p) and p not in self.model.values)
+
+    @cached_property
+    def region(self) -> Region:
+        return feasible(self.model, self.laws, {})
+
+    @cached_property
+    def valued(self) -> Region:
+        return feasible(self.model, self.laws, self.model.values)
+
+    @cached_property
+    def points(self) -> Equilibria:
+        return equilibria(self.given)
+
+    @property
+    def exact(self) -> bool:
+        return self.points.exact and not self.points.rounded
+
+    @cached_property
+    def inner(self) -> list[Equilibrium]:
+        return [point for point in self.points if all(value > 0 for value in point.values.values())]
+
+    @cached_property
+    def below(self) -> Argument | None:
+        """The infection-free state, for all parameters with R0 < 1."""
+        if self.threshold is None or self.region.obstacle:
+            return None
+        return attempt(matrix_method, self.region, self.threshold, not self.unvalued)
+
+    def above(self, **function: Any) -> Argument | None:
+        """The equilibrium with all states positive, for all parameters. A `function` may be given, as to a `Search`."""
+        if self.region.obstacle:
+            return None
+        for search in _searches(self.region, **function):
+            if (found := attempt(search.for_all)) and (self._faces is not None or not found.asymptotic):
+                return self._persistent(found.argument())
+        planar = None if function or self._faces is None else attempt(in_plane, self.region)
+        return planar and self._persistent(planar)
+
+    @cached_property
+    def _faces(self) -> list[tuple[Face, sp.Expr]] | None:
+        """The faces, each with a formula that is positive exactly when its equilibrium repels."""
+        found = attempt(faces, self.region, self.model.states)
+        pairs = [(face, self._growth(face)) for face in found or ()]
+        known = all(growth is not None and self.region.sign(growth) not in (0, -1) for _, growth in pairs)
+        return pairs if found is not None and known else None
+
+    def _growth(self, face: Face) -> Any:
+        """R0 decides if the states that are zero on the face are the only ones that infect."""
+        if (found := self.threshold) and is_threshold(found) and set(face.zero) <= set(found.infected):
+            idle = [found.F.col(k) for k, x in enumerate(found.infected) if x not in face.zero]
+            if not any(map(any, idle)) and all(is_zero(found.state[x] - v) for x, v in face.point.items()):
+                return R0 - 1
+        return face.growth[0] if len(face.zero) == 1 else None
+
+    def _persistent(self, proof: Argument) -> Argument:
+        """Add when the equilibrium exists, and why no trajectory ends on the boundary."""
+        if self._faces is None:
+            return replace(proof, conditions=None)
+        steps: list[Step] = []
+        conditions: list[sp.Basic] = []
+        for face, growth in self._faces:
+            gains, losses = (sp.Add(*terms) for terms in sp.sift(sp.Add.make_args(growth), _is_gain, binary=True))
+            when = () if self.region.sign(growth) == 1 else (sp.Gt(gains, -losses),)
+            rest = {x: value for x, value in face.point.items() if x not in face.zero}
+            conditions += when
+            steps.append((
+                "Where ", dict.fromkeys(face.zero, sp.S.Zero), *(", every orbit ends at ", rest) * bool(rest), ". ",
+                *(("For ", when, ", the") if when else ("The",)),
+                " states that are zero there grow near that point, so no positive start ends at it.",
+            ))  # fmt: skip
+        lead = "So no trajectory ends" if steps else "No state can stay at zero. So no trajectory ends"
+        steps.append((f"{lead} on the boundary, and by persistence an equilibrium with all states positive exists.",))
+        return replace(proof, steps=[*steps, *proof.steps], conditions=tuple(conditions))
+
+    def applies(self, proof: Argument) -> bool:
+        """Whether the given values meet the conditions of a proof for all parameters."""
+        if not proof.complete or proof.conditions is None:
+            return proof.complete and self.exact and bool(self.inner)
+        known = self.model.values | ({R0: self.threshold.value} if self.threshold else {})
+        return None not in known.values() and all(sign((c.gts - c.lts).xreplace(known)) == 1 for c in proof.conditions)
+
+    def around(self, point: Equilibrium) -> Region:
+        """The region at the given values, with the sharper bounds that an equilibrium on the boundary may give."""
+        plain = self.exact and all(value.is_Rational for value in point.point.values())
+        return (plain and point not in self.inner and attempt(sharpened, self.valued, point.point)) or self.valued
+
+    def at_values(self, point: Equilibrium, **function: Any) -> Argument | None:
+        """A proof for this equilibrium at the given values."""
+        absent = [x for x in self.model.states if not point.sign(x)]
+        searches = list(_searches(self.valued, absent=absent, **function))
+        if absent:  # the infected alone may do, as in the matrix method, if the bounds are used
+            bounded = _searches(self.around(point), absent=absent, bounds=True, **function)
+            searches[1:1] = [search for search in bounded if function or not search.squares]
+        proofs = (self._lyapunov(search, point) for search in searches if not search.squares)
+        # A sum of many squares with weights in decimals is a proof, but one in the plane is easier to read.
+        planar = [] if function or point.stability != "stable" else [point]
+        in_a_plane = (attempt(in_plane_at, self.valued, self.points, point) for point in planar)
+        squared = (self._lyapunov(search, point) for search in searches if search.squares)
+        return next(filter(None, chain(proofs, in_a_plane, squared)), None)
+
+    def _lyapunov(self, search: Search, point: Equilibrium) -> Argument | None:
+        if (found := attempt(search.at, point)) is None or (steps := self._off_boundary(found)) is None:
+            return None
+        proof = found.argument()
+        return replace(proof, steps=[*steps, *proof.steps])
+
+    def _off_boundary(self, found: Lyapunov) -> list[Step] | None:
+        """Why no limit set lies where a logarithm of the function is infinite, if the function does not show that."""
+        if not found.asymptotic or not found.logs:
+            return []
+        if (edges := attempt(faces, self.valued, found.logs)) is None:
+            return None
+        for face in edges:
+            there = (p for p in self.points if all(v.is_Rational and not p.sign(x - v) for x, v in face.point.items()))
+            if not any(repels(self.valued, face.zero, point) for point in there):
+                return None
+        return [
+            ("No trajectory ends where one of ", tuple(found.logs), " is zero, since any equilibrium there repels.")
+        ]
+
+    def refutation(self) -> Sentence:
+        """A positive equilibrium is itself a start. A stable one attracts some, and an unstable one almost none."""
+        points, inner = self.points, self.inner
+        if any(c.dimension and all(value > 0 for value in c.sample.values.values()) for c in points.continua):
+            return ("There is a continuum of equilibria with all states positive, so the end depends on the start.",)
+        if len(points.stable) > 1:
+            first, second = map(rounded, points.stable[:2])
+            return ("Two equilibria are stable, one with ", first, " and the other with ", second, ".")
+        if len({*inner, *points.stable}) > 1:
+            start = next(point for point in inner[::-1] if point not in points.stable)
+            return ("The equilibrium with ", rounded(start), " is itself a start, and other starts end elsewhere.")
+        if inner and inner[0].stability == "unstable":
+            return (
+                "The equilibrium with ",
+                rounded(inner[0]),
+                " is unstable, so most starts near it do not end there.",
+            )
+        smooth = not self.valued.rough(*self.valued.odes.values())
+        if smooth and points.isolated and all(point.stability == "unstable" for point in points):
+            return ("Every equilibrium is unstable." if points else "There is no equilibrium.",)
+        return ()
+
+
+def _is_gain(term: sp.Expr) -> bool:
+    return not term.could_extract_minus_sign()
+
+
+def rounded(point: Equilibrium) -> dict[sp.Symbol, sp.Expr]:
+    return {x: sp.Rational(f"{value:.4g}") for x, value in point.values.items()}
+
+
+def _searches(region: Region, **options: Any) -> Iterator[Search]:
+    """The simplest function first, and one that falls everywhere before one that falls only in the limit."""
+    laws = [bound for bound in region.equalities if bound.rate == 0]
+    stages = [([], False), (laws, False), (laws, True), (region.equalities, False), (region.equalities, True)]
+    for k, (equalities, squares) in enumerate(stages):
+        if (equalities, squares) not in stages[:k]:
+            yield Search(region, equalities, squares, **options)

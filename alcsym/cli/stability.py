@@ -1,0 +1,36 @@
+"""alcsym stability: a proof of global stability, as text, LaTeX or JSON."""
+
+from __future__ import annotations
+
+import argparse
+import json
+
+from alcsym.analysis.limits.budget import within
+from alcsym.analysis.stability.verdict import stability
+from alcsym.cli.formulas import as_text
+from alcsym.cli.options import add_form, add_seconds, add_time, load_model
+from alcsym.model.core import Model
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_form(parser)
+    parser.add_argument(
+        "--function", metavar="FORMULA", help="check this Lyapunov function, in which S_star is S at the equilibrium"
+    )
+    add_time(parser)
+    add_seconds(parser)
+    parser.set_defaults(run=run)
+
+
+def _decided(model: Model, function: str | None, form: str) -> str:
+    found = stability(model, function)
+    if form != "json":
+        return found.latex() if form == "latex" else repr(found)
+    point = found.equilibrium and {x: float(value) for x, value in found.equilibrium.items()}
+    data = {"verdict": found.verdict, "reason": found.reason, "general": found.general, "equilibrium": point}
+    return json.dumps(as_text(data | {"region": found.region, "function": found.function}), indent=1)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    advice = "Allow more --seconds."
+    print(within(arguments.seconds, advice, _decided, load_model(arguments), arguments.function, arguments.form))
