@@ -25,8 +25,8 @@ from alcsym.analysis.points import DIGITS, Continuum, Equilibria, Equilibrium, N
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.conservation import conservation_laws, helpful_equations, restrict
 from alcsym.model.core import Model, formulas, unfolded
+from alcsym.model.events import before_events
 from alcsym.model.expressions import defined
-from alcsym.model.lookup import check_model
 from alcsym.model.rates import poles
 from alcsym.model.values import at_values, numerical
 
@@ -49,7 +49,7 @@ def equilibria(model: Model) -> Equilibria:
     >>> [(e["x"], e.stability) for e in found]
     [(0, 'unstable'), (sqrt(2), 'stable')]
     """
-    check_model(model)
+    model = before_events(model)
     checked = autonomous(model if model.initial is None else unfolded(model))  # a law may show only when written out
     laws = conservation_laws(checked)
     smaller, solved = restrict(checked, [law for law in laws if law.level is not None])

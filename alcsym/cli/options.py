@@ -12,6 +12,7 @@ from typing import Any
 from alcsym.analysis.limits.budget import SECONDS
 from alcsym.errors import InputError, place
 from alcsym.model.core import Model, with_warnings
+from alcsym.model.events import before_events
 from alcsym.model.files import read_model
 
 
@@ -40,6 +41,8 @@ def load_model(arguments: argparse.Namespace) -> Model:
             model = model.infecting(",".join(arguments.infected))
     if getattr(arguments, "time", None) is not None:
         model = model.frozen(arguments.time)
+    elif hasattr(arguments, "time") and not getattr(arguments, "out", None):  # a report says so itself
+        model = before_events(model)
     # A model may be named after its file, whose name need not be valid text.
     return replace(model, name=model.name.encode(errors="replace").decode())
 

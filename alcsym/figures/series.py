@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import sympy as sp
 from matplotlib.axes import Axes
 
@@ -35,11 +33,8 @@ def series(
     ['$D$', '$S + D$']
     """
     model, ax = result.model, ax or panels()[1][0]
-    if isinstance(result, Trajectory) and result.jumps:  # pass through both ends of each jump, so that it is upright
-        times = np.concatenate([result.times, [jump.time for jump in result.jumps for _ in range(2)]])
-        values = np.vstack([result.values, *(end for jump in result.jumps for end in (jump.before, jump.after))])
-        order = np.argsort(times.round(12), kind="stable")
-        result = replace(result, times=times[order], values=values[order])
+    if isinstance(result, Trajectory) and result.jumps:
+        result = result._upright()
     for item in model.states if show is None else show if several(show) else [show]:
         formula = expression(item, declared(model))
         states = [x for x in model.states if formula.has(x)]

@@ -14,6 +14,7 @@ from alcsym.algebra.ring import Ring
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.core import Model, untied
+from alcsym.model.events import before_events
 from alcsym.model.lookup import check_model, states_named
 from alcsym.model.parts import reaction
 from alcsym.model.totals import first_integrals
@@ -121,7 +122,7 @@ def reduced(model: Model, *, eliminate: Any = None) -> Model:
     >>> reduced(Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1)).odes
     {D: D*beta*(1 - D) - D*gamma}
     """
-    check_model(model)
+    model = before_events(model)
     first = () if eliminate is None else states_named(model, eliminate)
     smaller, solved = restrict(*with_levels(model), first)
     if kept := [x for x in first if x not in solved]:

@@ -14,16 +14,17 @@ from typing import Any
 
 import sympy as sp
 
+from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError, place, unknown
 from alcsym.model.arguments import mapping, split_names, symbol_named
 from alcsym.model.counters import Changes, counting, dependants, flows_among, origin_without, spoilers
 from alcsym.model.description import from_python, read_description
 from alcsym.model.expressions import defined, expression, substituted, undefined
 from alcsym.model.naming import means, shortened, size
-from alcsym.model.parts import TIME, Flow, Origin, Phase
+from alcsym.model.parts import TIME, Event, Flow, Origin, Phase
 from alcsym.model.plausibility import doubts
 from alcsym.model.totals import first_integrals, population
-from alcsym.text.markup import Page, Shown
+from alcsym.text.markup import Page, Shown, in_words
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,10 +35,10 @@ class Model(Shown):
     symbolic result; their values are used by `equilibria`, `simulate` and the value of R0.
 
     The attributes `name`, `states`, `parameters`, `flows`, `equations`, `initial`, `total`, `infected`, `phases`,
-    `labels`, `colours`, `time_unit`, `contagion`, `definitions` and `fractions` hold the keys of a model file, in
-    sympy, and `odes` and `values` follow from them. Every formula is written out in the states, the parameters and the
-    time. `population` lists the states that sum to the total. A point is admissible when none of the `bounds` is
-    negative. `outputs` names what an SBML file derives: concentrations, rates, and what its rules assign.
+    `events`, `labels`, `colours`, `time_unit`, `contagion`, `definitions` and `fractions` hold the keys of a model
+    file, in sympy, and `odes` and `values` follow from them. Every formula is written out in the states, the parameters
+    and the time. `population` lists the states that sum to the total. A point is admissible when none of the `bounds`
+    is negative. `outputs` names what an SBML file derives: concentrations, rates, and what its rules assign.
 
     >>> sis = Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1)
     >>> sis.states, sis.at(beta=0.5).parameters
@@ -68,13 +69,15 @@ class Model(Shown):
     fractions: tuple[sp.Symbol, ...] = ()
     # How each rate was written, and under its name each definition, before the definitions in it were written out.
     _spellings: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
 
     @staticmethod
     def from_flows(flows: Iterable[Sequence[Any]], **keys: Any) -> Model:
         """A model from triples (source, target, rate), with None for the outside.
 
         The other keys are those of a model file. Without `states`, the states come in order of appearance. Without
-        `parameters`, every other name is a parameter that has no value yet. A fourth item in a flow is `infection`.
+        `parameters`, every other name is a parameter that has no value yet. A fourth item in a flow is its `name`,
+        or if it is true or false, `infection`.
 
         >>> Model.from_flows([("S", "D", "beta*S*D"), ("D", "S", "gamma*D")], total=1).odes
         {S: -D*S*beta + D*gamma, D: D*S*beta - D*gamma}
@@ -158,6 +161,8 @@ class Model(Shown):
         fixed = self._read(values, named, self.parameters)
         if any(v.has(*fixed) for v in fixed.values()):
             raise InputError("a fixed parameter cannot be a formula in itself or in another fixed parameter")
+        if changed := [p for p in fixed if any(p in event.changes for event in self.events)]:
+            raise InputError(f"an event sets {changed[0]}, so it cannot be fixed. Use model.frozen(T) first")
         if _called_by_user():
             with_warnings(self.at({p: v for p, v in fixed.items() if v.is_number}), self)
         shown = ", ".join(f"{p} = {v}" for p, v in fixed.items())
@@ -202,12 +207,15 @@ class Model(Shown):
     def frozen(self, time: Any) -> Model:
         """The model with its rates held as they are at this time. Of a schedule, that is the phase that holds then.
 
+        The parameters are as the events up to this time, and at it, have left them.
+
         >>> Model.from_equations({"x": "r*(1 + t)*x"}).frozen(2).odes
         {x: 3*r*x}
         """
         with place("the time"):
             moment = expression(time, constants(self))
-        model = self.phase(_phase_at(self, moment)) if self.phases else self
+        model = _after_events(self, moment) if self.events else self
+        model = model.phase(_phase_at(self, moment)) if self.phases else model
         if not sp.Tuple(*formulas(model), *model.definitions.values()).has(TIME):
             return model
 
@@ -237,6 +245,10 @@ class Model(Shown):
         for x in aside:
             if others := [y.name for y in dependants(x, changes) if y not in aside]:
                 raise InputError(f"{x} cannot be set aside, since the rate of {', '.join(others)} depends on it")
+        if read := [
+            x for x in aside for e in self.events for key, f in e.changes.items() if f.has(x) and key not in aside
+        ]:
+            raise InputError(f"{read[0]} cannot be set aside, since an event depends on it")
         if set(aside) == set(self.states):
             raise InputError("a model needs at least one state, so they cannot all be set aside")
         if states is not None and (lost := [x.name for x in aside if _sizes_population(self, x)]):
@@ -294,6 +306,7 @@ class Model(Shown):
                 Phase(p.name, change(p.duration), flows(p.flows), table(p.equations), table(p.jump))
                 for p in self.phases
             ),
+            events=tuple(Event(change(e.time), table(e.changes), e.late) for e in self.events),
         )
 
     def _describe(self, page: Page) -> None:
@@ -309,6 +322,9 @@ class Model(Shown):
         if self.definitions:
             page.say("where")
             page.equations((name, spelling(self, name)) for name in self.definitions)
+        for event in self.events:
+            changes = (f"{page.math(x)} becomes {page.math(spelling(self, e))}" for x, e in event.changes.items())
+            page.say(f"At the time {page.number(event.time)}, {in_words(list(changes))}.")
         facts = [page.relation(g, 0, "≥") for g in self.bounds if g not in self.states]
         if self.total is not None:
             facts.append(page.relation(sp.Add(*self.population), self.total))
@@ -327,7 +343,14 @@ def build(description: Mapping[str, Any]) -> Model:
     written_out = unfolded(model)
     if written_out is not model and _conserved(written_out) > _conserved(model):
         model = written_out
-    return model if model.total is None else replace(model, population=_population(model))
+    if model.total is None:
+        return model
+    members = _population(model)
+    for event in model.events:
+        if changed := [p for p in event.changes if p in _sources(model.total, model.parameters)]:
+            raise InputError(f"total: an event sets {changed[0]}, on which it depends. Remove 'total'")
+        population(model.total, [{x: event.changes.get(x, x) - x for x in members}], [members])
+    return replace(model, population=members)
 
 
 def with_warnings(model: Model, before: Model | None = None) -> Model:
@@ -397,6 +420,34 @@ def _phase_at(model: Model, time: sp.Expr) -> str:
     return next(phase.name for phase, end in zip(model.phases, accumulate(durations), strict=True) if left < end)
 
 
+def _after_events(model: Model, time: sp.Expr) -> Model:
+    """The model without events, at the values that those up to this time have given its parameters."""
+    moment, *times = (sp.sympify(e.xreplace(model.values)) for e in (time, *(event.time for event in model.events)))
+    if not all(e.is_number for e in (moment, *times)):
+        raise InputError("a model with events can be frozen only if their times have values")
+    passed = [(t, e) for t, e in zip(times, model.events, strict=True) if t < moment or (t == moment and not e.late)]
+    targets = {p: model.values.get(p) for e in model.events for p in e.changes if p in model.parameters}
+    laws = [] if model.phases or model.total is not None else first_integrals(model.odes)
+    model = replace(untied(model, targets), parameters={**model.parameters, **targets}, events=())
+    for at, event in sorted(passed, key=lambda pair: (pair[0], pair[1].late)):
+        new = {p: sp.sympify(f.xreplace(model.values | {TIME: at})) for p, f in event.changes.items() if p in targets}
+        if unknown_ones := [p for p, value in new.items() if not value.is_number]:
+            raise InputError(f"the event at {at} sets {unknown_ones[0]} to {new[unknown_ones[0]]}, which is no number")
+        states = {x: formula for x, formula in event.changes.items() if x in model.states}
+        if model.initial is not None and any(not is_zero(law.xreplace(states) - law) for law in laws):
+            warnings.warn(
+                f"the event at {at} changes a conserved quantity, so the start no longer gives it", stacklevel=3
+            )
+            model = replace(model, initial=None, _tied={})
+        # The initial state, which may fix a conserved quantity, keeps the values that it had at the start.
+        start = model.initial and {
+            x: e.xreplace(model.values) if _sources(e, model.parameters) & new.keys() else e
+            for x, e in model.initial.items()
+        }
+        model = replace(model, initial=start, parameters={**model.parameters, **new})
+    return model
+
+
 def _sizes_population(model: Model, x: sp.Symbol) -> bool:
     """Whether the state is in a closed population whose size the others' initial values do not give."""
     if model.initial is None:
@@ -430,6 +481,7 @@ def _without(model: Model, aside: Collection[sp.Symbol]) -> Model:
             replace(p, flows=flows_among(p.flows, states), equations=table(p.equations), jump=table(p.jump))
             for p in model.phases
         ),
+        events=tuple(replace(event, changes=table(event.changes)) for event in model.events),
         labels=table(model.labels),
         colours=table(model.colours),
         outputs=free(model.outputs),
@@ -477,9 +529,10 @@ def _show_odes(page: Page, model: Model) -> None:
 
 def unfolded(model: Model, varying: Sequence[sp.Symbol] = ()) -> Model:
     """Write out the parameters that are formulas: those that follow the `varying` ones, or without any, all."""
+    kept = {*varying, *(p for event in model.events for p in event.changes)}
     while True:
         for p, value in model.parameters.items():
-            if value is not None and p not in varying and value.has(*(varying or model.parameters)):
+            if value is not None and p not in kept and value.has(*(varying or model.parameters)):
                 model = model.fix({p: value})
                 break
         else:

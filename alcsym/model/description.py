@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from alcsym.errors import InputError, place, unknown
-from alcsym.model.arguments import several
+from alcsym.model.arguments import several, symbol_named
 from alcsym.model.expressions import NAME, canonical, expression, summands
 from alcsym.model.naming import resolved, write_out
-from alcsym.model.parts import TIME, Flow, Origin, Phase
+from alcsym.model.parts import TIME, Event, Flow, Origin, Phase
 
 _MAX_STATES, _MAX_ITEMS = 500, 5000
+_MAX_ROWS = 400  # in a table of values, which becomes one formula
 _KEYS = (
     "name states infected fractions total time_unit contagion parameters definitions initial flows equations phases "
-    "labels colours"
+    "events labels colours"
 )
 
 
@@ -98,10 +100,26 @@ class _Reader:
                     self.parameters[p] = None if value is None else write_out(value, self.definitions)
 
     def parsed(self, value: Any) -> sp.Expr:
-        formula = expression(value, self.names)
+        formula = self.tabulated(value) if isinstance(value, Mapping) else expression(value, self.names)
         for term in formula.atoms(AppliedUndef, sp.Derivative, sp.Integral):
             raise InputError(f"{term} cannot be evaluated. Write it out")
         return formula.xreplace(self.time)
+
+    def tabulated(self, value: Any) -> sp.Expr:
+        """Each value holds from its time on, or is joined to the next by a line. The first also holds before."""
+        table = _table(value, ("times", "values", "between"))
+        lists = (_typed(_required(table, key), list | tuple, f"a list of {key}") for key in ("times", "values"))
+        times, values = (
+            [expression(item, names) for item in items] for items, names in zip(lists, ((), self.names), strict=True)
+        )
+        if not 0 < len(times) == len(values) <= _MAX_ROWS or any(a >= b for a, b in pairwise(times)):
+            raise InputError(f"a table needs from 1 to {_MAX_ROWS} increasing times, and as many values")
+        if (between := table.get("between", "step")) not in ("step", "linear"):
+            raise unknown("choice for 'between'", str(between), ("step", "linear"))
+        pieces = [(values[0], times[0] > TIME)] * (between == "linear")
+        for (a, first), (b, second) in pairwise(zip(times, values, strict=True)):
+            pieces.append((first + (second - first) * (TIME - a) / (b - a) * int(between == "linear"), b > TIME))
+        return sp.Piecewise(*pieces, (values[-1], True))
 
     def formula(self, value: Any, moving: bool) -> sp.Expr:
         """A formula written out in the parameters, or if it is `moving`, also in the states and the time t."""
@@ -127,7 +145,7 @@ class _Reader:
         """The terms of each equation, once it has been checked."""
         found = {}
         for name, value in _table(spec.get("equations", {})).items():
-            terms = summands(value, self.names) if isinstance(value, str) else sp.Add.make_args(expression(value))
+            terms = summands(value, self.names) if isinstance(value, str) else sp.Add.make_args(self.parsed(value))
             found[sp.Symbol(name)] = [write_out(term.xreplace(self.time), self.definitions) for term in terms]
         return found
 
@@ -157,13 +175,33 @@ class _Reader:
         flows = []
         for number, item in enumerate(_typed(spec.get("flows", []), list | tuple, "a list of [[flows]]"), 1):
             with place(f"flow {number}"):
-                flow = _table(item, ("from", "to", "rate", "infection"))
+                flow = _table(item, ("name", "from", "to", "rate", "infection"))
                 source, target = (None if flow.get(end) is None else self.state(flow[end]) for end in ("from", "to"))
                 if source == target:
                     raise InputError("give 'from', 'to' or both, and two different states for both")
                 infection = _typed(flow.get("infection"), bool | None, "true or false for 'infection'")
-                flows.append(Flow(source, target, self.formula(_required(flow, "rate"), True), infection))
+                name = None if flow.get("name") is None else _names([flow["name"]])[0]
+                if name in self.names:
+                    raise InputError(f"the name '{name}' is taken by a state, a parameter, a definition or the time")
+                flows.append(Flow(source, target, self.formula(_required(flow, "rate"), True), infection, name=name))
         return tuple(flows)
+
+    def events(self, spec: Mapping[str, Any]) -> tuple[Event, ...]:
+        events = []
+        for number, item in enumerate(_typed(spec.get("events", []), list | tuple, "a list of [[events]]"), 1):
+            with place(f"event {number}"):
+                event, changes = _table(item, ("at", "set")), {}
+                for name, value in _table(_required(event, "set")).items():
+                    if sp.Symbol(name) in self.definitions:
+                        raise InputError(f"{name} is a definition. An event can set a state or a parameter")
+                    target = symbol_named(name, [*map(sp.Symbol, self.states), *self.parameters], "state or parameter")
+                    with place(f"set.{name}"):
+                        changes[target] = self.formula(value, True)
+                if not changes:
+                    raise InputError("it sets nothing")
+                with place("at"):
+                    events.append(Event(self.formula(_required(event, "at"), False), changes))
+        return tuple(events)
 
     def phases(self, spec: Mapping[str, Any]) -> tuple[Phase, ...]:
         phases: list[Phase] = []
@@ -185,7 +223,7 @@ def read_description(description: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of the model."""
     spec = _table({key: value for key, value in description.items() if value is not None}, _KEYS.split())
     listed = _required(spec, "states")
-    parts = (listed, *map(spec.get, ("flows", "parameters", "definitions")))
+    parts = (listed, *map(spec.get, ("flows", "parameters", "definitions", "events")))
     check_size(*(len(part) if isinstance(part, Sized) else 0 for part in parts))
     with place("states"):
         states = _names(listed)
@@ -216,6 +254,7 @@ def read_description(description: Mapping[str, Any]) -> dict[str, Any]:
         "infected": infected,
         "bounds": symbols,
         "phases": phases,
+        "events": read.events(spec),
         "labels": read.texts(spec, "labels", r".+", "one line of text"),
         "colours": read.texts(spec, "colours", r"#[0-9a-fA-F]{6}", 'a colour such as "#0072b2"'),
         "time_unit": _typed(spec.get("time_unit"), str | None, "text for 'time_unit'"),
@@ -249,18 +288,28 @@ def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> dict
     for flow in flows if several(flows) else [flows]:
         if not isinstance(flow, list | tuple) or len(flow) not in (3, 4):
             raise InputError(f"a flow is (source, target, rate), not {flow!r}")
-        spec["flows"].append(dict(zip(("from", "to", "rate", "infection"), flow, strict=False)))
+        fourth = "name" if isinstance(flow[-1], str) else "infection"
+        spec["flows"].append(dict(zip(("from", "to", "rate", fourth), flow, strict=False)))
     equations = _table(spec.get("equations", {}))
     ends = [str(flow[end]) for flow in spec["flows"] for end in ("from", "to") if flow[end] is not None]
     states = _names(spec.setdefault("states", list(dict.fromkeys([*ends, *equations]))))
     if "parameters" not in spec:
         used = [*(flow["rate"] for flow in spec["flows"]), *equations.values(), spec.get("total") or 0]
         used += _table(spec.get("initial") or {}).values()
+        for event in map(_table, _typed(spec.get("events", []), list | tuple, "a list of events")):
+            used += [event.get("at", 0), *_table(event.get("set", {})).values()]
         with place("definitions"):
             definitions = _table(spec.get("definitions", {}))
-            written = list(map(expression, definitions.values()))
-        spec["parameters"] = _inferred(list(map(expression, used)), written, {*states, *definitions, "t"})
+            written = [expression(part) for value in definitions.values() for part in _parts(value)]
+        spec["parameters"] = _inferred(
+            [expression(part) for value in used for part in _parts(value)], written, {*states, *definitions, "t"}
+        )
     return spec
+
+
+def _parts(value: Any) -> Iterable[Any]:
+    """A formula, or the values of a table."""
+    return _typed(value.get("values", ()), list | tuple, "a list of values") if isinstance(value, Mapping) else [value]
 
 
 def _inferred(used: list[sp.Expr], definitions: list[sp.Expr], declared: set[str]) -> dict[str, Any]:

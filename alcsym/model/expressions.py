@@ -32,7 +32,7 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
 }
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
 _PASTED = str.maketrans("−–‐‑×·⋅∗•÷∕⁄", "----*****///", "\u00ad\u200b\ufeff")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _MAX_DEPTH, _MAX_EXPONENT, _MAX_DIGITS, _MAX_LENGTH, _MAX_TERMS = 50, 1000, 2000, 20_000, 10**6
@@ -119,7 +119,7 @@ def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     if isinstance(value, str):
         result = Parser(value, names).parse()
     elif isinstance(value, sp.Expr) and not value.is_Matrix:
-        plain = {s: sp.Symbol(s.name) for s in value.free_symbols}
+        plain = {s: sp.Symbol(s.name) for s in value.free_symbols if s != TIME or not isinstance(names, Mapping)}
         result = exact(value).xreplace(plain)
         for name in sorted(s.name for s in plain):
             if names is not None and name not in names:
@@ -257,6 +257,31 @@ class Parser:
                 raise self.fail("a constant in it is out of range")
         return value
 
+    def switch(self) -> sp.Expr:
+        """The rest of ``if(condition, value, otherwise)``."""
+        parts = [self.either()]
+        while self.take(","):
+            parts.append(self.sum())
+        self.close()
+        if len(parts) != 3:
+            raise self.fail("write if(condition, value, otherwise)")
+        return sp.Piecewise((parts[1], parts[0]), (parts[2], True))
+
+    def either(self) -> Any:
+        """Comparisons joined by ``and`` and ``or``. A chain such as 10 <= t < 20 means both."""
+        options: list[list[Any]] = [[]]
+        while True:
+            left, count = self.sum(), len(options[-1])
+            while relation := self.take("<", "<=", ">", ">=", "≤", "≥"):
+                right = self.sum()
+                options[-1].append(sp.Rel(left, right, {"≤": "<=", "≥": ">="}.get(relation, relation)))
+                left = right
+            if len(options[-1]) == count:
+                raise self.fail("a condition needs one of <, <=, > and >=")
+            if not (word := self.take("and", "or")):
+                return sp.Or(*(sp.And(*parts) for parts in options))
+            options += [[]] * (word == "or")
+
     def called(self, name: str) -> sp.Expr:
         arguments = [self.sum()]
         while name in ("min", "max") and self.take(","):
@@ -292,9 +317,9 @@ class Parser:
         self.tokens.pop()
         declared = self.names is not None and token in self.names
         if not declared and self.take("("):
-            if token not in FUNCTIONS:
-                raise unknown("function", token, FUNCTIONS)
-            return self.called(token)
+            if token not in (*FUNCTIONS, "if"):
+                raise unknown("function", token, (*FUNCTIONS, "if"))
+            return self.switch() if token == "if" else self.called(token)
         if self.names is not None and not declared:
             if token in ("pi", "π"):
                 return sp.pi

@@ -1,4 +1,4 @@
-"""The parts of a model: its flows, the phases of its schedule, and its terms as they were first written."""
+"""The parts of a model: its flows, events and phases, and its terms as they were first written."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ class Flow:
 
     `infection` overrides the rule that decides whether R0 counts this flow as a new infection. A reaction that
     does more than move one individual lists all that it does in `changes`, and `change` reads either kind. The
-    rate of a `reversible` reaction may be the difference of its two directions.
+    rate of a `reversible` reaction may be the difference of its two directions. A table can count
+    those who pass along the flows that have a `name`.
     """
 
     source: sp.Symbol | None
@@ -27,6 +28,7 @@ class Flow:
     infection: bool | None = None
     changes: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     reversible: bool = False
+    name: str | None = None
 
     @property
     def states(self) -> list[sp.Symbol]:
@@ -60,6 +62,18 @@ class Phase:
     flows: tuple[Flow, ...]
     equations: Mapping[sp.Symbol, sp.Expr]
     jump: Mapping[sp.Symbol, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Event:
+    """At this `time`, the states and parameters in `changes` take new values, all at once, from those just before.
+
+    A run that is sampled at that very time shows the new values, unless the event is `late`.
+    """
+
+    time: sp.Expr
+    changes: Mapping[sp.Symbol, sp.Expr]
+    late: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import sympy as sp
 from alcsym.algebra.ring import generators
 from alcsym.errors import InputError
 from alcsym.model.core import Model, formulas
+from alcsym.model.events import before_events
 from alcsym.model.expressions import derivative
 from alcsym.model.parts import TIME
 
@@ -24,6 +25,7 @@ def slopes(model: Model) -> sp.Matrix:
 
 def rational(model: Model) -> Model:
     """The model, checked to be rational in its states. A parameter in an exponent of a state takes its value."""
+    model = before_events(model)
     powers = [p for e in model.odes.values() for p in e.atoms(sp.Pow) if p.base.has(*model.states)]
     exponents = {s: model.values[s] for p in powers for s in p.exp.free_symbols if s in model.values}
     model = model.fix(exponents) if exponents else model

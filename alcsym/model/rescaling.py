@@ -44,7 +44,7 @@ def rescale(
     {x: x*(-c - x + 1)}
     """
     check_model(model)
-    if any(rate.has(TIME) for rate in model.odes.values()):
+    if model.events or any(rate.has(TIME) for rate in model.odes.values()):
         raise InputError("the rates depend on time, and such a model cannot be rescaled")
     names = declared(model)
     given, groups = _definitions(states, names, "states"), _definitions(parameters, constants(model), "parameters")

@@ -7,6 +7,7 @@ import html
 import pickle
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import cloudpickle
@@ -150,7 +151,13 @@ class Steps(Shown):
                 "rates held as they are at a time T, add --time T to the command, or set time in the notebook."
             )  # fmt: skip
             return None
-        if timed:
+        if model.events and time is None:
+            model = replace(model, events=())
+            self._note(
+                "The model is analysed as it is before its events, in all but the time series. "
+                "For a later time T, add --time T."
+            )
+        elif timed or model.events:
             model, moment = model.frozen(time), expression(time)
             self._note(
                 "The rates are frozen as they are at the time ", decimal(moment) if moment.is_number else moment,

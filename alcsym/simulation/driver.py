@@ -1,4 +1,4 @@
-"""The course of a run in time: the phases of a schedule, their jumps, and the switches of piecewise rates."""
+"""The course of a run in time: the phases of a schedule, their jumps, events, and the switches of piecewise rates."""
 
 from __future__ import annotations
 
@@ -58,7 +58,10 @@ def switching_times(model: Model) -> list[sp.Expr]:
 
 @dataclass(frozen=True)
 class Passage:
-    """A stretch of a `phase` with no switch inside: z `first` and `last`, and `after` the jump if it ends with one."""
+    """A stretch of a `phase` with no switch inside: z `first` and `last`, and `after` the jump if it ends with one.
+
+    The jump is that of the phase if it is `completed`, followed by those of any events.
+    """
 
     phase: int
     start: Fraction
@@ -66,16 +69,31 @@ class Passage:
     first: Array
     last: Array
     after: Array | None
+    completed: bool
+
+
+@dataclass(frozen=True)
+class Occurrence:
+    """An event, with its `jump` of z. It is `late` if a sample at its `time` comes before it."""
+
+    time: float
+    late: bool
+    jump: Callable[[Array, float], Array]
 
 
 @dataclass(frozen=True)
 class Course:
-    """The system, jump and duration of each phase, or else one system alone; and the times of the `switches`."""
+    """The system, jump and duration of each phase, or else one system alone; the times of the `switches`; the `events`.
+
+    `settings` says of each state whether it stands for a parameter. An event before the start changes only those.
+    """
 
     systems: Sequence[System]
     jumps: Sequence[Callable[[Array, float], Array]]
     durations: Sequence[Fraction]
     switches: Sequence[float]
+    events: Sequence[Occurrence] = ()
+    settings: Sequence[bool] = ()
 
     def follow(
         self, solver: Solver, z: Array, start: Fraction, until: Fraction, times: Array
@@ -83,24 +101,39 @@ class Course:
         """From z at `start` to `until`: z at each of the increasing `times`, and the passages on the way."""
         near = 1e-11 * float(until - start)  # a sample at a switch comes before its jump, however the two were rounded
         found, passages = np.tile(z, (len(times), 1)), []
-        done = int(times.searchsorted(float(start), "right"))
-        for phase, a, b, completed in self._cut(start, until):
+        pending = sorted(self.events, key=lambda event: (event.time, event.late))
+
+        def happen(z: Array, now: float) -> Array:
+            """Apply the events that are due, and show each that is not late in the samples at this time."""
+            while pending and pending[0].time <= now + near:
+                event = pending.pop(0)
+                new = event.jump(z, event.time)
+                z = new if event.time >= now - near else np.where(np.resize(self.settings, len(z)), new, z)
+                if not event.late or event.time < now - near:
+                    found[np.abs(times - now) <= near] = z
+            if not np.isfinite(z).all():
+                raise AnalysisError(f"the jump at t = {now:g} is not finite")
+            return z
+
+        z, done = happen(z, float(start)), int(times.searchsorted(float(start), "right"))
+        for phase, a, b, completed in self._cut(start, until, near):
             reached = int(times.searchsorted(float(b) + near, "right"))
             knots = np.concatenate([[float(a)], np.minimum(times[done:reached], float(b)), [float(b)]])
             run = solver(self.systems[phase], z, knots)
             if not np.isfinite(run).all():
                 raise AnalysisError(f"the integration fails between t = {float(a):g} and {float(b):g}")
-            after = self.jumps[phase](run[-1], float(b)) if completed else None
-            if after is not None and not np.isfinite(after).all():
-                raise AnalysisError(f"the jump at t = {float(b):g} is not finite")
-            passages.append(Passage(phase, a, b, z, run[-1], after))
-            found[done:reached], z, done = run[1:-1], run[-1] if after is None else after, reached
+            found[done:reached], first, waiting, done = run[1:-1], z, len(pending), reached
+            z = happen(self.jumps[phase](run[-1], float(b)) if completed else run[-1], float(b))
+            after = z if completed or len(pending) < waiting else None
+            passages.append(Passage(phase, a, b, first, run[-1], after, completed))
         return found, passages
 
-    def _cut(self, start: Fraction, until: Fraction) -> Iterator[Stretch]:
-        switches = sorted({time for time in self.switches if math.isfinite(time)})
+    def _cut(self, start: Fraction, until: Fraction, near: float) -> Iterator[Stretch]:
+        switches = sorted({time for time in (*self.switches, *(e.time for e in self.events)) if math.isfinite(time)})
         for phase, a, b, completed in stretches(self.durations, until, start) if until > start else ():
-            for left, right in pairwise([a, *(Fraction(time) for time in switches if float(a) < time < float(b)), b]):
+            inner = [time for time in switches if float(a) + near < time < float(b) - near]
+            inner = [time for earlier, time in pairwise([-math.inf, *inner]) if time > earlier + near]
+            for left, right in pairwise([a, *map(Fraction, inner), b]):
                 yield phase, left, right, completed and right == b
 
     def disturbed(self, lost: Array, leak: float, span: float) -> Course:

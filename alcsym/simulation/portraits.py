@@ -16,7 +16,7 @@ from alcsym.errors import InputError, place, unknown
 from alcsym.model.arguments import interval, mapping
 from alcsym.model.conservation import on_level_set
 from alcsym.model.core import Model
-from alcsym.model.lookup import check_model
+from alcsym.model.events import before_events
 from alcsym.model.rates import slopes
 from alcsym.model.values import valued
 from alcsym.simulation.evaluation import Array, evaluator
@@ -102,7 +102,7 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
     """
     from scipy.integrate import LSODA, solve_ivp
 
-    check_model(model)
+    model = before_events(model)
     planar = on_level_set(model)[0]
     if len(planar.states) != 2:
         raise InputError(f"a phase portrait needs two independent states, and this model has {len(planar.states)}")

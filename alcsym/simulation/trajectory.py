@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -13,10 +14,11 @@ import sympy as sp
 from alcsym.errors import AnalysisError, InputError, place
 from alcsym.model.arguments import fraction, whole
 from alcsym.model.core import Model, formulas, parts_of, systems
+from alcsym.model.events import lifted, moving
 from alcsym.model.lookup import check_model, quantity
 from alcsym.model.parts import TIME
 from alcsym.model.values import initial_state, valued
-from alcsym.simulation.driver import Course, Passage, doubt, is_timed, switching_times
+from alcsym.simulation.driver import Course, Occurrence, Passage, doubt, is_timed, switching_times
 from alcsym.simulation.evaluation import Array, Rates, evaluator, rounding
 from alcsym.simulation.solver import SMALLEST, Solver, System
 from alcsym.text.markup import Page, Shown, decimal
@@ -43,7 +45,7 @@ class ByName(dict[sp.Symbol, Any]):
 
 @dataclass(frozen=True)
 class Jump:
-    """The states just `before` and just `after` the `time` at which `phase` ends."""
+    """The states just `before` and just `after` the `time` at which `phase` ends. For an event, that is "event"."""
 
     time: float
     phase: str
@@ -55,18 +57,22 @@ class Jump:
 class Trajectory(Shown):
     """One run of a `model`. Indexing by a state, or by a formula in states and parameters, gives it at all `times`.
 
-    `values` has a row for each time and a column for each state, and `final` is the last row by state. At a switching
-    time they are the values before the jump, and `jumps` has both sides.
+    `values` has a row for each time and a column for each state, and `final` is the last row by state. At the end of a
+    phase they are the values before its jump, and at an event those after it. `jumps` has both sides.
     """
 
     model: Model
     times: Array
     values: Array
     jumps: tuple[Jump, ...] = ()
+    _lifted: Trajectory | None = None  # the same run, with a state for each parameter that an event sets
 
     def __getitem__(self, formula: Any) -> Array:
         """A state, or a formula in the states and parameters, at each time."""
-        if (formula := quantity(self.model, formula)) in self.model.states:
+        formula = quantity(self.model, formula)
+        if self._lifted is not None:
+            return self._lifted[formula.xreplace(moving(self.model))]
+        if formula in self.model.states:
             return self.values[:, self.model.states.index(formula)].copy()
         found = evaluator(self.model, [formula], [*self.model.states, TIME])
         with np.errstate(all="ignore"):
@@ -76,9 +82,26 @@ class Trajectory(Shown):
     def final(self) -> ByName:
         return ByName(zip(self.model.states, self.values[-1].tolist(), strict=True))
 
+    def _upright(self) -> Trajectory:
+        """The same, passing through both ends of each jump, for drawing."""
+        times = np.concatenate([[jump.time for jump in self.jumps for _ in range(2)], self.times])
+        values = np.vstack([*(end for jump in self.jumps for end in (jump.before, jump.after)), self.values])
+        distinct = np.isin(times.round(12), times[: 2 * len(self.jumps)].round(12), invert=True)
+        distinct[: 2 * len(self.jumps)] = True
+        order = np.flatnonzero(distinct)[np.argsort(times[distinct].round(12), kind="stable")]
+        return Trajectory(self.model, times[order], values[order], self.jumps, self._lifted and self._lifted._upright())
+
     def _describe(self, page: Page) -> None:
         rows = ([decimal(self.times[i]), *map(decimal, self.values[i])] for i in (0, -1))
         page.table(["time", *map(page.math, self.model.states)], rows)
+
+
+def lowered(model: Model, run: Trajectory) -> Trajectory:
+    """A run of the lifted model, as one of the model itself."""
+    if (size := len(model.states)) == len(run.model.states):
+        return run
+    jumps = tuple(replace(jump, before=jump.before[:size], after=jump.after[:size]) for jump in run.jumps)
+    return Trajectory(model, run.times, run.values[:, :size], jumps, run)
 
 
 def sample_times(model: Model, until: Any, points: int) -> Array:
@@ -130,7 +153,8 @@ def horizon(model: Model) -> float:
         except AnalysisError:
             return False
 
-    for until in (k * 10.0**power for power in range(-2, 6) for k in (1, 3)):
+    last_event = max((event.time for event in runner.course.events), default=0)
+    for until in (k * 10.0**power for power in range(-2, 6) for k in (1, 3) if k * 10.0**power > 1.2 * last_event):
         try:
             values = run(until)
         except AnalysisError:
@@ -147,13 +171,14 @@ def horizon(model: Model) -> float:
         if turns.max(initial=0) > 8 or settled and not returns(until, np.abs(values[-1]) < 1e-3 * peaks, peaks):
             return until
         last = until
-    return 100.0
+    return max(100.0, 2 * last_event)
 
 
 class Runner:
     """A model's formulas, made ready for runs from its initial state."""
 
     def __init__(self, model: Model) -> None:
+        self.given, model = model, lifted(model)
         exact = initial_state(model)
         self.model, self.start = model, np.array(exact, dtype=float)
         if not np.isfinite(self.start).all():
@@ -161,13 +186,19 @@ class Runner:
         self.lost = (
             np.where([x != 0 for x in exact] & (np.abs(self.start) < SMALLEST), 0, np.inf) if exact else self.start
         )
-        resets = [evaluator(model, [phase.jump.get(x, x) for x in model.states]) for phase in model.phases]
+
+        def jump(changes: Mapping[sp.Symbol, sp.Expr]) -> Callable[[Array, float], Array]:
+            reset = evaluator(model, [changes.get(x, x) for x in model.states], [*model.states, TIME])
+            return lambda y, time: np.array(reset(*y, time), dtype=float)
+
         switches = (time.xreplace(model.values) for time in switching_times(model))
         self.course = Course(
             [System(Rates(system), rounding(system)) for system in systems(model)],
-            [lambda y, _, reset=reset: np.array(reset(*y), dtype=float) for reset in resets],
+            [jump(phase.jump) for phase in model.phases],
             [fraction(valued(model, phase.duration)) for phase in model.phases],
             [float(time) for time in switches if time.is_real],
+            [Occurrence(float(valued(model, e.time)), e.late, jump(e.changes)) for e in model.events],
+            [x not in self.given.states for x in model.states],
         )
 
     def solver(self, until: float, tolerance: float) -> Solver:
@@ -212,15 +243,28 @@ class Runner:
             if failure:
                 course, values, passages = disturbed, other, other_passages
             warning = doubt(model.states, times, values, None if failure else other, solver)
-        jumps = (
-            Jump(float(p.stop), model.phases[p.phase].name, p.last, p.after) for p in passages if p.after is not None
-        )
+        jumps = [
+            Jump(float(p.stop), model.phases[p.phase].name if p.completed else "event", p.last, p.after)
+            for p in passages
+            if p.after is not None
+        ]
+        warning = warning or self._overdrawn(passages)
         lowest, highest = np.full(len(self.start), np.inf), np.full(len(self.start), -np.inf)
         for passage in passages if window else ():
             if (a := max(passage.start, window[0])) < (b := min(passage.stop, window[1])):
                 low, high = self._extremes(course, passage, float(a), float(b), (times[-1], tolerance))
                 lowest, highest = np.minimum(lowest, low), np.maximum(highest, high)
-        return Trajectory(model, times, values, tuple(jumps)), lowest, highest, warning
+        size, path = len(self.given.states), lowered(self.given, Trajectory(model, times, values, tuple(jumps)))
+        return path, lowest[:size], highest[:size], warning
+
+    def _overdrawn(self, passages: list[Passage]) -> str | None:
+        """An event may take more from a state than it holds."""
+        sides = [(0.0, self.start, passages[0].first), *((float(p.stop), p.last, p.after) for p in passages)]
+        for time, before, after in sides if self.model.events else ():
+            for k, x in enumerate(self.model.states if after is not None else ()):
+                if x in self.model.bounds and after[k] < min(0, before[k]) - 1e-9 * np.abs(before).max():  # type: ignore[index]
+                    return f"the jump at t = {time:g} makes {x} negative, so the values after it mean little"
+        return None
 
     def _extremes(self, course: Course, passage: Passage, a: float, b: float, settings: Any) -> tuple[Array, Array]:
         """From a to b in a passage: on eight points for each of the solver's steps, and then closely round the best."""

@@ -24,7 +24,7 @@ from alcsym.errors import AnalysisError, InputError
 from alcsym.model.arguments import check_seconds
 from alcsym.model.conservation import with_levels
 from alcsym.model.core import Model
-from alcsym.model.lookup import check_model
+from alcsym.model.events import before_events
 from alcsym.model.parts import TIME
 from alcsym.text.markup import length
 
@@ -44,7 +44,7 @@ def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
     >>> found.abbreviations, found.endemic[0].coefficients
     ({k1: g + m, R0: L*b/(k1*m)}, (1, m*(1 - R0)))
     """
-    check_model(model)
+    model = before_events(model)
     if seconds is not None:
         check_seconds(seconds)
     if any(rate.has(TIME) for rate in model.odes.values()):

@@ -21,6 +21,7 @@ from alcsym.analysis.parametric.normal_forms import Label, Site, classify_zero
 from alcsym.analysis.parametric.passages import passages
 from alcsym.errors import AnalysisError
 from alcsym.model.core import Model
+from alcsym.model.events import before_events
 from alcsym.text.markup import Page, Shown, decimal
 
 _UNSEARCHED = "Along one branch two eigenvalues always add up to zero, so it was not searched in full for Hopf points."
@@ -101,6 +102,7 @@ def bifurcations(
     >>> [(point.kind, point.value, point.direction) for point in found]
     [('fold', -1, None), ('branch', 0, 'backward')]
     """
+    model = before_events(model)
     return within(seconds, ADVICE, _bifurcations, model, read_ranges(model, ranges, 1, **named))
 
 

@@ -12,7 +12,8 @@ from alcsym.analysis.limits.budget import SECONDS, within
 from alcsym.analysis.parametric.family import check_rational_in
 from alcsym.errors import InputError
 from alcsym.model.core import Model, formulas, unfolded
-from alcsym.model.lookup import check_model, parameter_named
+from alcsym.model.events import before_events
+from alcsym.model.lookup import parameter_named
 from alcsym.model.rates import poles, rational
 from alcsym.text.markup import Page
 
@@ -26,7 +27,7 @@ def cusps(model: Model, first: Any, second: Any, *, seconds: float | None = SECO
     >>> cusps(Model.from_equations({"x": "a - b*x + 3*c*x^2 - x^3"}), "a", "b")[0].point
     {x: c, a: c**3, b: 3*c**2}
     """
-    check_model(model)
+    model = before_events(model)
     free = (parameter_named(model, first), parameter_named(model, second))
     if free[0] == free[1]:
         raise InputError("a cusp needs two different parameters")

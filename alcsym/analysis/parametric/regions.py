@@ -18,6 +18,7 @@ from alcsym.analysis.limits.budget import SECONDS, within
 from alcsym.analysis.parametric.family import ADVICE, DIGITS, Family, Ranges, read_ranges
 from alcsym.errors import AnalysisError
 from alcsym.model.core import Model
+from alcsym.model.events import before_events
 from alcsym.text.markup import Page, Shown
 
 Line = tuple[list[float], list[float]]
@@ -92,6 +93,7 @@ def regions(
     >>> found.boundaries, [(region.equilibria, region.stable) for region in found]
     ((a - b,), [(1, 1), (2, 1)])
     """
+    model = before_events(model)
     return within(seconds, ADVICE, _regions, model, read_ranges(model, ranges, 2, **named))
 
 

@@ -12,8 +12,9 @@ from alcsym.algebra.ring import factor
 from alcsym.analysis.stability.admissible import AdmissibleSet
 from alcsym.errors import InputError
 from alcsym.model.core import Model, formulas
+from alcsym.model.events import before_events
 from alcsym.model.expressions import expression
-from alcsym.model.lookup import check_model, declared
+from alcsym.model.lookup import declared
 from alcsym.model.naming import PLAIN, Notation
 from alcsym.model.parts import TIME
 from alcsym.model.rates import poles
@@ -67,7 +68,7 @@ def dulac(model: Model, weight: Any = None) -> Dulac:
     >>> test.divergence, test.excludes_cycles
     (-1/y, True)
     """
-    check_model(model)
+    model = before_events(model)
     region = AdmissibleSet(model)
     if weight is not None or not region.inhabited:
         return with_weight(region, 1 if weight is None else weight, thorough=True)

@@ -13,8 +13,8 @@ from alcsym.analysis.proofs import Proof
 from alcsym.analysis.stability.admissible import AdmissibleSet, charts
 from alcsym.model.core import Model, formulas
 from alcsym.model.definitions import in_range
+from alcsym.model.events import before_events
 from alcsym.model.expressions import undefined
-from alcsym.model.lookup import check_model
 from alcsym.model.naming import PLAIN, Notation
 from alcsym.text.markup import Page, Shown
 
@@ -76,7 +76,7 @@ def invariance(model: Model) -> Invariance:
     >>> invariance(Model.from_equations({"x": "a - b*x"})).holds, invariance(Model.from_equations({"x": "-a"})).holds
     (True, False)
     """
-    check_model(model)
+    model = before_events(model)
     region = AdmissibleSet(model)
     faces = tuple(_face(region, number) for number in range(len(model.bounds)))
     if not region.inhabited:

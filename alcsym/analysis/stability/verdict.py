@@ -19,8 +19,9 @@ from alcsym.analysis.stability.result import Argument, Stability, Step, region_s
 from alcsym.analysis.stability.study import Study, rounded
 from alcsym.errors import AnalysisError, InputError, place
 from alcsym.model.core import Model
+from alcsym.model.events import before_events
 from alcsym.model.expressions import expression
-from alcsym.model.lookup import check_model, declared
+from alcsym.model.lookup import declared
 from alcsym.model.values import numerical, written_out
 from alcsym.text.markup import Page, Sentence
 
@@ -45,7 +46,7 @@ def stability(model: Model, function: Any = None) -> Stability:
     >>> stability(model, "S - S_star*log(S) + I - I_star*log(I)").verdict, stability(model, "S + I").verdict
     ('proved', 'refuted')
     """
-    check_model(model)
+    model = before_events(model)
     study = Study(model)
     if any(bound.rate == 0 and bound.level == 0 for bound in study.region.sums):
         raise AnalysisError("a closed population is empty, so there is no start with all states positive")

@@ -15,7 +15,8 @@ from alcsym.errors import AnalysisError
 from alcsym.model.conservation import restrict, with_levels
 from alcsym.model.core import Model, unfolded
 from alcsym.model.definitions import notation
-from alcsym.model.lookup import check_model, parameter_named
+from alcsym.model.events import before_events
+from alcsym.model.lookup import parameter_named
 from alcsym.model.naming import PLAIN, Notation
 from alcsym.model.rates import slopes
 from alcsym.text.markup import Page, Sentence, Shown, decimal
@@ -73,7 +74,7 @@ def direction(model: Model, parameter: Any) -> Direction:
     >>> direction(Model.from_flows(flows, total=1), "beta").condition
     k - 1
     """
-    check_model(model)
+    model = before_events(model)
     p = parameter_named(model, parameter)
     model, found = _threshold_along(unfolded(model, [p]), p)
     smaller, _ = restrict(*with_levels(model))

@@ -21,7 +21,8 @@ from alcsym.analysis.threshold.r0 import R0, Reproduction, largest_root, thresho
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.conservation import on_level_set
 from alcsym.model.core import Model
-from alcsym.model.lookup import check_model, state_named
+from alcsym.model.events import before_events
+from alcsym.model.lookup import state_named
 from alcsym.model.rates import rational, slopes
 from alcsym.text.markup import Page, Shown, decimal, length
 
@@ -89,7 +90,7 @@ def elasticities(model: Model, of: Any = None, *, at: Equilibrium | None = None)
     >>> dict(elasticities(sis))
     {beta: 1, g: -g/(g + m), m: -m/(g + m)}
     """
-    check_model(model)
+    model = before_events(model)
     if (of is None) != (at is None) or not isinstance(at, Equilibrium | None):
         raise InputError("give both a state and an equilibrium, or neither for R0")
     if at is not None:

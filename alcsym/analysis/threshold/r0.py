@@ -22,8 +22,8 @@ from alcsym.analysis.threshold.smooth import check_smooth, linearised, put, rati
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.core import Model
 from alcsym.model.definitions import in_range, named
+from alcsym.model.events import before_events
 from alcsym.model.expressions import undefined
-from alcsym.model.lookup import check_model
 from alcsym.text.markup import Page, Sentence, Shown, decimal, length
 
 __all__ = ["R0", "Reproduction", "largest_root", "r0", "threshold_of"]
@@ -255,7 +255,7 @@ def r0(model: Model, *, infected: Any = None) -> Reproduction:
     >>> r0(sis).expression, r0(sis.at(beta=0.3, gamma=0.2, N=100)).value
     (beta/gamma, 3/2)
     """
-    check_model(model)
+    model = before_events(model)
     return threshold_of(model if infected is None else model.infecting(infected))[1]
 
 

@@ -1,0 +1,71 @@
+"""What a model's events do to its parameters."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Collection
+from dataclasses import replace
+
+import sympy as sp
+
+from alcsym.model.core import Model
+from alcsym.model.lookup import check_model
+from alcsym.model.parts import Event, Flow
+
+
+def before_events(model: Model) -> Model:
+    """The model as it is at the start, for an analysis that knows no time."""
+    check_model(model)
+    if model.events:
+        warnings.warn(
+            "the model is analysed as it is before its events. For a later time T, use --time T or model.frozen(T)",
+            stacklevel=3,
+        )
+    return replace(model, events=()) if model.events else model
+
+
+def moving(model: Model, inputs: Collection[sp.Symbol] = ()) -> dict[sp.Symbol, sp.Expr]:
+    """A new state for each parameter that an event sets, and in those each parameter that is a formula of them.
+
+    `inputs` are parameters that get their values from elsewhere, as in a sweep, and so follow no formula.
+    """
+    found = {p: sp.Symbol(f"{p}(t)") for p in model.parameters if any(p in event.changes for event in model.events)}
+    own = {p: value for p, value in model.parameters.items() if value is not None and p not in (*found, *inputs)}
+    while more := [p for p, value in own.items() if p not in found and value.has(*found)]:
+        found |= {p: own[p] for p in more}
+    for _ in found:  # one formula may hold another
+        found = {p: formula.xreplace(found) for p, formula in found.items()}
+    return found
+
+
+def lifted(model: Model, inputs: Collection[sp.Symbol] = ()) -> Model:
+    """The same model, in which events set only states.
+
+    A parameter that they set becomes one more state, after the others, which starts at its value and is constant
+    between events. The initial state, and the times of events and phases, keep the values at the start.
+    """
+    names = moving(model, inputs)
+    if not (added := {p: names[p] for p in names if any(p in event.changes for event in model.events)}):
+        return model
+
+    def table(old: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+        return {added.get(key, key): sp.sympify(formula.xreplace(names)) for key, formula in old.items()}
+
+    def flows(old: tuple[Flow, ...]) -> tuple[Flow, ...]:
+        return tuple(
+            replace(f, rate=f.rate.xreplace(names), changes=tuple(table(dict(f.changes)).items())) for f in old
+        )
+
+    return replace(
+        model,
+        states=(*model.states, *added.values()),
+        flows=flows(model.flows),
+        equations=table(dict(model.equations)) | dict.fromkeys(added.values(), sp.S.Zero),
+        initial=None if model.initial is None else {**model.initial, **{x: p for p, x in added.items()}},
+        phases=tuple(
+            replace(p, flows=flows(p.flows), equations=table(dict(p.equations)), jump=table(dict(p.jump)))
+            for p in model.phases
+        ),
+        events=tuple(Event(event.time, table(dict(event.changes)), event.late) for event in model.events),
+        _origin=None,
+    )
