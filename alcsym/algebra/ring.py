@@ -257,6 +257,12 @@ def factor(expression: sp.Expr) -> sp.Expr:
     return ring.factored(ring.ratio(expression))
 
 
+def whole_powers(product: sp.Expr) -> list[tuple[sp.Expr, int]]:
+    """Each factor of a product as a base and a whole exponent. A root counts as its own base."""
+    parts = sp.Mul.make_args(product)
+    return [(part.base, int(part.exp)) if part.is_Pow and part.exp.is_Integer else (part, 1) for part in parts]
+
+
 def same_signs(polynomial: Poly) -> bool:
     return len({c > 0 for c in polynomial.coeffs()}) == 1
 

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import operator
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 
 import sympy as sp
 
 from alcsym.algebra.domain import Requirement, plainly_positive, requirements
 from alcsym.algebra.effort import spend
-from alcsym.algebra.ring import Poly, Ratio, Ring, exact, plain, pseudo_remainder, same_signs, to_sympy
+from alcsym.algebra.ring import Poly, Ratio, Ring, exact, plain, pseudo_remainder, same_signs, to_sympy, whole_powers
 from alcsym.errors import InputError
 
 Point = dict[sp.Symbol, sp.Expr]
@@ -164,6 +164,12 @@ def always(formula: sp.Expr, relation: str) -> bool:
     except InputError:  # it divides by zero everywhere
         return False
     return found is not None and RELATIONS[relation](found, 0)
+
+
+def undecided_part(product: sp.Expr, sign_of: Callable[[sp.Expr], int | None]) -> sp.Expr:
+    """A product with the same sign wherever it is not zero, without its squares and the factors whose sign is known."""
+    odd = [base for base, power in whole_powers(product) if power % 2]
+    return sp.Mul(*(base if (known := sign_of(base)) is None else known for base in odd))
 
 
 def approximate(number: sp.Expr) -> sp.Float | None:

@@ -92,17 +92,17 @@ def derivative(formula: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return sp.Add(outer.diff(x), *inner).xreplace({name: f for f, name in held.items()})
 
 
-def _terms(formula: sp.Expr) -> int:
+def term_bound(formula: sp.Expr) -> int:
     """A bound on the number of terms once it is multiplied out."""
     if formula.is_Add or formula.is_Mul:
-        return (sum if formula.is_Add else math.prod)(map(_terms, formula.args))
+        return (sum if formula.is_Add else math.prod)(map(term_bound, formula.args))
     if formula.is_Pow and formula.exp.is_Integer:
-        return math.comb(min(_terms(formula.base), _MAX_TERMS) + abs(int(formula.exp)) - 1, abs(int(formula.exp)))
+        return math.comb(min(term_bound(formula.base), _MAX_TERMS) + abs(int(formula.exp)) - 1, abs(int(formula.exp)))
     return 1
 
 
 def check_terms(formula: sp.Expr) -> sp.Expr:
-    if _terms(formula) > _MAX_TERMS:
+    if term_bound(formula) > _MAX_TERMS:
         raise InputError(f"multiplied out, it would have more than {_MAX_TERMS:,} terms")
     return formula
 

@@ -41,7 +41,7 @@ def _ranks(value: Any) -> list[tuple[int, list[int], list[str]]]:
 
 
 def factors(product: sp.Expr) -> list[sp.Expr]:
-    """Numbers, parameters and their brackets, then states and their brackets, and functions last."""
+    """Numbers, parameters and their brackets, then states and their brackets, and functions last. Matrices stay put."""
 
     def place(factor: sp.Expr) -> tuple[Any, ...]:
         ranks = _ranks(factor)
@@ -49,7 +49,7 @@ def factors(product: sp.Expr) -> list[sp.Expr]:
         late = max(ranks[-1][0], 1) if ranks else 0
         return not factor.is_Number, function, late, factor.as_base_exp()[0].is_Add, ranks, factor.sort_key()
 
-    return sorted(product.args, key=place)
+    return sorted(product.args, key=place) if product.is_commutative else list(product.args)
 
 
 def terms(total: sp.Expr) -> list[sp.Expr]:

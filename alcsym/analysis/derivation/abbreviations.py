@@ -17,11 +17,11 @@ import numpy as np
 import sympy as sp
 
 from alcsym.algebra.compact import by_denominators, compact, reduced_by
-from alcsym.algebra.ring import evaluate, factor
+from alcsym.algebra.ring import evaluate, factor, whole_powers
 from alcsym.algebra.signs import is_zero, sign
 from alcsym.model.core import Model
 from alcsym.model.definitions import in_range
-from alcsym.model.expressions import _terms as term_bound
+from alcsym.model.expressions import term_bound
 from alcsym.model.parts import TIME
 from alcsym.text.markup import length
 
@@ -91,8 +91,7 @@ class Abbreviations:
     def held(self, formula: sp.Expr, longest: int = 99) -> sp.Expr:
         """A formula in the parameters as a product of symbols. Each sum in it is a bracket, or has a name if long."""
         product = sp.S.One
-        for part in sp.Mul.make_args(factor(formula)):
-            base, power = part.as_base_exp() if part.is_Pow and part.exp.is_Integer else (part, 1)
+        for base, power in whole_powers(factor(formula)):
             if base.is_Add:
                 flip = -1 if self.sign(base) == -1 or (self.sign(base) is None and base.as_coeff_Add()[0] < 0) else 1
                 total = self.shortest(flip * base)
@@ -100,8 +99,8 @@ class Abbreviations:
                     name = self.define("a#", total)
                 elif name is None:
                     name = self._bracket(total)
-                part = (flip * name) ** power
-            product *= part
+                base = flip * name
+            product *= base**power
         return product
 
     def shown(self, formula: Any) -> Any:
@@ -157,7 +156,7 @@ class Abbreviations:
     def oriented(self, formula: sp.Expr) -> sp.Expr:
         """A product in which no sum is always negative."""
         side, parts = 1, list[sp.Expr]()
-        for base, power in map(_power, sp.Mul.make_args(formula)) if formula.is_Mul else [(formula, 1)]:
+        for base, power in whole_powers(formula) if formula.is_Mul else [(formula, 1)]:
             flip = -1 if base.is_Add and formula.is_Mul and np.all(self.sampled(base)[:50] < 0) else 1
             side, parts = side * flip ** abs(power), [*parts, (flip * base) ** power]
         return sp.Mul(side, *parts)
@@ -182,7 +181,7 @@ class Abbreviations:
     def sign(self, formula: sp.Expr, strict: bool = True) -> int | None:
         """The sign that is proved for all positive parameters, with the model's fractions below 1, or else None."""
         if formula.is_Mul or (formula.is_Pow and formula.exp.is_Integer):
-            parts = [(self.sign(base, strict), k) for base, k in map(_power, sp.Mul.make_args(formula))]
+            parts = [(self.sign(base, strict), k) for base, k in whole_powers(formula)]
             parts = [(1 if s is None and not strict and k % 2 == 0 else s, k) for s, k in parts]
             return None if any(s is None for s, _ in parts) else int(sp.Mul(*(sp.S(s) ** abs(k) for s, k in parts)))
         if formula.is_Rational:
@@ -250,10 +249,6 @@ class Abbreviations:
             if name not in values and formula.free_symbols <= values.keys():
                 values[name] = sp.sympify(formula.xreplace(values))
         return values
-
-
-def _power(part: sp.Expr) -> tuple[sp.Expr, int]:
-    return (part.base, int(part.exp)) if part.is_Pow and part.exp.is_Integer else (part, 1)
 
 
 @cache

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sympy as sp
 
 from alcsym.algebra.ring import factor
+from alcsym.algebra.signs import undecided_part
 from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.derivation.endemic import Expansion, Family, Gap
 
@@ -33,19 +34,12 @@ def backward_condition(names: Abbreviations, near: Expansion, gap: Gap) -> sp.Ex
     total = sp.Add(*((1 + (j != k)) * left[i] * right[j] * right[k] * c for (i, j, k), c in curvature.items()))
     if gap.lever is not None:
         total = total.xreplace({gap.lever: factor(gap.lever / (1 - gap.rates))})
-    return undecided_part(names, total)
+    return open_factors(names, total)
 
 
-def undecided_part(names: Abbreviations, formula: sp.Expr) -> sp.Expr:
+def open_factors(names: Abbreviations, formula: sp.Expr) -> sp.Expr:
     """A formula with the same sign, without the factors whose sign is known."""
-    side, parts = 1, []
-    for part in sp.Mul.make_args(factor(formula)):
-        base, power = part.as_base_exp() if part.is_Pow and part.exp.is_Integer else (part, 1)
-        if (known := names.sign(base)) is not None:
-            side *= known ** abs(power)
-        elif power % 2:
-            parts.append(base)
-    return names.shortest(side * sp.Mul(*parts))
+    return names.shortest(undecided_part(factor(formula), names.sign))
 
 
 def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -> sp.Expr | None:

@@ -11,7 +11,7 @@ from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero
 from alcsym.analysis.branches import branches
 from alcsym.analysis.derivation.abbreviations import Abbreviations
-from alcsym.analysis.derivation.backward import backward_condition, critical_r0, undecided_part
+from alcsym.analysis.derivation.backward import backward_condition, critical_r0, open_factors
 from alcsym.analysis.derivation.endemic import Family, expansion, families, gap, in_r0
 from alcsym.analysis.derivation.reduction import Naming, reduce
 from alcsym.analysis.derivation.result import Derivation, Work
@@ -165,5 +165,5 @@ def _through_states(work: Work) -> Work:
     backward = work.backward
     if backward is None and known is not None and known.lever in model.parameters:
         with suppress(AnalysisError):
-            backward = undecided_part(names, direction(model, known.lever).condition)
+            backward = open_factors(names, direction(model, known.lever).condition)
     return replace(work, reduction=None, gap=known, families=tuple(found), backward=backward)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from alcsym.analysis.stability.laurent import Frame, star
 from alcsym.analysis.stability.region import Bound
 from alcsym.analysis.stability.result import Argument, Display, Step, prime
 from alcsym.text.markup import Sentence, length
+from alcsym.text.order import terms as order_of_terms
 
 Sum = list[tuple[sp.Expr, sp.Expr]]  # each term as a coefficient and the rest
 _NAMED = 7  # a coefficient of more symbols than this gets a name
@@ -52,20 +54,38 @@ class Lyapunov:
         named: dict[sp.Expr, sp.Symbol] = {}
 
         def written(terms: Sum, letter: str) -> sp.Expr:
-            shown = []
-            for c, part in terms:
-                side = -1 if region.sign(c) == -1 else 1
-                size = _short(side * c).xreplace(totals)
+            sides = [(-1 if region.sign(c) == -1 else 1, c, part.xreplace(totals)) for c, part in terms]
+            drafts = [_times(side, sp.Symbol(letter), part) for side, _, part in sides]
+            order, shown = order_of_terms(sp.Add(*drafts, evaluate=False)) if drafts[1:] else drafts, []
+            for side, c, part in (sides[k] for k in sorted(range(len(sides)), key=lambda k: order.index(drafts[k]))):
+                size = _short(side * c, region.model.fractions).xreplace(totals)
                 if length(size) > _NAMED:
                     count = 1 + sum(name.name.startswith(letter) for name in named.values())
                     size = named.setdefault(size, region.unused(f"{letter}{count}"))
-                shown.append(_times(side, size, part.xreplace(totals)))
+                shown.append(_times(side, size, part))
             return sp.Add(*shown, evaluate=False)
 
-        name, levels = region.unused("L"), {region.names.get(b.quantity, b.quantity): b.level for b in self.equalities}
+        g, u = sp.Function(region.unused("g", "h", "G").name), region.unused("u", "z")
+        volterra = (", and ", sp.Eq(g(u), u - 1 - sp.log(u))) * any(
+            c.kind != "given" and c.formula.has(sp.log) for c in parts
+        )
+        name, levels = (
+            region.unused("L", "W"),
+            {region.names.get(b.quantity, b.quantity): b.level for b in self.equalities},
+        )
         steps: list[Step] = [
-            ("Take this function, in which a star marks a value at the equilibrium:",),
-            Display([(name, "=", written(function, "c"))]),
+            ("Let a star mark a value at the equilibrium", *volterra, ". Take the function"),
+            Display(
+                [
+                    (
+                        name,
+                        "=",
+                        written(
+                            function if parts[0].kind == "given" else [(c, _in_g(part, g)) for c, part in function], "c"
+                        ),
+                    )
+                ]
+            ),
             ("By the equations of the equilibrium", *(", and where ", levels) * bool(levels), ", its derivative is"),
             Display([(prime(name), "=", written(self._derivative(weights), "a"))]),
             ("with the positive constants",) * bool(named),
@@ -101,11 +121,23 @@ class Lyapunov:
         return (*said, ". So the equilibrium is the only invariant set there, and LaSalle's principle applies.")
 
 
-def _short(value: sp.Expr) -> sp.Expr:
-    """A formula with common factors drawn out. A number that is too long to read is shown to five digits."""
+def _in_g(part: sp.Expr, g: Any) -> sp.Expr:
+    """Volterra's term x - x* - x* ln(x/x*) as x* g(x/x*)."""
+    return next((sp.denom(term.args[0]) * g(term.args[0]) for term in part.atoms(sp.log)), part)
+
+
+def _short(value: sp.Expr, fractions: Sequence[sp.Symbol] = ()) -> sp.Expr:
+    """A formula with common factors drawn out. A number that is too long to read is shown to five digits.
+
+    With p/(p + r) for a fraction p, and then 1 - p for r, a formula that is positive for p < 1 also looks it.
+    """
     if value.is_Float or (value.is_Rational and max(abs(value.p), value.q) > 999):
         return value.evalf(5)
-    return min(value, compact(value), key=length) if 3 < length(value) < 200 else value
+    if rests := {p: sp.Dummy() for p in fractions if value.has(p)}:
+        value = factor(value.xreplace({p: p / (p + r) for p, r in rests.items()}))
+        value = value.xreplace({p + r: sp.S.One for p, r in rests.items()})
+    value = min(value, compact(value), key=length) if 3 < length(value) < 200 else value
+    return sp.sympify(value.xreplace({r: 1 - p for p, r in rests.items()}))
 
 
 def _times(side: int, size: sp.Expr, part: sp.Expr) -> sp.Expr:

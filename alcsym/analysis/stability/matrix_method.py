@@ -20,6 +20,7 @@ from alcsym.analysis.threshold.r0 import R0, Reproduction
 from alcsym.text.markup import length
 
 _BELOW = sp.Lt(R0, 1)
+_NAMED = 7  # a weight of more symbols than this gets a name
 
 
 def is_threshold(found: Reproduction) -> bool:
@@ -76,32 +77,36 @@ def _remainder(region: Region, gap: sp.Expr, rest: Point) -> sp.Expr:
 
 def _function(region: Region, found: Reproduction, named: Point) -> tuple[sp.Expr | None, list[Step]]:
     """w V⁻¹ x, where w V⁻¹ F = R0 w. If F has rank one, then w is any row of it, and the function is explicit."""
-    names, name, x = Abbreviations(region.model), region.unused("L"), sp.Matrix(found.infected)
+    names, name, x = Abbreviations(region.model), region.unused("L", "W"), sp.Matrix(found.infected)
     V = sp.Matrix(found.V)
     for k in range(V.rows):
         V[k, k] = names.name("k#", V[k, k])
-    rates = names.used([V])
-    where: list[Step] = [("with",), Display([(k, "=", rate) for k, rate in rates.items()])] if rates else []
+
+    def where(*formulas: Any) -> list[Step]:
+        used = names.used(formulas)
+        return [("with",), Display([(k, "=", formula) for k, formula in used.items()])] if used else []
+
     forces = {factor(force).as_independent(*x, as_Add=False)[1] for force in found.F * x if force != 0}
     if len(forces) != 1:
         w, F, stays, y, f = sp.symbols("w F V x f", commutative=False)
         return None, [
             ("The linearisation has the matrix ", F - stays, ", where"),
             Display([(F, "=", found.F), (stays, "=", sp.ImmutableMatrix(V))]),
-            *where,
+            *where(V),
             ("Let the row ", w, " be the left Perron vector of ", stays**-1 * F, ", whose eigenvalue is ", R0, ". If ",
              y, " holds the infected and ", f, " their remainders, then"),
             Display([(name, "=", w * stays**-1 * y), (prime(name), "=", (R0 - 1) * w * y - w * stays**-1 * f)]),
         ]  # fmt: skip
     (force,) = forces
     row = product(sp.Matrix([force]).jacobian(x), inverse(V))
-    weights = dict(zip(x, row, strict=True))
+    weights = {y: names.shortest(weight) for y, weight in zip(x, row, strict=True)}
+    weights = {y: names.name("c#", weight) if length(weight) > _NAMED else weight for y, weight in weights.items()}
     function = sp.Add(*(weight * y for y, weight in weights.items()))
     rate = (R0 - 1) * force - sp.Add(*(weights[y] * remainder for y, remainder in named.items()))
     return names.written_out(function), [
         ("Weigh each infected state by the infection that a member of it will still cause:",),
         Display([(name, "=", function), (prime(name), "=", rate)]),
-        *where,
+        *where(function),
     ]
 
 

@@ -67,10 +67,11 @@ class Region:
         made = {total: self.unused(f"N{k if new[1:] else ''}") for k, total in enumerate(new, 1)}
         return {total: (own | made)[total] for total in totals}
 
-    def unused(self, name: str) -> sp.Symbol:
+    def unused(self, *names: str) -> sp.Symbol:
+        """The first of these names that the model does not have, or else the first with an index."""
         taken = {*self.model.states, *self.model.parameters, *self.model.definitions}
-        options = (sp.Symbol(f"{name}_{k}" if k else name) for k in range(len(taken) + 1))
-        return next(symbol for symbol in options if symbol not in taken)
+        options = (*names, *(f"{names[0]}_{k}" for k in range(1, len(taken) + 2)))
+        return next(symbol for symbol in map(sp.Symbol, options) if symbol not in taken)
 
     def short(self, formula: sp.Expr) -> sp.Expr:
         return notation(self.model).short(formula)

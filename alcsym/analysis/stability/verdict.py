@@ -200,7 +200,7 @@ def _result(
     function = proof.function if proof else None
     if function is not None and point:
         function = function.xreplace({star(x): v if v.is_Rational else v.evalf(17) for x, v in point.items()})
-    notes: list[Step] = [("The states ", study.aside, " only count, and are set aside.")] * bool(study.aside)
+    notes: list[Step] = [("What only counts is set aside: ", study.aside, ".")] * bool(study.aside)
     notes += [("Throughout, ", study.special, ".")] * bool(study.special)
     formulas: tuple[sp.Expr, ...] = ()
     if not region.obstacle:

@@ -9,7 +9,7 @@ import sympy as sp
 
 from alcsym.algebra.linear import determinant, dot, kernel
 from alcsym.algebra.ring import Ring, degree, factor, generators, irreducibles, solve_linear
-from alcsym.algebra.signs import sign
+from alcsym.algebra.signs import sign, undecided_part
 from alcsym.analysis.threshold.r0 import R0, Reproduction, r0, threshold_of
 from alcsym.errors import AnalysisError
 from alcsym.model.conservation import restrict, with_levels
@@ -123,7 +123,8 @@ def direction(model: Model, parameter: Any) -> Direction:
         notes.append(("The threshold makes one eigenvalue of the next-generation matrix 1. That is ", R0, proviso))
     here = sp.sympify(a.xreplace(values))
     side = sign(here) if reached and here.is_number and here.is_real else None
-    condition = _undecided_part(a, [q for q, v in values.items() if v.is_negative], paper)
+    negative = [q for q, v in values.items() if v.is_negative]
+    condition = undecided_part(a, lambda f: None if f.has(*negative) else paper.sign(f)).as_content_primitive()[1]
     return Direction(p, critical, a, b, condition, side == 1 if side else None, tuple(notes), paper)
 
 
@@ -175,11 +176,3 @@ def _always_leading(found: Reproduction, there: dict[sp.Symbol, sp.Expr], paper:
     ring = Ring((), jacobian)
     vectors = (v for matrix in (jacobian, jacobian.T) for v in kernel(ring.rows(matrix), ring.unit))
     return any(all(paper.sign(ring.factored(entry)) == 1 for entry in vector) for vector in vectors)
-
-
-def _undecided_part(product: sp.Expr, negative: list[sp.Symbol], paper: Notation) -> sp.Expr:
-    """A product with the same sign, without the factors whose sign is known. Some parameters may be `negative`."""
-    powers = (f.as_base_exp() if f.is_Pow and f.exp.is_Integer else (f, 1) for f in sp.Mul.make_args(product))
-    odd = [base for base, exponent in powers if exponent % 2]
-    parts = (base if base.has(*negative) or (known := paper.sign(base)) is None else known for base in odd)
-    return sp.Mul(*parts).as_content_primitive()[1]

@@ -114,6 +114,10 @@ def test_the_function_of_the_seir_model_is_the_textbook_one():
     assert [w / weights[0] for w in weights] == [1, 1, sp.Rational(52, 50)]  # (mu + sigma)/sigma
 
 
+def test_a_product_of_matrices_keeps_its_order():
+    assert "L &= w V^{-1} x" in stability(groups()).latex()
+
+
 def test_without_values_both_sides_of_the_threshold_must_be_proved():
     flows = [(None, "S", "Lambda"), SI, ("S", None, "mu*S"), DEATH]
     found = stability(Model.from_flows(flows))
