@@ -24,6 +24,7 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from alcsym.errors import InputError
 from alcsym.model.core import Model
+from alcsym.model.parts import TIME
 from alcsym.simulation.evaluation import Array, evaluator
 
 _LOCK = threading.Lock()
@@ -34,6 +35,12 @@ class _Printer(PythonCodePrinter):
         return repr(float(number))
 
     _print_Half = _print_Rational
+
+    def _print_floor(self, e: sp.floor) -> str:  # math.floor gives an integer, which overflows and cannot be nan
+        return f"np.floor({self._print(e.args[0])})"
+
+    def _print_ceiling(self, e: sp.ceiling) -> str:
+        return f"np.ceil({self._print(e.args[0])})"
 
     def _print_And(self, condition: sp.And) -> str:  # & and | keep a loop free of branches, so that it vectorises
         return "(" + " & ".join(f"({self._print(part)})" for part in condition.args) + ")"
@@ -51,11 +58,11 @@ def _templates() -> Any:
 
 
 class Writer:
-    """Writes formulas in the states y0, y1, ... and in constants c0, c1, ..., which stand for all the rest."""
+    """Writes formulas in the states y0, y1, ..., the time `now`, and constants c0, c1, ... for all the rest."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._states = {x: sp.Symbol(f"y{i}") for i, x in enumerate(model.states)}
+        self._states = {x: sp.Symbol(f"y{i}") for i, x in enumerate(model.states)} | {TIME: sp.Symbol("now")}
         self._constants: dict[sp.Expr, sp.Symbol] = {}
 
     def _hoist(self, formula: Any) -> Any:
@@ -82,13 +89,17 @@ class Writer:
         shown = (repr(float(value)) if value.is_Number else printer.doprint(value) for value in results)
         return lines + [f"{name}{k} = {text}" for k, text in enumerate(shown)]
 
+    def jumps(self, resets: Sequence[Mapping[sp.Symbol, sp.Expr]]) -> list[tuple[list[int], list[str]]]:
+        """For each jump, the numbers of the states that it sets, and the statements that give their new values."""
+        return [(list(map(self.model.states.index, new)), self.block("new", list(new.values()))) for new in resets]
+
     @property
     def constants(self) -> list[sp.Expr]:
         return list(self._constants)
 
     def source(self, template: str, **parts: Any) -> str:
         """Fill a template. Call it after every `block`."""
-        sizes = {"states": range(len(self._states)), "constants": range(len(self._constants))}
+        sizes = {"states": range(len(self.model.states)), "constants": range(len(self._constants))}
         return _templates().get_template(f"{template}.py.j2").render(**sizes, **parts) + "\n"
 
 

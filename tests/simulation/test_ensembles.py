@@ -154,7 +154,7 @@ def test_growth_beyond_counting_is_reported():
         (DEATH, {"stop": {"gone": "Y == 0"}}, "unknown name 'Y'"),
         (DEATH, {"stop": {"gone": "X = 0"}}, "exactly one of"),
         (alcsym.load("alcohol_information"), {}, "M has an equation"),
-        (alcsym.load("weekend_binge_weekly"), {}, "schedule"),
+        (alcsym.load("weekend_binge_weekly"), {}, "has an equation"),
         (alcsym.reduced(alcsym.load("university_drinking")), {}, "before it was reduced"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -1,0 +1,91 @@
+"""The samples and jumps of a run in the order in which they happen, for the compiled kernels.
+
+The rules are those of `Course.follow`. They are worked out in advance here, so that a kernel only reads down a table.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alcsym.model.core import Model
+from alcsym.model.parts import TIME, Event
+from alcsym.simulation.driver import stretches
+from alcsym.simulation.evaluation import Array
+
+ROUNDING, _NEAR = 1e-14, 1e-11  # as shares of a run's length: what rounding does to a time, and when an event is due
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """In row k, a run goes on to `times[k]` in `phases[k]`, and takes `samples[k]` or makes `jumps[k]`. -1 is none.
+
+    The jumps are numbered as in `resets`. The ends of the `window` are among the times.
+    """
+
+    times: Array
+    phases: Any
+    samples: Any
+    jumps: Any
+    window: Array
+
+
+def resets(model: Model, states: Sequence[sp.Symbol], until: Fraction) -> list[dict[sp.Symbol, sp.Expr]]:
+    """What each jump of a lifted model sets: first those of the phases, then the events.
+
+    An event before the start sets only parameters, and leaves the true `states` alone.
+    """
+
+    def reset(event: Event) -> dict[sp.Symbol, sp.Expr]:
+        begun = event.time >= -_NEAR * float(until)
+        new = {x: sp.sympify(formula.xreplace({TIME: event.time})) for x, formula in event.changes.items()}
+        return {x: sp.Piecewise((e, begun), (x, True)) if x in states else e for x, e in new.items()}
+
+    return [*(dict(phase.jump) for phase in model.phases), *map(reset, model.events)]
+
+
+def _snapped(times: Any, anchors: Array, reach: float) -> Array:
+    """The times, with each that is within reach of an anchor moved on to it."""
+    times, anchors = np.array(times, dtype=float), np.sort(anchors)
+    first = anchors[np.minimum(anchors.searchsorted(times - reach), len(anchors) - 1)]
+    return np.where(np.abs(first - times) <= reach, first, times)
+
+
+def timetable(
+    samples: Array,
+    until: Fraction,
+    durations: Sequence[Fraction],
+    events: Sequence[tuple[float, bool]],
+    window: Sequence[Fraction] = (),
+) -> Timetable:
+    """From the times of the `samples`, the `durations` of the phases, and each event's time and whether it is late."""
+    near, period = _NEAR * float(until), max(len(durations), 1)
+    ends = [float(stop) for _, _, stop, completed in stretches(durations, until) if completed]
+    switches = _snapped(ends, samples, ROUNDING * float(until))
+    order = sorted(range(len(events)), key=events.__getitem__)
+    moments = _snapped([max(events[k][0], 0) for k in order], np.concatenate([samples, switches]), near)
+    moments = _snapped(moments, moments, near) if order else moments
+    marks = _snapped(window, np.concatenate([samples, switches, moments]), near)
+
+    # Ties go by rank: a sample, the jump of a phase, the events. A sample waits for an event that is not late.
+    waits = np.full(len(samples), -1.0)
+    for rank, (k, moment) in enumerate(zip(order, moments, strict=True), 1):
+        if not events[k][1] or events[k][0] < -near:
+            waits[samples == moment] = rank + 0.5
+    ranks = np.concatenate([waits, np.zeros(len(switches)), 1 + np.arange(len(order)), np.full(len(marks), -2)])
+    times = np.concatenate([samples, switches, moments, marks])
+    jumps = np.full(len(times), -1)
+    jumps[len(samples) : len(times) - len(marks)] = [
+        *(k % period for k in range(len(switches))),
+        *(len(durations) + k for k in order),
+    ]
+    rows = np.lexsort([ranks, times])
+    rows = rows[: np.flatnonzero(rows == len(samples) - 1)[0] + 1]  # nothing after the last sample shows
+    turns = ranks[rows] == 0
+    phases = (np.cumsum(turns) - turns) % period
+    return Timetable(times[rows], phases, np.where(rows < len(samples), rows, -1), jumps[rows], marks)
