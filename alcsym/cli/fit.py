@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 from dataclasses import asdict
 
 import alcsym
@@ -12,10 +13,12 @@ from alcsym.cli.options import add_plot, add_seconds, check_plot, load_model, no
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("data", metavar="DATA", help="a CSV, TSV or xlsx table: time, then a column for each observed state")
+    add("data", metavar="DATA", help="a CSV, TSV or xlsx table: time, then a column for each state or flow")
     add("--free", action="append", required=True, metavar="A,B", help="parameters, and states for their initial values")
+    kinds = ("normal", "lognormal", "poisson", "negbin")
+    add("--errors", choices=kinds, default="normal", metavar="KIND", help=f"{', '.join(kinds)} (default: normal)")
     add("--bounds", action="append", metavar="NAME=LOW:HIGH", help="the range of a free name (default: from 0 up)")
-    add("--observe", action="append", metavar="STATE=COLUMN", help="use this column, for a state or a formula")
+    add("--observe", action="append", metavar="STATE=COLUMN", help="use this column, for a state, flow or formula")
     add("--time-unit", metavar="UNIT", help="the model's unit of time, such as weeks or '0.12 years'")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where the table leaves it open")
     add("--sheet", metavar="NAME", help="the worksheet, where several hold a table")
@@ -33,13 +36,16 @@ def run(arguments: argparse.Namespace) -> None:
     model, given = load_model(arguments), vars(arguments)
     reading = {key: given[key] for key in ("time_unit", "decimal", "sheet")}
     data = alcsym.read_data(model, arguments.data, observe=pairs(arguments.observe, "--observe"), **reading)
-    search = {key: given[key] for key in ("start", "starts", "seed", "seconds")}
+    search = {key: given[key] for key in ("errors", "start", "starts", "seed", "seconds")}
     result = alcsym.fit(model, data, ",".join(arguments.free), bounds=ranges(arguments.bounds, "--bounds"), **search)
     if arguments.json:
         for text in result.notes:
             note(f"alcsym: {text}")
         found = {"estimates": {name: asdict(estimate) for name, estimate in result.estimates.items()}}
         details = {"misfit": result.misfit, "freedom": result.freedom, "notes": result.notes}
+        details["errors"] = arguments.errors
+        if result.dispersion is not None:
+            details["dispersion"] = result.dispersion if math.isfinite(result.dispersion) else None
         print(json.dumps(found | details | {"combinations": list(map(str, result.combinations))}, indent=1))
     else:
         print(result)

@@ -1,7 +1,9 @@
 """A model's curves, with their derivatives in the unknowns.
 
 For y' = f(y, θ), the sensitivities S = ∂y/∂θ obey S' = f_y S + f_θ. An initial state, a jump and an observed formula
-g(y, θ) each carry them on in the same way, as g_y S + g_θ.
+g(y, θ) each carry them on in the same way, as g_y S + g_θ. An event whose time τ depends on θ also moves: S gains
+f τ_θ just before its jump, and loses f τ_θ, at the new state, just after. So does a switch of a rate, where z
+stays as it is and f jumps.
 """
 
 from __future__ import annotations
@@ -15,13 +17,16 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.relational import Relational
 
 from alcsym.errors import AnalysisError, InputError
+from alcsym.fitting.counts import counters
 from alcsym.model.arguments import fraction
 from alcsym.model.core import Model, formulas, parts_of, systems
+from alcsym.model.events import lifted, moving
 from alcsym.model.parts import TIME
 from alcsym.model.values import valued, written_out
-from alcsym.simulation.driver import Course, doubt, is_timed, switching_times
+from alcsym.simulation.driver import Course, Occurrence, doubt, is_timed, stretches, switching_times
 from alcsym.simulation.evaluation import Array, evaluator, rounding
 from alcsym.simulation.solver import Solver, System
 
@@ -80,13 +85,25 @@ class _Map:
         return np.bincount(owners, terms, len(self.sums))
 
 
+def _is_switch(model: Model, condition: Relational) -> bool:
+    """Whether the condition changes at a fixed time."""
+    gap = condition.lhs - condition.rhs
+    return bool(
+        gap.has(TIME) and not gap.has(*model.states) and gap.is_polynomial(TIME) and not gap.diff(TIME).has(TIME)
+    )
+
+
 def is_smooth(model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol]) -> bool:
     """Whether every formula has a derivative in the states and the unknowns."""
+    outputs, model = [output.xreplace(moving(model, inputs)) for output in outputs], lifted(model, inputs)
     parts = [*outputs, *(model.initial or {}).values(), *(e for part in parts_of(model) for e in formulas(part))]
     parts += [e for phase in model.phases for e in phase.jump.values()]
+    parts += [e for event in model.events for e in (event.time, *event.changes.values())]
     for part in written_out(model, parts, inputs):
         for term in part.atoms(sp.Function, sp.Min, sp.Max):
-            rough = [pair.cond for pair in term.args] if isinstance(term, sp.Piecewise) else [term]
+            rough = [term]
+            if isinstance(term, sp.Piecewise):
+                rough = [r for pair in term.args for r in pair.cond.atoms(Relational) if not _is_switch(model, r)]
             if not isinstance(term, _SMOOTH) and any(e.has(*model.states, *inputs) for e in rough):
                 return False
     return True
@@ -96,17 +113,21 @@ class Curves:
     """`curves(values, times)[i, 0, j]` is output j at time i. If `traced`, `[i, 1 + k, j]` is its slope in input k.
 
     The initial state applies when the model's time t is `start`. `effort` is the calls of the field for the last curve.
+    A state that has the name of a flow is a count, and the outputs see only what it has gained `since` earlier times.
     """
 
     def __init__(
         self, model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol], traced: bool, start: float = 0.0
     ) -> None:
+        own = model.states
+        outputs, model = [output.xreplace(moving(model, inputs)) for output in outputs], lifted(model, inputs)
+
         def prepared(parts: Sequence[sp.Expr]) -> _Map:
             return _Map(model, parts, inputs, traced)
 
         lengths = written_out(model, [phase.duration for phase in model.phases], inputs)
-        if moving := [p.name for p in inputs if any(length.has(p) for length in lengths)]:
-            raise InputError(f"{moving[0]} sets the length of a phase, which cannot be fitted")
+        if lasting := [p.name for p in inputs if any(length.has(p) for length in lengths)]:
+            raise InputError(f"{lasting[0]} sets the length of a phase, which cannot be fitted")
         assert model.initial is not None
         self.start, self._exact_start = float(start), fraction(float(start))
         self.first, self.observe = prepared([model.initial[x] for x in model.states]), prepared(outputs)
@@ -116,6 +137,15 @@ class Curves:
         self.durations = [fraction(valued(model, length)) for length in lengths]
         self.roundings = [rounding(system, inputs) for system in systems(model)]
         self.switches = evaluator(model, switching_times(model), inputs)
+        shifting = {time for time in written_out(model, switching_times(model), inputs) if traced and time.has(*inputs)}
+        self.dates = prepared([*(event.time for event in model.events), *sorted(shifting, key=str)])
+        self.events = [
+            (event.late, prepared([event.changes.get(x, x).xreplace({TIME: event.time}) for x in model.states]))
+            for event in model.events
+        ]
+        self.settings = [x not in own for x in model.states]
+        self.counters = np.tile([x in counters(model) for x in model.states], self.first.rows)
+        self.bounded = np.array([bool(model.events) and x in model.bounds for x in model.states])
         self.states, self.timed = model.states, is_timed(model)
         self.shape, self.effort = (self.first.rows, len(model.states)), 0
         self.picked = [model.states.index(x) for x in outputs] if set(outputs) <= set(model.states) else None
@@ -128,23 +158,31 @@ class Curves:
         found = self.bounds.at(values.tolist(), self.initial(values), self.start)
         return np.array(found, dtype=float).reshape(self.shape[0], -1)
 
-    def __call__(self, values: Array, times: Array, sizes: Array, care: Care = FULL) -> Array:
+    def __call__(
+        self, values: Array, times: Array, sizes: Array, care: Care = FULL, since: Array | None = None
+    ) -> Array:
         """`times` increase from `start` or later, and `sizes` are the inputs' orders of magnitude."""
-        found, solver = self._follow(self._course(values), values, times, sizes, care)
+        knots = times if since is None else np.union1d(times, since)
+        found, solver = self._follow(self._course(values), values, knots, sizes, care)
         self.effort, given = solver.spent, values.tolist()
         if found is None:
             raise Unsolved
+        if since is not None:
+            found = found[knots.searchsorted(times)] - self.counters * found[knots.searchsorted(since)]
         if self.picked is not None:
             return found.reshape(len(times), *self.shape)[:, :, self.picked]
         observed = [self.observe.at(given, row, time) for row, time in zip(found, times.tolist(), strict=True)]
         return np.reshape(observed, (len(times), self.shape[0], -1))
 
     def doubt(self, values: Array, times: Array) -> str | None:
-        """Why the curves at these values cannot be trusted, if a state falls out of the range of floats and matters."""
+        """Why the curves at these values cannot be trusted: an event overdraws a state, or floats lose one."""
         assert self.shape[0] == 1, "the check is made without slopes"
         course = self._course(values)
         with np.errstate(all="ignore"):
             found, solver = self._follow(course, values, times, values)
+            if found is not None and (below := self.bounded & (found < -1e-6 * np.abs(found).max(axis=0))).any():
+                row, k = np.argwhere(below)[0]
+                return f"{self.states[k]} is negative at t = {times[row]:g}. An event may take more than it holds"
             if np.isinf(solver.lost).all():
                 return None
             other = self._follow(course.disturbed(solver.lost, 0, times[-1] - self.start), values, times, values)[0]
@@ -159,8 +197,29 @@ class Curves:
         def jump(reset: _Map) -> Callable[[Array, float], Array]:
             return lambda z, time: np.array(reset.at(given, z, time), dtype=float)
 
+        def drift(z: Array, time: float, delays: Array, side: int = -1) -> Array:
+            """f τ_θ, laid out as z, with the rates as they are on one `side` of the time."""
+            if not delays.any() or time < self.start:
+                return np.zeros(len(z))
+            phase = next(stretches(self.durations, Fraction(time) + min(self.durations, default=1), Fraction(time)))[0]
+            rates = self.fields[phase].at(given, z, time + side * 1e-12 * (abs(time) or 1))[: self.shape[1]]
+            return np.outer([0, *delays], rates).ravel()
+
+        def switch(date: Array) -> Occurrence:
+            return Occurrence(date[0], True, lambda z, time: z + drift(z, time, date[1:]) - drift(z, time, date[1:], 1))
+
+        def occurrence(late: bool, reset: _Map, date: Array) -> Occurrence:
+            def happen(z: Array, time: float) -> Array:
+                after = jump(reset)(z + drift(z, time, date[1:]), time)
+                return after - drift(after, time, date[1:])
+
+            return Occurrence(float(date[0]), late, happen)
+
+        dates = np.reshape(self.dates.at(given, np.ones(self.shape).ravel(), self.start), (self.shape[0], -1))
+        events = [occurrence(*event, date) for event, date in zip(self.events, dates.T, strict=False)]
+        events += map(switch, dates.T[len(events) :])
         phases, switches = list(map(system, self.fields, self.roundings)), list(map(float, self.switches(*values)))
-        return Course(phases, list(map(jump, self.jumps)), self.durations, switches)
+        return Course(phases, list(map(jump, self.jumps)), self.durations, switches, events, self.settings)
 
     def _follow(
         self, course: Course, values: Array, times: Array, sizes: Array, care: Care = FULL

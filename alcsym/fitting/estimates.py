@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import Any
 
@@ -15,13 +15,16 @@ import sympy as sp
 from alcsym.analysis.limits.budget import SECONDS
 from alcsym.errors import AnalysisError, InputError, unknown
 from alcsym.fitting import remarks
+from alcsym.fitting.counts import counters
 from alcsym.fitting.curves import Unsolved
-from alcsym.fitting.diagnosis import Structure, noise, structure
+from alcsym.fitting.diagnosis import Structure, structure
+from alcsym.fitting.likelihoods import NegativeBinomial, likelihood
 from alcsym.fitting.problem import Point, Problem
 from alcsym.fitting.profiles import Better, Region
-from alcsym.fitting.search import further_minima, miss, search
+from alcsym.fitting.scatter import contradictions, noise
+from alcsym.fitting.search import dispersed, further_minima, miss, search
 from alcsym.fitting.tables.observations import Data, read_data
-from alcsym.fitting.timeline import timeline
+from alcsym.fitting.timeline import timeline, with_periods
 from alcsym.fitting.totals import running_totals
 from alcsym.fitting.unknowns import Unknown, freed
 from alcsym.model.arguments import check_seconds, mapping, whole
@@ -50,7 +53,8 @@ class Estimate:
 class Fit(Shown):
     """`model` is the model at the best values, and ``fit["beta"]`` an `Estimate`.
 
-    `misfit` is χ² when the data have standard errors, and else the sum of squares, on `freedom` degrees of freedom.
+    `misfit` is χ² when the data have standard errors, the deviance under poisson or negbin errors, and else the sum of
+    squares, of the logarithms if the errors are lognormal. It has `freedom` degrees of freedom.
     `combinations` are the products or sums through which alone some unknowns act on what was observed.
     """
 
@@ -71,6 +75,13 @@ class Fit(Shown):
             raise unknown("estimate", str(name), self.estimates)
         return self.estimates[str(name)]
 
+    @property
+    def dispersion(self) -> float | None:
+        """Under negbin errors, the k in the variance μ + μ²/k. It is infinite if Poisson errors are the likeliest."""
+        if not isinstance(errors := self._problem.errors, NegativeBinomial):
+            return None
+        return 1 / errors.excess if errors.excess else math.inf
+
     def _times(self, times: Any) -> tuple[Array, Any]:
         clock, lead, given = self.data.clock, self._problem.line.lead, np.atleast_1d(times)
         elapsed = np.array([clock.elapsed(time) for time in given] if given.ndim == 1 else [])
@@ -82,7 +93,11 @@ class Fit(Shown):
         return unique, order[:-1]
 
     def predict(self, times: Any) -> ByName:
-        """Each observed formula along the best curve, at times or dates on the table's clock."""
+        """Each observed formula along the best curve, at times or dates on the table's clock.
+
+        A count is for the period that ends at that time, and is as long as the table's periods are there, or as its
+        last one. It does not reach back before the start.
+        """
         unique, order = self._times(times)
         try:
             curves = self._problem.curves(self._best.u, unique, False)[order, 0]
@@ -115,8 +130,12 @@ class Fit(Shown):
             return [name, decimal(found.value, digits) if found.determined else "not determined", _span(found, digits)]
 
         page.table(["", "estimate", "95% interval"], map(row, self._problem.unknowns))
-        measure = "Sum of squares" if self.data.errors is None else "Chi-squared"
+        measure = self._problem.errors.measure
         page.say(f"{measure} {decimal(self.misfit, 4)}, on {max(self.freedom, 0)} degrees of freedom.")
+        if self.dispersion == math.inf:
+            page.say("The dispersion k is infinite: the counts scatter no more than Poisson errors would.")
+        elif self.dispersion:
+            page.say(f"Dispersion k = {decimal(self.dispersion, 3)}, where the variance is mean + mean²/k.")
         for note in self.notes:
             page.say(page.words(note))
 
@@ -140,19 +159,23 @@ def fit(
     data: Data | str | os.PathLike[str] | Mapping[Any, Any],
     free: Any,
     *,
+    errors: str = "normal",
     bounds: Mapping[Any, Any] | None = None,
     start: Any = None,
     starts: int = 8,
     seed: int = 0,
     seconds: float | None = SECONDS,
 ) -> Fit:
-    """Estimate the `free` parameters and initial values by least squares, with 95% profile-likelihood intervals.
+    """Estimate the `free` parameters and initial values by maximum likelihood, with 95% profile intervals.
 
     `data` is what `read_data` takes or returns. The model's initial state applies at `start`, which is a number, a
     year or a date as in the table, and by default its first time. A state's name in `free`, as "D" or "D(0)", frees
     its initial value. An unknown is at least 0, unless its value in the model is negative or `bounds` gives it a pair
     of ends. The search has `starts` starts: the model's values, and random ones drawn from `seed`. It adds starts that
     suit the scale of the data.
+
+    The `errors` are "normal", which is least squares; "lognormal", for a scatter in proportion to the level; or, for
+    counts, "poisson" or the wider "negbin".
 
     >>> decay = Model.from_flows([("D", None, "k*D")], initial={"D": 100})
     >>> fit(decay, {"time": [0, 1, 2, 3, 4], "D": [100, 62, 36, 23, 13]}, "k")
@@ -166,15 +189,17 @@ def fit(
         check_seconds(seconds)
     data = data if isinstance(data, Data) else read_data(model, data)
     if strange := {s for formula in data.formulas for s in formula.free_symbols if not s.is_real}.difference(
-        model.states, model.parameters
+        model.states, model.parameters, counters(model)
     ):
         raise InputError(f"the data were read for another model: this one has no {min(map(str, strange))}")
     line = timeline(model, data, start)
+    data = with_periods(model, data, line.lead)
     opened, unknowns = freed(model, data, free, mapping(bounds, "bounds"), line.lead)
-    problem = Problem(opened, data, unknowns, line, seconds)
+    problem = Problem(opened, data, unknowns, line, likelihood(errors, data), seconds)
     draws = np.random.default_rng(whole(seed, "seed", 0, 2**63 - 1))
     minima, looked = search(problem, whole(starts, "starts", 1, 10_000), draws), False
     while True:
+        minima = dispersed(problem, minima)
         best, shape = minima[0], structure(problem, minima[0])
         scatter = noise(problem, best, shape.rank)
         try:
@@ -194,6 +219,8 @@ def fit(
         Estimate(value, low, high, determined=None not in (low, high) and k not in shape.tied)
         for k, (value, (low, high)) in enumerate(zip(values, ends, strict=True))
     ]
+    # A time may leave the curves as they are until it passes a row, and so be bounded all the same.
+    shape = replace(shape, idle=tuple(k for k in shape.idle if k not in problem.moments.free))
     loose = [k for k, pair in enumerate(ends) if None in pair and k not in shape.idle + shape.tied]
     missed = miss(problem, best)
     failed = missed.ratio > 3 and missed.chance < (0.05 if loose else 0.01)  # an open end is itself a sign of failure
@@ -207,6 +234,7 @@ def fit(
         notes += remarks.on_open_ends(problem, region, ends, loose)
         notes += remarks.on_shape(problem, region, [e.determined for e in estimates], not (shape.tied or loose))
     notes += [*running_totals(problem, best), *scatter.notes]
+    notes += () if failed else contradictions(problem, best, shape.rank)
     if doubt := problem.plain.doubt(problem.values(best.u), line.start + (line.lead + data.times)):
         notes.append(f"{doubt}.")
     if not problem.smooth:

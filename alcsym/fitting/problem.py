@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from alcsym.analysis.limits.budget import OutOfTime
+from alcsym.fitting.counts import beginnings, count_columns, counting
 from alcsym.fitting.curves import FULL, Care, Curves, Unsolved, is_smooth
+from alcsym.fitting.likelihoods import Normal
+from alcsym.fitting.moments import Moments
 from alcsym.fitting.scales import natural_values
 from alcsym.fitting.tables.observations import Data
 from alcsym.fitting.timeline import Timeline
@@ -44,31 +48,39 @@ class Problem:
     """An unknown θ has the coordinate u = asinh(θ / unit), which is logarithmic far from 0 and still reaches 0."""
 
     def __init__(
-        self, model: Model, data: Data, unknowns: list[Unknown], line: Timeline, seconds: float | None
+        self, model: Model, data: Data, unknowns: list[Unknown], line: Timeline, errors: Normal, seconds: float | None
     ) -> None:
+        model = counting(model, data.formulas)
         self.model, self.data, self.unknowns, self.seconds = model, data, unknowns, seconds
         self.symbols = [unknown.symbol for unknown in unknowns]
         self.smooth = is_smooth(model, data.formulas, self.symbols)
         self.plain = Curves(model, data.formulas, self.symbols, traced=False, start=line.start)
         self.traced = Curves(model, data.formulas, self.symbols, traced=True, start=line.start) if self.smooth else None
-        self.line = line
+        self.line, self.errors, self.counts = line, errors, count_columns(model, data.formulas)
+        self.moments = Moments(model, self.symbols, line.start + np.unique([0, *(line.lead + data.times)]))
         self.guesses = np.array([unknown.guess or unknown.size for unknown in unknowns])
-        self.natural = natural_values(model, data, unknowns, line.start, line.lead + data.times[-1])
+        self.natural = self._natural(1, False)
         self.sizes = np.abs(self.guesses)
         self.ends = np.array([[unknown.low, unknown.high] for unknown in unknowns]).T
         self.resolve(np.minimum(self.sizes, ROUGHLY * np.abs(self.natural)))
         self.seen = ~np.isnan(data.values)
         self.magnitude = float(np.abs(data.values[self.seen]).max()) or 1.0
-        # Without errors, residuals are counted in thousandths of the data, so that tolerances suit any scale.
-        errors = np.full(self.seen.sum(), self.magnitude / 1000) if data.errors is None else data.errors[self.seen]
-        self.weights = 1 / errors
         self.restart_clock()
 
     @cached_property
     def naturals(self) -> list[Array]:
         """Natural values for fast and slow change, and for large and small hidden states. `natural` is the last."""
-        given, span = (self.model, self.data, self.unknowns, self.line.start), self.line.lead + self.data.times[-1]
-        return [natural_values(*given, span / speed, full) for speed in (30, 1) for full in (True, False)]
+        return [self._natural(speed, full) for speed in (30, 1) for full in (True, False)]
+
+    def _natural(self, speed: float, full: bool) -> Array:
+        span = (self.line.lead + self.data.times[-1]) / speed
+        values = natural_values(self.model, self.data, self.unknowns, self.line.start, span, full)
+        values[self.moments.free] = self.guesses[self.moments.free]
+        for k in self.moments.free:  # a time is natural amid the rows
+            places = self.moments.places(values, k)
+            if (places := places[(places > self.unknowns[k].low) & (places * values[k] > 0)]).size:
+                values[k] = min(places[len(places) // 2], self.unknowns[k].high)
+        return values
 
     def resolve(self, smallest: Array) -> None:
         """Choose the coordinates, so that values of these sizes move in ratios. Earlier points lose their meaning."""
@@ -89,12 +101,14 @@ class Problem:
         """The observed formulas at `times` after the earliest row, and their `slopes` in u, laid out as by `Curves`."""
         if time.monotonic() > self.deadline:
             raise OutOfTime(f"stopped after {self.seconds:g} s. Free fewer names, bound them, or allow more seconds")
-        t = self.line.start + (self.line.lead + times)
+        start, lead = self.line.start, self.line.lead
+        t = start + (lead + times)
+        since = start + (lead + beginnings(times, self.data.times, -lead)) if self.counts else None
         with np.errstate(all="ignore"):
             if slopes and self.traced:
                 spans = self.units * np.cosh(u)
-                return self.traced(self.values(u), t, spans, care) * np.array([1, *spans])[:, None]
-            found = [self.plain(self.values(u), t, self.sizes, care)]
+                return self.traced(self.values(u), t, spans, care, since) * np.array([1, *spans])[:, None]
+            found = [self.plain(self.values(u), t, self.sizes, care, since)]
         for step in 1e-4 * np.eye(len(u)) if slopes else ():
             above, below = np.minimum(u + step, self.high), np.maximum(u - step, self.low)
             rise = self.curves(above, times, False, care) - self.curves(below, times, False, care)
@@ -113,11 +127,16 @@ class Problem:
             found[1:] *= (self.units * np.cosh(u))[:, None]
         return found * (found[0] < 0)
 
+    def expected(self, u: Array, slopes: bool = True, care: Care = FULL) -> Array:
+        """The curves at the observations in the first column, and their derivatives in the others."""
+        return self.curves(u, self.data.times, slopes, care).transpose(0, 2, 1)[self.seen]
+
     def residuals(self, u: Array, slopes: bool = True, care: Care = FULL) -> Array:
         """The weighted residuals in the first column, and their derivatives in the others. Those of the data lead."""
-        found = self.curves(u, self.data.times, slopes, care).transpose(0, 2, 1)[self.seen]
-        found[:, 0] -= self.data.values[self.seen]
-        return np.vstack([found * self.weights[:, None], self._shortfall(u, slopes).T * _WALL * self.weights.max()])
+        found = self.expected(u, slopes, care)
+        found[:, 0], gains = self.errors.residuals(found[:, 0])
+        found[:, 1:] *= gains[:, None]
+        return np.vstack([found, self._shortfall(u, slopes).T * _WALL * self.errors.weights.max()])
 
     def patience(self, *like: Point) -> Care:
         """For a start that is only a gamble: drop curves that take far more work than these, or than the rows can show.
@@ -142,10 +161,23 @@ class Problem:
         care: Care = FULL,
     ) -> Point:
         """The local minimum from `start`, with coordinate `held` fixed. A cost below `enough` ends the descent."""
+        fixed = set() if held is None else {held}
+        point = self._descend(start, fixed, enough, precision, tries, care)
+        # The cost has a corner or a step where a free time passes a row, and a descent stalls there in every direction.
+        for k in (k for k in self.moments.free if k not in fixed):
+            if enough < point.cost < math.inf and self.moments.at_a_row(self.values(point.u), k):
+                fixed.add(k)
+                again = self._descend(point.u, fixed, enough, precision, tries, care)
+                point = again if again.cost < point.cost else point
+        return point
+
+    def _descend(
+        self, start: Array, held: Collection[int], enough: float, precision: float, tries: int, care: Care
+    ) -> Point:
         from scipy.optimize import least_squares
 
         start = np.clip(start, self.low, self.high)
-        moving = np.arange(len(start)) != held
+        moving = np.array([k not in held for k in range(len(start))])
         best, slopes = Point(start, math.inf), np.empty(0)
 
         def residuals(shift: Array) -> Array:

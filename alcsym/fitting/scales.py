@@ -10,6 +10,7 @@ from alcsym.fitting.tables.observations import Data
 from alcsym.fitting.unknowns import Unknown
 from alcsym.model.core import Model, systems
 from alcsym.model.parts import TIME
+from alcsym.model.values import written_out
 from alcsym.simulation.evaluation import Array, evaluator
 
 _FACTORS = 10.0 ** np.array(sorted(np.arange(-100, 100.5, 0.5), key=abs))  # the nearest to 1 first
@@ -35,6 +36,11 @@ def natural_values(
             values[k] = min(max(values[k], (observed.get(u.state) or usual) / 100), u.high)
     assert model.initial is not None
     rates = [rate for system in systems(model) for rate in system.odes.values()]
+    targets = [*symbols, *(p for event in model.events for p in event.changes)]
+    before = written_out(model, rates, targets)
+    for event in model.events:  # what an event sets may act only through it
+        rates += [rate.xreplace({p: e for p, e in event.changes.items() if p not in model.states}) for rate in before]
+        rates += [(event.changes.get(x, x) - x) / span for x in model.states]
     initial = evaluator(model, [model.initial[x] for x in model.states], [TIME, *symbols])
     parts = evaluator(model, [*rates, *data.formulas], [*model.states, TIME, *symbols])
     times = start + span * np.array([[0.1], [0.5], [0.9]])
@@ -42,7 +48,7 @@ def natural_values(
         first = np.nan_to_num(np.abs(np.array(initial(start, *values), dtype=float)))
         hidden = max(usual, full * first.max(initial=0))
         states = np.array([max(x0, observed.get(x, 0)) or hidden for x, x0 in zip(model.states, first, strict=True)])
-        sizes = np.array([*np.tile(states / span, len(systems(model))), *(g or usual for g in observed.values())])
+        sizes = np.array([*np.tile(states / span, len(rates) // len(states)), *(g or usual for g in observed.values())])
 
         def at(k: int, trials: Array) -> Array:
             found = parts(*states, times, *values[:k], trials, *values[k + 1 :])

@@ -12,12 +12,14 @@ import numpy as np
 
 from alcsym.errors import AnalysisError
 from alcsym.fitting.curves import Care
+from alcsym.fitting.likelihoods import NegativeBinomial
 from alcsym.fitting.problem import ACCURACY, ROUGHLY, Point, Problem
 from alcsym.simulation.evaluation import Array
 
 _DOUBTFUL = 2  # a residual variance this many times that of the data is worth a longer search
 _SKETCH = 1e-4  # the tolerance that is enough to rank random points
 _MORE = 16  # random starts in that search
+_PLACES = 12  # at which a free time is tried, across the rows
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,9 @@ def miss(problem: Problem, point: Point) -> Miss:
     """
     from scipy.special import fdtrc
 
-    errors, squares = np.zeros(problem.seen.shape), list[float]()
-    errors[problem.seen] = 1 / problem.weights
-    for seen, column, error in zip(problem.seen.T, problem.data.values.T, errors.T, strict=True):
+    values, errors, squares = np.zeros(problem.seen.shape), np.zeros(problem.seen.shape), list[float]()
+    values[problem.seen], errors[problem.seen] = problem.errors.levelled()
+    for seen, column, error in zip(problem.seen.T, values.T, errors.T, strict=True):
         if seen.sum() > 2:
             t, y, e = problem.data.times[seen], column[seen], error[seen]
             a = np.divide(t[2:] - t[1:-1], t[2:] - t[:-2], out=np.full(len(t) - 2, 0.5), where=t[2:] > t[:-2])
@@ -46,10 +48,10 @@ def miss(problem: Problem, point: Point) -> Miss:
             local = np.mean((a * y[:-2] + (1 - a) * y[2:] - y[1:-1]) ** 2 / variances)
             level = np.sum(((y - np.average(y, weights=e**-2)) / e) ** 2) / (len(y) - 1)
             squares += [min(local, level)] * (len(y) - 2)
-    count = len(problem.weights)
+    count = len(problem.errors.y)
     if not squares:
         return Miss(math.inf if math.isinf(point.cost) else 0, 1)
-    least = (ACCURACY * problem.magnitude * problem.weights.max()) ** 2 if problem.data.errors is None else 1
+    least = problem.errors.least or (ACCURACY * problem.errors.heights.max()) ** 2
     ratio = point.cost / count / max(float(np.mean(squares)), least)
     return Miss(ratio, float(fdtrc(count, len(squares), ratio)))
 
@@ -79,6 +81,62 @@ def further_minima(problem: Problem, draws: np.random.Generator, minima: Sequenc
         yield problem.descend(u, precision=1e-6, tries=60, care=care)
 
 
+def _placed(problem: Problem, u: Array, k: int) -> list[Array]:
+    """The point u, with the time that unknown k moves in each gap between rows that its bounds allow."""
+    places = np.arcsinh(problem.moments.places(problem.values(u), k) / problem.units[k])
+    places = np.unique(np.clip(places, problem.low[k], problem.high[k]))
+    return [np.where(np.arange(len(u)) == k, place, u) for place in places]
+
+
+def _scan(problem: Problem, best: Point, first: Array, k: int, care: Care) -> list[Point]:
+    """Minima with a free time in other gaps between the rows, since no slope leads from one gap to another.
+
+    The time is held at places across the table while the others are roughly refitted, both from the best point and
+    from the first guess. It is set free at the best of those, and then moves on for as long as a nearby gap is better.
+    """
+    held, rough = list[Point](), Care(1e-6, care.calls)
+    for u in (best.u, first):
+        starts = _placed(problem, u, k)
+        for i in np.unique(np.linspace(0, len(starts) - 1, min(_PLACES, len(starts))).round().astype(int)):
+            held.append(problem.descend(starts[i], k, precision=1e-2, tries=12, care=rough))
+    held.sort(key=lambda point: point.cost)
+    found = [problem.descend(point.u, precision=1e-6, tries=40, care=care) for point in held[:4]]
+    reached = math.inf
+    while (leader := min([best, *found], key=lambda point: point.cost)).cost < 0.999 * reached - 1e-6:
+        reached, starts = leader.cost, _placed(problem, leader.u, k)
+        nearby = sorted(starts, key=lambda u: abs(u[k] - leader.u[k]))[:5]
+        cheapest = sorted(starts, key=lambda u: problem.point(u, rough).cost)[:2]
+        for u in {u[k]: u for u in nearby + cheapest}.values():
+            point = problem.descend(u, k, precision=1e-2, tries=12, care=rough)
+            found.append(problem.descend(point.u, precision=1e-6, tries=25, care=care))
+    return found
+
+
+def _scanned(problem: Problem, found: list[Point], first: Array, care: Care) -> list[Point]:
+    """These minima and more, from a scan of each free time in turn, until none of the scans gains anything."""
+    waiting = list(problem.moments.free)
+    while waiting:
+        k, best = waiting.pop(0), min(found, key=lambda point: point.cost)
+        found = found + _scan(problem, best, first, k, care)
+        if min(point.cost for point in found) < 0.99 * best.cost - 1e-3:
+            waiting += [j for j in problem.moments.free if j != k and j not in waiting]
+    return found
+
+
+def dispersed(problem: Problem, minima: list[Point]) -> list[Point]:
+    """The minima at the likeliest dispersion, if the errors have one. It and the best point are refitted in turns."""
+    errors, best = problem.errors, minima[0]
+    if not isinstance(errors, NegativeBinomial):
+        return minima
+    for _ in range(30):
+        old = errors.excess
+        errors.spread(errors.likeliest(problem.expected(best.u, False)[:, 0]))
+        best = problem.descend(best.u)
+        if abs(errors.excess - old) <= 1e-3 * old:
+            break
+    return [best, *(problem.point(point.u) for point in minima[1:] if point.cost < math.inf)]
+
+
 def _resolved(problem: Problem, minima: list[Point]) -> list[Point]:
     """The same points in finer coordinates, if the best has a value that looks like 0 in these and yet matters."""
     best, values = minima[0], [problem.values(point.u) for point in minima]
@@ -100,9 +158,12 @@ def search(problem: Problem, starts: int, draws: np.random.Generator) -> list[Po
     found += [
         problem.descend(u, precision=1e-6, care=care) for u in _random_starts(problem, centres, starts - 1, draws, care)
     ]
-    further = further_minima(problem, draws, found[:2])
+    found = _scanned(problem, found, problem.coordinates(guess), care)
+    further, count = further_minima(problem, draws, found[:2]), len(found)
     while miss(problem, min(found, key=lambda point: point.cost)).ratio > _DOUBTFUL and (point := next(further, None)):
         found.append(point)
+    if min(found, key=lambda point: point.cost).cost < 0.99 * min(point.cost for point in found[:count]):
+        found = _scanned(problem, found, problem.coordinates(natural), care)
     found.sort(key=lambda point: point.cost)
     if math.isinf(found[0].cost):
         raise AnalysisError("the model could not be integrated from any start. Give the free names other values")

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from alcsym.errors import InputError, place
+from alcsym.fitting.counts import beginnings, count_columns
 from alcsym.fitting.tables.observations import Data
 from alcsym.model.core import Model, systems
 from alcsym.model.parts import TIME
@@ -24,7 +27,7 @@ class Timeline:
 
 def _reads_the_time(model: Model, data: Data) -> bool:
     parts = [*data.formulas, *(model.initial or {}).values(), *(e for s in systems(model) for e in s.odes.values())]
-    return bool(model.phases) or any(part.has(TIME) for part in written_out(model, parts, ()))
+    return bool(model.phases or model.events) or any(part.has(TIME) for part in written_out(model, parts, ()))
 
 
 def timeline(model: Model, data: Data, start: Any) -> Timeline:
@@ -48,3 +51,27 @@ def timeline(model: Model, data: Data, start: Any) -> Timeline:
         "simulation starts at t = 0."
     )
     return Timeline(first, lead, (note + " Give a start to move it." * (start is None),) if first else ())
+
+
+def with_periods(model: Model, data: Data, lead: float) -> Data:
+    """The data without any count at the start, which has no period, and with a note of a period that is oddly long."""
+    if not (columns := count_columns(model, data.formulas)):
+        return data
+    clock, values, notes = data.clock, data.values.copy(), list(data.notes)
+    lengths = data.times - beginnings(data.times, data.times, -lead)
+    usual, given = np.median(lengths[lengths > 0]), ~np.isnan(values[:, columns]).all(axis=1)
+    if (given & (lengths == 0)).any():
+        values[np.ix_(lengths == 0, columns)] = np.nan
+        advice = "give a start, with --start or start=, at which its period began and the initial state applies"
+        if np.isnan(values).all(axis=0).any():
+            raise InputError(f"a column's only count is in the first row. To use it, {advice}")
+        notes.append(f"The count at {clock.name(0)} is left out, because the fit starts there. To use it, {advice}.")
+    odd = np.flatnonzero(given & (lengths > 1.5 * usual))
+    if odd.size and np.mean(np.abs(lengths / usual - 1) < 0.15) > 0.6:
+        time, length = data.times[odd[0]], lengths[odd[0]]
+        notes.append(
+            f"The count at {clock.name(time)} is taken to cover all the time since {clock.name(time - length)}, which "
+            f"is {length / usual:.2g} times the usual period. If it does not, add a row with a blank count where its "
+            "period began." + f" The same holds for {odd.size - 1} more." * (odd.size > 1)
+        )
+    return replace(data, values=values, notes=tuple(notes))

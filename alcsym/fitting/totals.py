@@ -32,21 +32,24 @@ def _only_gains(problem: Problem, best: Point, formula: sp.Expr) -> bool:
     return True
 
 
-def _chance_of_no_turn(curve: Array, scatter: float) -> float:
+def _chance_of_no_turn(curve: Array, scatters: Array) -> float:
     """About how often values with independent errors would never fall, along this curve."""
     from scipy.special import ndtr
 
-    return float(np.prod(ndtr(np.diff(curve) / (scatter * np.sqrt(2)))))
+    return float(np.prod(ndtr(np.diff(curve) / np.hypot(scatters[1:], scatters[:-1]))))
 
 
 def running_totals(problem: Problem, best: Point) -> Iterator[str]:
     """A warning for each column that is headed as a running total, or moves one way as only a total would."""
     data, curves = problem.data, problem.data.values.copy()
-    curves[problem.seen] += problem.residuals(best.u)[: len(problem.weights), 0] / problem.weights
+    curves[problem.seen], widths = problem.expected(best.u)[:, 0], np.ones(curves.shape)
+    if data.errors is None:
+        widths[problem.seen] = 1 / problem.errors.weights
     for j, formula in enumerate(data.formulas):
         seen = problem.seen[:, j]
         values, curve = data.values[seen, j], curves[seen, j]
         scatter, heading = float(np.std(values - curve)), data.headings[j] if data.headings else str(formula)
+        scatters = widths[seen, j] * np.std((values - curve) / widths[seen, j])
         if scatter <= ACCURACY * problem.magnitude:
             continue
         side = int(np.sign(values[-1] - values[0]))
@@ -54,7 +57,9 @@ def running_totals(problem: Problem, best: Point) -> Iterator[str]:
             sign = "is headed as cumulative"
         elif len(values) < 4 or not side or (side * np.diff(values) < 0).any():
             continue
-        elif _chance_of_no_turn(side * curve, scatter) < 0.01 or (side > 0 and _only_gains(problem, best, formula)):
+        elif _chance_of_no_turn(side * curve, scatters) < 0.01 or (
+            side > 0 and j not in problem.counts and _only_gains(problem, best, formula)
+        ):
             sign = f"never {'falls' if side > 0 else 'rises'}, as if it were made from cumulative counts"
         else:
             continue

@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from alcsym.errors import InputError, place, unknown
+from alcsym.fitting.counts import counting
 from alcsym.fitting.tables.clock import Clock, read_times
 from alcsym.fitting.tables.headings import Headings, Meaning, remark, says_percent
 from alcsym.fitting.tables.layout import as_text, check_finer_time, check_gaps, data_rows, find_table, time_column
@@ -69,7 +70,8 @@ def read_data(
     """Observations of a model, from a CSV, TSV or xlsx file, or from a mapping of columns such as a DataFrame.
 
     The first column is time. The others are named for states or formulas, and ``D_se`` holds the standard errors of
-    ``D``. For other names, `observe` maps each state or formula to its column, and the rest are left out.
+    ``D``. The name of a flow stands for the amount that has passed along it since the row before. For other names,
+    `observe` maps each state or formula to its column, and the rest are left out.
     `time_unit` says how long the model's unit is, as "weeks" or "0.12 years". `decimal` is the decimal mark, and
     `sheet` the worksheet, where the file leaves them open.
 
@@ -82,6 +84,7 @@ def read_data(
         raise InputError(f"the decimal mark is . or , and not '{decimal}'")
     if time_unit is not None and unit_of(time_unit) is None:
         raise InputError(f"'{time_unit}' is not a unit of time, such as days, weeks or 0.12 years")
+    model = counting(model)
     headings, unit = Headings(model, mapping(observe, "observe")), unit_of(time_unit or model.time_unit)
     if isinstance(source, str | os.PathLike):
         with place(str(source)):

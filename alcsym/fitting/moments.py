@@ -1,0 +1,37 @@
+"""The times of events and switches that the unknowns move, and where those lie among the rows."""
+
+from __future__ import annotations
+
+import numpy as np
+import sympy as sp
+
+from alcsym.model.core import Model
+from alcsym.model.values import written_out
+from alcsym.simulation.driver import switching_times
+from alcsym.simulation.evaluation import Array, evaluator
+
+
+class Moments:
+    """`free` has the positions of the unknowns that move such a time. `rows` are the start and the rows, in t."""
+
+    def __init__(self, model: Model, unknowns: list[sp.Symbol], rows: Array) -> None:
+        times = written_out(model, [*(event.time for event in model.events), *switching_times(model)], unknowns)
+        moved = {k: [time for time in times if time.has(p)] for k, p in enumerate(unknowns)}
+        self.free, self.rows = [k for k in moved if moved[k]], rows
+        self._times = {k: evaluator(model, moved[k], unknowns) for k in self.free}
+
+    def places(self, values: Array, k: int) -> Array:
+        """For each gap between rows, the value of unknown k that puts the earliest of its times in the middle.
+
+        That time is taken to be linear in the unknown, as T and T + length are.
+        """
+        step = 1e-3 * (abs(values[k]) or 1)
+        with np.errstate(all="ignore"):
+            now, then = (min(self._times[k](*at)) for at in (values, values + step * (np.arange(len(values)) == k)))
+            found = values[k] + ((self.rows[1:] + self.rows[:-1]) / 2 - now) * step / np.float64(then - now)
+        return np.sort(found[np.isfinite(found)])
+
+    def at_a_row(self, values: Array, k: int) -> bool:
+        """Whether one of the times of unknown k is within a twentieth of the usual gap from a row."""
+        distances = np.abs(np.subtract.outer(np.array(self._times[k](*values), dtype=float), self.rows))
+        return bool(distances.min() < np.median(np.diff(self.rows)) / 20)
