@@ -16,6 +16,7 @@ from alcsym.cli.options import add_plot, check_folder, check_plot, load_model, p
 from alcsym.errors import AnalysisError, InputError, place
 from alcsym.model.arguments import fraction, whole
 from alcsym.model.core import Model
+from alcsym.model.events import moving
 from alcsym.model.lookup import quantity
 from alcsym.simulation.ensembles import METHODS, Ensemble
 from alcsym.simulation.evaluation import Array
@@ -116,7 +117,7 @@ def run(arguments: argparse.Namespace) -> None:
     def draw(ax: Any) -> None:
         from alcsym import plot
 
-        curves = [name for name in shown if name in map(str, (*model.states, *model.definitions))]
+        curves = [name for name in shown if name in map(str, (*model.states, *model.definitions, *moving(model)))]
         plot.series(result, curves or None, ax).set_ylabel("value")
 
     save_plot(arguments, draw)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from alcsym.model.expressions import derivative
-from alcsym.model.parts import TIME
 from alcsym.simulation.chains import Chain
 from alcsym.simulation.evaluation import Array, evaluator
 from alcsym.simulation.timetable import Timetable
@@ -28,12 +27,12 @@ def forecast(chain: Chain, table: Timetable, conditions: list[Any]) -> tuple[flo
     model, counts = chain.model, chain.given.states
     flows, stops = evaluator(model, chain.rates), evaluator(model, [c.xreplace(model.values) for c in conditions])
     slopes = evaluator(model, [derivative(rate, x) for rate in chain.rates for x in counts])
-    jumps = [evaluator(model, [j.get(x, x) for x in model.states], [*model.states, TIME]) for j in chain.jumps]
+    jumps = [evaluator(model, [j.get(x, x) for x in model.states]) for j in chain.jumps]
     change = np.vstack([chain.changes.T, np.ones(len(chain.rates))])  # the last row counts the transitions
     least = np.array([0 if x in counts else -np.inf for x in model.states])
 
-    def finite(function: Any, y: Array, *time: float) -> Array:
-        return np.nan_to_num(np.array(function(*np.maximum(y[:-1], least), *time), dtype=float), posinf=0, neginf=0)
+    def finite(function: Any, y: Array) -> Array:
+        return np.nan_to_num(np.array(function(*np.maximum(y[:-1], least)), dtype=float), posinf=0, neginf=0)
 
     y, now, fastest, left = np.array([*chain.start, 0]), 0.0, 0.0, _STEPS
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -49,5 +48,5 @@ def forecast(chain: Chain, table: Timetable, conditions: list[Any]) -> tuple[flo
                     fastest, left = max(fastest, np.abs(finite(slopes, solver.y)).max()), left - 1
                 y, left = solver.y, left if solver.status == "finished" and np.isfinite(solver.y).all() else 0
             if row >= 0:
-                y, now = np.array([*finite(jumps[table.jumps[row]], y, end), y[-1]]), end
+                y, now = np.array([*finite(jumps[table.jumps[row]], y), y[-1]]), end
     return float(y[-1]), float(fastest)

@@ -24,7 +24,6 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from alcsym.errors import InputError
 from alcsym.model.core import Model
-from alcsym.model.parts import TIME
 from alcsym.simulation.evaluation import Array, evaluator
 
 _LOCK = threading.Lock()
@@ -58,11 +57,11 @@ def _templates() -> Any:
 
 
 class Writer:
-    """Writes formulas in the states y0, y1, ..., the time `now`, and constants c0, c1, ... for all the rest."""
+    """Writes formulas in the states y0, y1, ... and in constants c0, c1, ..., which stand for all the rest."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._states = {x: sp.Symbol(f"y{i}") for i, x in enumerate(model.states)} | {TIME: sp.Symbol("now")}
+        self._states = {x: sp.Symbol(f"y{i}") for i, x in enumerate(model.states)}
         self._constants: dict[sp.Expr, sp.Symbol] = {}
 
     def _hoist(self, formula: Any) -> Any:
@@ -99,7 +98,7 @@ class Writer:
 
     def source(self, template: str, **parts: Any) -> str:
         """Fill a template. Call it after every `block`."""
-        sizes = {"states": range(len(self.model.states)), "constants": range(len(self._constants))}
+        sizes = {"states": range(len(self._states)), "constants": range(len(self._constants))}
         return _templates().get_template(f"{template}.py.j2").render(**sizes, **parts) + "\n"
 
 

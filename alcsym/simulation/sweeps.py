@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -15,15 +15,16 @@ import sympy as sp
 from alcsym.errors import AnalysisError, InputError, place
 from alcsym.model.arguments import fraction, interval, mapping, several
 from alcsym.model.core import Model, formulas, parts_of, restarted, systems, untied
+from alcsym.model.events import lifted, moving
 from alcsym.model.expressions import expression
 from alcsym.model.lookup import check_model, quantity
 from alcsym.model.parts import TIME
 from alcsym.model.rates import stoichiometry
 from alcsym.model.values import initial_formulas
 from alcsym.simulation import kernels
-from alcsym.simulation.driver import stretches
 from alcsym.simulation.evaluation import Array, evaluator, gross, precise
 from alcsym.simulation.solver import SMALLEST
+from alcsym.simulation.timetable import ROUNDING, resets, timetable
 from alcsym.simulation.trajectory import MAX_VALUES, ByName, Runner, sample_times
 from alcsym.simulation.workers import in_order
 from alcsym.text.markup import Page, Shown
@@ -52,14 +53,16 @@ class Sweep(Shown):
     highest: ByName
     fallback: Any
     failures: dict[tuple[int, ...], str]
+    _settings: Array  # like `values`, for the parameters that events set
 
     def __getitem__(self, formula: Any) -> Array:
         formula, (model, keys) = quantity(self.model, formula), _opened(self.model, self.grid)
         axes = np.meshgrid(*self.grid.values(), indexing="ij", sparse=True)
         varied = {p: axis[..., None] for p, axis in zip(keys, axes, strict=True)}
-        found = evaluator(model, [formula], [TIME, *model.states, *varied])(
-            self.times, *np.moveaxis(self.values, -1, 0), *varied.values()
-        )
+        columns = [*np.moveaxis(self.values, -1, 0), *np.moveaxis(self._settings, -1, 0)]
+        formula, model = formula.xreplace(moving(model, keys)), lifted(model, keys)
+        with np.errstate(all="ignore"):
+            found = evaluator(model, [formula], [TIME, *model.states, *varied])(self.times, *columns, *varied.values())
         return np.broadcast_to(found[0], self.values.shape[:-1]).astype(float)
 
     @property
@@ -73,11 +76,11 @@ class Sweep(Shown):
             page.say(f"{self.fallback.sum()} runs were handed to SciPy, and {len(self.failures)} of them failed.")
 
 
-def _source(writer: kernels.Writer, model: Model) -> str:
+def _source(writer: kernels.Writer, jumps: Sequence[Mapping[sp.Symbol, sp.Expr]]) -> str:
     from scipy.integrate import DOP853
 
-    blocks = []
-    for phase, system in zip(model.phases or (None,), systems(model), strict=True):
+    model, blocks = writer.model, []
+    for system in systems(model):
         lines = writer.block("r", [precise(rate, model.states) for rate in formulas(system)])
         for k, flow in enumerate(system.flows):
             if flow.source is not None and not flow.rate.is_polynomial(*model.states):
@@ -86,12 +89,12 @@ def _source(writer: kernels.Writer, model: Model) -> str:
             terms = (f"{float(count)!r} * r{k}" for k, count in enumerate(counts) if count)
             lines.append(f"f{i} = {' + '.join(terms) or '0.0'}")
         blocks += [lines, writer.block("f", [gross(rate, model.states) for rate in system.odes.values()])]
-        if phase:
-            blocks.append(writer.block("f", [phase.jump.get(x, x) for x in model.states]))
     tableau = [*DOP853.A[1:].tolist(), DOP853.B.tolist()]
     return writer.source(
         "ode",
         blocks=blocks,
+        jumps=writer.jumps(jumps),
+        guarded=[i for i, x in enumerate(model.states) if x in model.bounds and model.events],
         tableau=tableau,
         fifth=DOP853.E5.tolist(),
         third=DOP853.E3.tolist(),
@@ -107,19 +110,22 @@ def _smooth(model: Model) -> bool:
     return fixed and not any(e.has(TIME, sp.Piecewise, sp.floor, sp.ceiling) for part in parts for e in formulas(part))
 
 
-def _plan(durations: list[Fraction], until: Fraction, points: int, window: tuple[Fraction, ...]) -> tuple[Array, Any]:
-    """Cut time at every sample, switch and end of the window."""
-    samples = {until * k / (points - 1): k for k in range(1, points)}
-    cuts, ends, rows = sorted({*samples, *window} - {0}, reverse=True), [], []
-    for phase, _, stop, completed in stretches(durations, until):
-        inner = []
-        while cuts and cuts[-1] <= stop:
-            inner.append(cuts.pop())
-        for end in dict.fromkeys([*inner, stop]):
-            watched = bool(window) and window[0] < end <= window[1]
-            ends.append(float(end))
-            rows.append((phase, samples.get(end, -1), watched, completed and end == stop))
-    return np.array(ends), np.array(rows, dtype=np.int64)
+def _groups(model: Model, cases: dict[sp.Symbol, Array], size: int) -> list[tuple[Any, list[Fraction], list[float]]]:
+    """The runs that share a timetable, with the durations of their phases and the times of their events."""
+    lengths = [phase.duration for phase in model.phases]
+    table = kernels.columns(model, [*lengths, *(event.time for event in model.events)], cases, size)
+    groups = [np.arange(size)]
+    if (table != table[0]).any():
+        kinds = np.unique(table, axis=0, return_inverse=True)[1].ravel()
+        groups = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
+    found, exact = [], dict[bytes, list[Fraction]]()
+    for group in groups:
+        rough, times = np.split(table[group[0]], [len(lengths)])
+        if rough.tobytes() not in exact:  # so that a phase ends at the last time, where in exact numbers it does
+            values = model.at({p: float(column[group[0]]) for p, column in cases.items()}).values if lengths else {}
+            exact[rough.tobytes()] = [fraction(length.xreplace(values)) for length in lengths]
+        found.append((group, exact[rough.tobytes()], times.tolist()))
+    return found
 
 
 def _chunk(
@@ -127,9 +133,10 @@ def _chunk(
 ) -> Any:
     ends, plan, longest, tolerance = shared
     values = np.repeat(starts[:, None, :], points, axis=1)
-    lowest, highest, failed = np.full(starts.shape, np.inf), np.full(starts.shape, -np.inf), np.zeros(len(starts), bool)
+    lowest, highest, overdrawn = (np.full(starts.shape, fill) for fill in (np.inf, -np.inf, np.inf))
+    failed = np.zeros(len(starts), bool)
     if source is None:
-        return values, lowest, highest, ~failed
+        return values, lowest, highest, overdrawn, ~failed
     kernel = kernels.load(source)
     inputs = (halt, np.zeros(kernel.WORK), starts, constants, ends, plan)
     budget = _BUDGET + _BUDGET_PER_STRETCH * len(ends)
@@ -141,11 +148,12 @@ def _chunk(
         values,
         lowest,
         highest,
+        overdrawn,
         failed,
     )
     for found in (values[:, 1:], lowest, highest):
         found[np.abs(found) < SMALLEST] = 0
-    return values, lowest, highest, failed | ~np.isfinite(values).all(axis=(1, 2))
+    return values, lowest, highest, overdrawn, failed | ~np.isfinite(values).all(axis=(1, 2))
 
 
 def _axes(model: Model, vary: Mapping[Any, Any], points: int) -> dict[sp.Symbol, Array]:
@@ -204,9 +212,9 @@ def sweep(
     """Integrate the model at each combination of the values in `vary`, and sample at `points` even times.
 
     The keys of `vary` are parameters, or states whose initial value varies. `window` = (a, b) asks for each state's
-    extremes over a < t ≤ b, so after a jump at a and before one at b. `tolerance` bounds the relative error of a
-    step. A run that is stiff or breaks down is done again as by `simulate`, with a warning if that fails or
-    is in doubt.
+    extremes over a < t ≤ b, so after a jump or event at a and before one at b. `tolerance` bounds the relative error
+    of a step. A run that is stiff or breaks down is done again as by `simulate`, with a warning if that fails or is in
+    doubt. Of a parameter that an event sets, it is the first value that varies.
 
     >>> decay = Model.from_flows([("D", None, "k*D")], initial={"D": 1})
     >>> sweep(decay, until=1, vary={"k": [0, 1, 2]})["D"][:, -1].round(6).tolist()
@@ -229,57 +237,62 @@ def sweep(
     size = math.prod(shape)
     given, (model, keys) = model, _opened(model, grid)
     cases = dict(zip(keys, (axis.ravel() for axis in np.meshgrid(*grid.values(), indexing="ij")), strict=True))
-    writer, starts = kernels.Writer(model), _starts(model, cases, size)
-    source = _source(writer, model) if _smooth(model) else None
+    full, states = lifted(model, keys), len(model.states)
+    settings = [initial_formulas(full)[x] for x in full.states[states:]]
+    starts = np.hstack([_starts(model, cases, size), kernels.columns(model, settings, cases, size)])
+    writer = kernels.Writer(full)
+    source = _source(writer, resets(full, model.states, end)) if _smooth(full) else None
     constants = kernels.columns(model, writer.constants, cases, size)
 
-    def case(run: int) -> Model:
+    def on_scipy(run: int) -> tuple[Array, Array, Array, str | None]:
         chosen = model.at({p: float(column[run]) for p, column in cases.items()})
-        return chosen.starting(dict(zip(model.states, starts[run].tolist(), strict=True)))
+        chosen = chosen.starting(dict(zip(model.states, starts[run, :states].tolist(), strict=True)))
+        # An event at an end of the window stays outside it, however its time was rounded.
+        margin = Fraction(ROUNDING) * end if model.events else 0
+        inner = (span[0] + margin, span[1] - margin) if span else ()
+        path, low, high, doubt = Runner(chosen).checked(until, points, inner, min(tolerance, 1e-10))
+        return (path._lifted or path).values, low, high, doubt
 
-    # Runs share a plan of time when their phases last equally long.
-    groups = [np.arange(size)]
-    if model.phases:
-        lengths = kernels.columns(model, [phase.duration for phase in model.phases], cases, size)
-        if (lengths != lengths[0]).any():
-            kinds = np.unique(lengths, axis=0, return_inverse=True)[1].ravel()
-            groups = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
-    batch = _LANES * min(max(size // (8 * _LANES), 1), 64)
-    pieces = [
-        (g, group[first : first + batch]) for g, group in enumerate(groups) for first in range(0, len(group), batch)
-    ]
-    longest, plans = float(span[1] - span[0]) / _WINDOW_STEPS if span else math.inf, []
-    for group in groups:
-        values_there = case(group[0]).values if model.phases else {}
-        durations = [fraction(phase.duration.xreplace(values_there)) for phase in model.phases]
-        plans.append((*_plan(durations, end, points, span), longest, tolerance))
-    chunks = ((len(rows), (source, starts[rows], constants[rows], points, plans[g])) for g, rows in pieces)
-    values, (lowest, highest) = np.empty((size, points, len(model.states))), np.empty((2, *starts.shape))
-    fallback, failures, doubts = np.zeros(size, bool), {}, []
-    with in_order(_chunk, chunks, size, workers, progress, source) as results:
-        for (_, rows), result in zip(pieces, results, strict=True):
-            values[rows], lowest[rows], highest[rows], fallback[rows] = result
+    def chunks() -> Iterator[tuple[int, tuple[Any, ...]]]:
+        longest = float(span[1] - span[0]) / _WINDOW_STEPS if span else math.inf
+        for (_, durations, moments), parts in zip(groups, pieces, strict=True):
+            events = [(moment, event.late) for moment, event in zip(moments, model.events, strict=True)]
+            table = timetable(times, end, durations, events, span)
+            plan = np.column_stack([table.phases, table.samples, table.jumps, table.watched]).astype(np.int64)
+            for rows in parts:
+                yield (
+                    len(rows),
+                    (source, starts[rows], constants[rows], points, (table.times, plan, longest, tolerance)),
+                )
+
+    groups, batch = _groups(model, cases, size), _LANES * min(max(size // (8 * _LANES), 1), 64)
+    pieces = [[group[first : first + batch] for first in range(0, len(group), batch)] for group, *_ in groups]
+    values, (lowest, highest, overdrawn) = np.empty((size, points, len(full.states))), np.empty((3, *starts.shape))
+    fallback, failures, doubts = np.zeros(size, bool), {}, dict[int, str | None]()
+    with in_order(_chunk, chunks(), size, workers, progress, source) as results:
+        for rows, result in zip((rows for parts in pieces for rows in parts), results, strict=True):
+            values[rows], lowest[rows], highest[rows], overdrawn[rows], fallback[rows] = result
+            for run in rows[np.isfinite(overdrawn[rows]).any(axis=1) & ~fallback[rows]]:
+                x, time = full.states[overdrawn[run].argmin()], overdrawn[run].min()
+                doubts[run] = f"the jump at t = {time:g} makes {x} negative, so the values after it mean little"
             for run in rows[fallback[rows]]:
                 try:
-                    found = Runner(case(run)).checked(until, points, span, min(tolerance, 1e-10))
-                    path, lowest[run], highest[run], doubt = found
-                    values[run] = path.values
-                    if doubt:
-                        doubts.append(
-                            f"at {', '.join(f'{p} = {column[run]:g}' for p, column in cases.items())}, {doubt}"
-                        )
+                    values[run], lowest[run, :states], highest[run, :states], doubts[run] = on_scipy(run)
                 except AnalysisError as error:
                     values[run] = lowest[run] = highest[run] = np.nan
                     failures[tuple(map(int, np.unravel_index(run, shape)))] = str(error)
-    if doubts:
-        warnings.warn(f"{len(doubts)} of {size} runs are in doubt; first, {doubts[0]}", stacklevel=2)
+    if doubted := sorted(run for run, doubt in doubts.items() if doubt):
+        where = ", ".join(f"{p} = {column[doubted[0]]:g}" for p, column in cases.items())
+        warnings.warn(
+            f"{len(doubted)} of {size} runs are in doubt; first, at {where}, {doubts[doubted[0]]}", stacklevel=2
+        )
     if failures:
         warnings.warn(
             f"{len(failures)} of {size} runs failed and are nan; first, {next(iter(failures.values()))}", stacklevel=2
         )
     low, high = (
-        ByName(zip(model.states, e.T.reshape(-1, *shape), strict=True) if span else ()) for e in (lowest, highest)
+        ByName(zip(model.states, e.T[:states].reshape(-1, *shape), strict=True) if span else ())
+        for e in (lowest, highest)
     )
-    return Sweep(
-        given, ByName(grid), times, values.reshape(*shape, points, -1), low, high, fallback.reshape(shape), failures
-    )
+    found, history = np.split(values.reshape(*shape, points, -1), [states], axis=-1)
+    return Sweep(given, ByName(grid), times, found, low, high, fallback.reshape(shape), failures, history)

@@ -25,14 +25,14 @@ ROUNDING, _NEAR = 1e-14, 1e-11  # as shares of a run's length: what rounding doe
 class Timetable:
     """In row k, a run goes on to `times[k]` in `phases[k]`, and takes `samples[k]` or makes `jumps[k]`. -1 is none.
 
-    The jumps are numbered as in `resets`. The ends of the `window` are among the times.
+    The jumps are numbered as in `resets`. `watched` says whether the way there lies in the window.
     """
 
     times: Array
     phases: Any
     samples: Any
     jumps: Any
-    window: Array
+    watched: Any
 
 
 def resets(model: Model, states: Sequence[sp.Symbol], until: Fraction) -> list[dict[sp.Symbol, sp.Expr]]:
@@ -88,4 +88,5 @@ def timetable(
     rows = rows[: np.flatnonzero(rows == len(samples) - 1)[0] + 1]  # nothing after the last sample shows
     turns = ranks[rows] == 0
     phases = (np.cumsum(turns) - turns) % period
-    return Timetable(times[rows], phases, np.where(rows < len(samples), rows, -1), jumps[rows], marks)
+    watched = (marks[0] < times) & (times <= marks[1]) if window else np.zeros(len(times), bool)
+    return Timetable(times[rows], phases, np.where(rows < len(samples), rows, -1), jumps[rows], watched[rows])
