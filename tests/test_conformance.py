@@ -45,7 +45,7 @@ def run_case(capsys, path, *flags):
     return settings, shown, found, table(next(path.parent.glob("*results.csv")).read_text())
 
 
-@pytest.mark.parametrize("path", files("semantic/*/*.xml"))
+@pytest.mark.parametrize("path", files("semantic/*/*.xml") + files("timed/*/*.xml"))
 def test_semantic_cases(capsys, path):
     settings, shown, found, expected = run_case(capsys, path)
     absolute, relative = (float(settings[key][0]) for key in ("absolute", "relative"))
@@ -89,7 +89,7 @@ def test_biomodels_without_a_table_follow_libroadrunner(path):
     assert (np.abs(alcsym.simulate(model, 50, 11).values - expected) <= 1e-4 * np.abs(expected).max(axis=0)).all()
 
 
-@pytest.mark.parametrize("path", files("biomodels/*.xml"))
+@pytest.mark.parametrize("path", files("biomodels/*.xml") + files("timed/*.xml"))
 def test_biomodels(capsys, path):
     (_, times), *expected = table(path.with_suffix(".csv").read_text()).items()
     found = simulate(capsys, path, times[-1], len(times), [f"[{name}]" for name, _ in expected])

@@ -96,3 +96,10 @@ def test_a_rescaled_model_gains_no_equilibrium_where_its_variables_are_undefined
     model = Model.from_equations({"S": "2*(S+I)-S*I/(S+I)-S", "I": "S*I/(S+I)-I"})
     shares = alcsym.rescale(model, {"i": "I/(S+I)", "n": "S+I"})
     assert equilibria(load(alcsym.to_sbml(shares))) == equilibria(shares) == ([], [])
+
+
+def test_names_of_flows_colours_and_the_contagion_come_back(load):
+    keys = {"colours": {"Ä": "#0072b2"}, "contagion": "binge drinking", "parameters": {}}
+    again = load(alcsym.to_sbml(Model.from_flows([("S", "Ä", "S", "fälle"), ("Ä", "S", "Ä")], **keys)))
+    assert [flow.name for flow in again.flows] == ["fälle", None]
+    assert (again.colours, again.contagion) == ({again.states[1]: "#0072b2"}, "binge drinking")

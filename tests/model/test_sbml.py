@@ -62,13 +62,14 @@ def test_a_rate_that_jumps_at_times_not_known_in_advance(load):
 
 
 EVENT = f"""<listOfEvents><event id="dose" useValuesFromTriggerTime="true"><trigger initialValue="false"
-persistent="true">{math("time > 1")}</trigger></event></listOfEvents>"""
+persistent="true">{math("A < 1")}</trigger><listOfEventAssignments><eventAssignment variable="A">{math("3")}
+</eventAssignment></listOfEventAssignments></event></listOfEvents>"""
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (sbml(EVENT), "events .such as 'dose'"),
+        (sbml(EVENT), "event dose: its trigger depends on A"),
         (sbml(f"<listOfRules><algebraicRule>{math('k - A')}</algebraicRule></listOfRules>"), "algebraic rules"),
         (sbml(law="k*delay(A, 1)"), "delays"),
         (sbml(law="q*A"), "'q' is used, but never declared"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,15 +15,20 @@ import sympy as sp
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.core import Model
-from alcsym.model.lookup import parameter_named, states_named
+from alcsym.model.events import moving
+from alcsym.model.expressions import NAME
+from alcsym.model.lookup import parameter_named, state_named, states_named
 from alcsym.model.sbml import mathml
 from alcsym.model.values import initial_state
 
 NAMESPACE = "urn:alcsym:model"
 
 
-def write(model: Model, ids: dict[sp.Symbol, str], reactions: Sequence[str]) -> str:
-    """The annotation, or nothing if there is nothing to add. `reactions` are the ids of the model's flows."""
+def write(model: Model, ids: dict[sp.Symbol, str], reactions: Sequence[str], roles: Mapping[str, list[str]]) -> str:
+    """The annotation, or nothing if there is nothing to add. `reactions` are the ids of the model's flows.
+
+    `roles` has the ids of the model's `events`, of the parameters `following` them, and of the `first` values.
+    """
 
     def text(formula: sp.Expr) -> str:
         return str(libsbml.formulaToL3String(mathml.write(formula, ids)))
@@ -39,6 +45,10 @@ def write(model: Model, ids: dict[sp.Symbol, str], reactions: Sequence[str]) -> 
         "nonzero": "; ".join(map(text, model._nonzero)),
         "initial": "unset" if model.initial is None else "",
         "timeUnit": model.time_unit or "",
+        "names": " ".join(f"{key}={flow.name}" for key, flow in zip(reactions, model.flows, strict=False) if flow.name),
+        "colours": " ".join(f"{ids[x]}={colour}" for x, colour in model.colours.items()),
+        "contagion": "" if model.contagion == Model.contagion else model.contagion,
+        **{role: " ".join(keys) for role, keys in roles.items()},
     }
     attributes = "".join(f" {key}={quoteattr(value)}" for key, value in said.items() if value)
     return attributes and f'<alcsym:model xmlns:alcsym="{NAMESPACE}"{attributes}/>'
@@ -62,13 +72,27 @@ def _annotated(model: Model, said: Mapping[str, str], reactions: Sequence[str], 
             raise InputError(f"'{text}' is not a formula")
         return mathml.number(mathml.read(node, model.symbols, undefined))
 
+    def pairs(key: str, pattern: str) -> dict[str, str]:
+        found = dict(item.partition("=")[::2] for item in said.get(key, "").split())
+        if odd := [value for value in found.values() if not re.fullmatch(pattern, value)]:
+            raise InputError(f"'{odd[0]}' cannot be among the {key}")
+        return found
+
+    names, contagion = pairs("names", NAME.pattern), said.get("contagion", model.contagion)
+    if not re.fullmatch(r"[\w -]+", contagion):
+        raise InputError(f"'{contagion}' is not a word")
     marks = dict.fromkeys(said.get("infections", "").split(), True)
     marks |= dict.fromkeys(said.get("transitions", "").split(), False)
-    if gone := [key for key in marks if key not in reactions]:
+    if gone := [key for key in (*marks, *names) if key not in reactions]:
         raise InputError(f"there is no reaction {gone[0]}")
     model = replace(
         model,
-        flows=tuple(replace(flow, infection=marks.get(key)) for key, flow in zip(reactions, model.flows, strict=True)),
+        flows=tuple(
+            replace(flow, infection=marks.get(key), name=names.get(key))
+            for key, flow in zip(reactions, model.flows, strict=True)
+        ),
+        colours={state_named(model, key): colour for key, colour in pairs("colours", "#[0-9a-fA-F]{6}").items()},
+        contagion=contagion,
         infected=states_named(model, said.get("infected", "")) or None,
         fractions=tuple(parameter_named(model, name) for name in said.get("fractions", "").split()),
         time_unit=said.get("timeUnit"),
@@ -81,8 +105,9 @@ def _annotated(model: Model, said: Mapping[str, str], reactions: Sequence[str], 
     if "total" in said:
         total, population = formula(said["total"]), states_named(model, said.get("population", ""))
         level = {x: total - sp.Add(*population[1:]) for x in population[:1]}
-        growth = sp.Add(*(model.odes[x] for x in population)).xreplace(level)
-        if not population or total.has(*model.states) or not is_zero(growth):
+        ways = [model.odes, *({x: event.changes.get(x, x) - x for x in population} for event in model.events)]
+        growths = (sp.Add(*(way[x] for x in population)).xreplace(level) for way in ways)
+        if not population or total.has(*model.states, *moving(model)) or not all(map(is_zero, growths)):
             raise InputError(f"the total {total} is not kept")
         model = replace(model, total=total, population=population)
         if model.initial is not None:

@@ -138,8 +138,6 @@ def _refuse(constructs: Iterable[str]) -> None:
 def _unsupported(model: Any) -> Iterator[str]:
     if model.getLevel() == 1:
         yield "Level 1 files"
-    for event in list(model.getListOfEvents())[:1]:
-        yield f"events (such as '{event.getId()}')" if event.getId() else "events"
     yield from ("algebraic rules" for rule in model.getListOfRules() if rule.isAlgebraic())
     yield from ("constraints" for _ in model.getListOfConstraints())
     yield from ("fast reactions" for r in model.getListOfReactions() if r.isSetFast() and r.getFast())
@@ -148,6 +146,10 @@ def _unsupported(model: Any) -> Iterator[str]:
 def participants(model: Any) -> list[Any]:
     """The reactants and products of all the reactions."""
     return [end for r in model.getListOfReactions() for end in (*r.getListOfReactants(), *r.getListOfProducts())]
+
+
+def has_math(element: Any) -> bool:
+    return element is not None and bool(element.isSetMath())
 
 
 def _repeated(keys: Iterable[str]) -> list[str]:
@@ -177,6 +179,15 @@ def _ambiguities(model: Any) -> Iterator[str]:
     yield from (f"{key} has two initial assignments" for key in _repeated(started))
     for key in _repeated([*started, *(rule.getVariable() for rule in rules if rule.isAssignment())]):
         yield f"{key} has both an initial assignment and an assignment rule"
+    assigned = {rule.getVariable() for rule in rules if rule.isAssignment()}
+    for event in model.getListOfEvents():
+        targets = [a.getVariable() for a in event.getListOfEventAssignments() if a.isSetMath()]
+        yield from (f"an event assigns to {key} twice" for key in _repeated(targets))
+        yield from (f"{key} has both an event and an assignment rule" for key in targets if key in assigned)
+        if (model.getLevel(), model.getVersion()) < (3, 2):
+            parts = [event.getTrigger(), *filter(None, (event.getDelay(), event.getPriority()))]
+            if not all(map(has_math, (*parts, *event.getListOfEventAssignments()))):
+                yield "a trigger, delay, priority or assignment of an event has no formula"
     for end in participants(model):
         if end.isSetStoichiometryMath() and not end.getStoichiometryMath().isSetMath():
             yield f"the stoichiometry of {end.getSpecies()} has no formula"

@@ -73,7 +73,7 @@ def number(value: sp.Basic) -> sp.Expr:
     return sp.Piecewise((1, value), (0, True)) if _is_truth(value) else value
 
 
-def _truth(value: sp.Basic) -> Boolean:
+def truth(value: sp.Basic) -> Boolean:
     return value if _is_truth(value) else sp.Ne(value, 0)
 
 
@@ -103,12 +103,12 @@ def read(node: Any, name: Callable[[str], sp.Basic], call: Callable[[str, list[s
     operator = _NAMES[kind]
     try:
         if operator == "piecewise":
-            pieces = [*zip(map(number, parts[0::2]), map(_truth, parts[1::2]), strict=False)]
+            pieces = [*zip(map(number, parts[0::2]), map(truth, parts[1::2]), strict=False)]
             return sp.Piecewise(*pieces, *([(number(parts[-1]), True)] if len(parts) % 2 else []))
         if operator in _COMPARISONS:
             return sp.And(*(_COMPARISONS[operator](a, b) for a, b in pairwise(map(number, parts))))
         if operator in _LOGIC:
-            return sp.to_nnf(_LOGIC[operator](*map(_truth, parts)), simplify=False)
+            return sp.to_nnf(_LOGIC[operator](*map(truth, parts)), simplify=False)
         return _NUMERIC[operator](*map(number, parts))
     except (TypeError, ValueError) as error:
         raise InputError(str(error) if isinstance(error, InputError) else f"'{operator}' cannot take {parts}") from None
@@ -155,6 +155,8 @@ def write(formula: sp.Basic, ids: dict[sp.Symbol, str]) -> Any:
         return _node(
             _TYPES["piecewise"], *(write(part, ids) for part in (parts[:-1] if parts[-1] == sp.true else parts))
         )
+    elif isinstance(formula, sp.ITE):  # sympy's form of a condition that compares a piecewise formula
+        return write(formula.to_nnf(simplify=False), ids)
     elif isinstance(formula, sp.gamma):
         return _node(_TYPES["factorial"], write(formula.args[0] - 1, ids))
     elif formula.func in _WRITTEN:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import libsbml
 import sympy as sp
 
 from alcsym.algebra.signs import sign
@@ -17,6 +18,8 @@ from alcsym.model.description import check_size
 from alcsym.model.expressions import defined, derivative, expression, undefined
 from alcsym.model.parts import TIME, Flow, reaction
 from alcsym.model.sbml import annotation, document, mathml
+from alcsym.model.sbml.events import Written, with_events
+from alcsym.model.sbml.triggers import Firing
 
 _MAX_CALLS = 100_000
 
@@ -24,7 +27,7 @@ _MAX_CALLS = 100_000
 def read(text: str, name: str) -> Model:
     parsed, own = document.parse(text)
     try:
-        reader = _Reader(parsed.getModel())
+        reader = _Reader(parsed.getModel(), own)
         flows = reader.flows()
         model = reader.model(name, tuple(flows.values()))
     except RecursionError:
@@ -41,15 +44,21 @@ def _is_number(node: Any) -> bool:
     return bool(node.isNumber() or (node.isOperator() and all(map(_is_number, children))))
 
 
+def _names(node: Any) -> set[str]:
+    """The identifiers in a formula, with "" for the time."""
+    own = {libsbml.AST_NAME: {node.getName()}, libsbml.AST_NAME_TIME: {""}}.get(node.getType(), set())
+    return own.union(*(_names(node.getChild(i)) for i in range(node.getNumChildren())))
+
+
 def _value(key: str, number: float | None) -> sp.Expr:
     with place(f"the value of {key}"):
         return expression(number)
 
 
 class _Reader:
-    def __init__(self, model: Any) -> None:
-        self.sbml, self.calls = model, 0
-        check_size(model.getNumSpecies(), model.getNumReactions())
+    def __init__(self, model: Any, own: Mapping[str, str]) -> None:
+        self.sbml, self.own, self.calls = model, own, 0
+        check_size(model.getNumSpecies(), model.getNumReactions(), model.getNumEvents())
         self.reactions = {r.getId(): r for r in model.getListOfReactions()}
         self.species = {s.getId(): s for s in model.getListOfSpecies()}
         ends = document.participants(model)
@@ -67,7 +76,15 @@ class _Reader:
         self.rated = {rule.getVariable(): rule.getMath() for rule in rules if rule.isRate()}
         self.starts = {a.getSymbol(): a.getMath() for a in model.getListOfInitialAssignments() if a.isSetMath()}
         reacting = {end.getSpecies() for end in ends}
-        for key in (*self.assigned, *self.rated, *self.starts, *reacting):
+        # An event without a trigger never happens, and one without an assignment does nothing.
+        self.events = {
+            event: assignments
+            for event in range(model.getNumEvents())
+            if document.has_math(model.getEvent(event).getTrigger())
+            if (assignments := [a for a in model.getEvent(event).getListOfEventAssignments() if a.isSetMath()])
+        }
+        targets = [a.getVariable() for assignments in self.events.values() for a in assignments]
+        for key in (*self.assigned, *self.rated, *self.starts, *targets, *reacting):
             if key not in self.species and (key in reacting or key not in self.declared):
                 raise InputError(f"'{key}' is used, but never declared")
         free = {key for key, s in self.species.items() if not s.getBoundaryCondition() and not s.getConstant()}
@@ -78,7 +95,7 @@ class _Reader:
         self.local: dict[sp.Symbol, sp.Expr | None] = {}
         self.tied: dict[sp.Symbol, sp.Expr] = {}
         # A compartment of size 1 would only clutter every formula, and a rule that gives a number is a parameter.
-        changed = {*self.assigned, *self.rated, *self.starts}
+        changed = {*self.assigned, *self.rated, *self.starts, *targets}
         sizes = (compartment.getId() for compartment in model.getListOfCompartments())
         self.plain = [key for key in sizes if self.declared[key] == 1 and key not in changed]
         self.unsized = [key for key in self.plain if not model.getCompartment(key).isSetSize()]
@@ -87,6 +104,15 @@ class _Reader:
         for key in [key for key in self.assigned if key in self.declared]:
             if _is_number(self.assigned[key]):
                 self.starts[key] = self.assigned.pop(key)
+        # In an export, a parameter that follows another through an event has a rule. It is a parameter again.
+        self.following = [
+            key for key in own.get("following", "").split() if key in self.assigned and key in self.declared
+        ]
+        steady = self.declared.keys() - self.rated.keys() - (self.assigned.keys() - set(self.following))
+        if not all(_names(self.assigned[key]) <= steady for key in self.following):
+            self.following = []
+        self.starts |= {key: self.assigned.pop(key) for key in self.following}
+        self.first: list[str] = []  # the constants in which an export keeps the times of its events
 
     def formula(self, node: Any, name: Callable[[str], sp.Basic] | None = None) -> sp.Expr:
         return mathml.number(mathml.read(node, name or self.meaning, self.call))
@@ -189,6 +215,49 @@ class _Reader:
                     flows[key] = flow
         return flows
 
+    def exported(self, element: Any, values: Mapping[sp.Symbol, sp.Expr]) -> Firing | None:
+        """The time T of an event that alcsym wrote as `time >= T`, unless an edit has given it another meaning."""
+        trigger, node = element.getTrigger(), element.getTrigger().getMath()
+        if (
+            element.getId() not in self.own.get("events", "").split()
+            or trigger.getInitialValue()
+            or element.isSetDelay()
+            or node.getType() not in (libsbml.AST_RELATIONAL_GEQ, libsbml.AST_RELATIONAL_GT)
+            or node.getNumChildren() != 2
+            or node.getChild(0).getType() != libsbml.AST_NAME_TIME
+        ):
+            return None
+        keys = _names(node.getChild(1))
+        if not all((p := self.sbml.getParameter(key)) is not None and p.getConstant() for key in keys):
+            return None
+        if keys & {*self.assigned, *self.rated, *(a.getVariable() for event in self.events.values() for a in event)}:
+            return None
+        first = node.getChild(1).isName() and node.getChild(1).getName() in self.own.get("first", "").split()
+        self.first += keys if first else ()
+        time = self.required(*keys) if first else self.formula(node.getChild(1))
+        late = node.getType() == libsbml.AST_RELATIONAL_GT
+        return Firing(time, late, sp.true) if sp.S(time.xreplace(values)).is_nonnegative else None
+
+    def event(self, index: int, values: Mapping[sp.Symbol, sp.Expr]) -> Written:
+        element = self.sbml.getEvent(index)
+        name, trigger, targets = element.getId() or f"event{index + 1}", element.getTrigger(), self.events[index]
+
+        def optional(part: Any, what: str) -> sp.Expr | None:
+            return defined(self.formula(part.getMath()), what) if document.has_math(part) else None
+
+        with place(f"event {name}"):
+            return Written(
+                name,
+                self.exported(element, values) or mathml.truth(mathml.read(trigger.getMath(), self.meaning, self.call)),
+                initially=element.getLevel() < 3 or trigger.getInitialValue(),
+                persistent=element.getLevel() < 3 or trigger.getPersistent(),
+                early=element.getUseValuesFromTriggerTime(),
+                delay=optional(element.getDelay(), "its delay") or sp.S.Zero,
+                priority=optional(element.getPriority(), "its priority"),
+                values={sp.Symbol(a.getVariable()): optional(a, f"the value of {a.getVariable()}") for a in targets},
+                units={sp.Symbol(a.getVariable()): self.unit(a.getVariable()) for a in targets},
+            )
+
     def equations(self, states: tuple[sp.Symbol, ...], flows: tuple[Flow, ...]) -> dict[sp.Symbol, sp.Expr]:
         """The rate rules. One for a concentration c = x/V gives the amount's rate x' = V c' + x V'/V."""
         equations = {}
@@ -218,11 +287,13 @@ class _Reader:
         derived = {*self.states, *outputs, *self.plain}
         constants = [key for key in (*self.declared, *self.species) if key not in derived]
         parameters = {sp.Symbol(key): self.start(key) for key in constants} | self.local
+        values = Model("", states, parameters).values
+        events = [self.event(index, values) for index in self.events]
+        parameters = {p: v for p, v in parameters.items() if p.name in self.used or p.name not in self.first}
         for key in self.used.intersection(self.unsized):
             warnings.warn(f"the compartment {key} has no size, and is taken to have size 1", stacklevel=2)
         outputs |= dict.fromkeys(self.plain, sp.S.One)
         outputs |= {f"[{key}]": self.meaning(key) * self.unit(key) / self.size(key) for key in self.species}
-        values = Model("", states, parameters).values
         bounds = tuple(x for x in states if not sp.sympify(initial[x].xreplace(values)).is_negative)
         for x in (x for x in bounds if x.name not in self.species):
             if sign(sp.sympify(equations[x].xreplace({x: sp.S.Zero})), strict=False) not in (0, 1):
@@ -232,7 +303,7 @@ class _Reader:
                 )
         counts = {end.getId() for end in document.participants(self.sbml)}  # a stoichiometry stays in its flow
         named = [key for key in self.assigned if key not in counts and not undefined(outputs[key])]
-        return Model(
+        model = Model(
             name=self.sbml.getName() or self.sbml.getId() or name,
             states=states,
             parameters=parameters,
@@ -244,4 +315,5 @@ class _Reader:
             outputs=outputs,
             definitions={sp.Symbol(key): outputs[key] for key in named},
             _tied=self.tied,
-        ).at()
+        )
+        return with_events(model, events, [*map(sp.Symbol, self.following)]).at()

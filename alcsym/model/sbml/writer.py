@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import libsbml
 import sympy as sp
 
 from alcsym.model.core import Model, formulas, spelling
+from alcsym.model.events import moving
 from alcsym.model.parts import TIME, Flow
 from alcsym.model.sbml import annotation, mathml
-from alcsym.model.values import numerical
+from alcsym.model.values import numerical, valued
 from alcsym.text.order import spelled
 
 
@@ -19,11 +21,17 @@ class _Writer:
     def __init__(self, model: Model) -> None:
         self.document = libsbml.SBMLDocument(3, 2)
         self.sbml, self.taken = self.document.createModel(), set[str]()
-        self.model = model
+        self.model, self.moving = model, moving(model)
+        self.following = [p for p in self.moving if not any(p in event.changes for event in model.events)]
         self.sbml.setName(model.name)
         # A name that needs no respelling comes first, so that β cannot take the id of beta.
         symbols = sorted((*model.states, *model.parameters, *model.definitions), key=lambda s: not s.name.isascii())
         self.ids = {s: self.fresh(s.name) for s in symbols}
+        self.roles: dict[str, list[str]] = {
+            "events": [],
+            "following": [self.ids[p] for p in self.following],
+            "first": [],
+        }
 
     def fresh(self, name: str) -> str:
         key = re.sub(r"\W", "_", spelled(name), flags=re.ASCII)
@@ -33,7 +41,17 @@ class _Writer:
         return key
 
     def set_math(self, element: Any, formula: Any) -> Any:
-        element.setMath(mathml.write(sp.sympify(formula), self.ids))
+        """libRoadRunner cannot compile a file in which a rule is first used in one branch of a piecewise formula.
+
+        So there a definition is written out, and a parameter p that has a rule is used ahead of it, as 0 p.
+        """
+        formula = sp.sympify(formula)
+        formula = formula.xreplace(
+            {part: part.xreplace(self.model.definitions) for part in formula.atoms(sp.Piecewise)}
+        )
+        if ahead := [p for p in self.following if any(part.has(p) for part in formula.atoms(sp.Piecewise))]:
+            formula = sp.Add(sp.Mul(0, *ahead, evaluate=False), formula, evaluate=False)
+        element.setMath(mathml.write(formula, self.ids))
         return element
 
     def start(self, symbol: sp.Symbol, value: sp.Expr, setter: Any) -> None:
@@ -49,15 +67,17 @@ class _Writer:
         parameter.setConstant(constant)
         self.start(symbol, value, parameter.setValue)
 
-    def definition(self, name: sp.Symbol) -> None:
+    def rule(self, name: sp.Symbol, formula: sp.Expr) -> None:
         parameter = self.sbml.createParameter()
         parameter.setId(self.ids[name])
         parameter.setConstant(False)
-        self.set_math(self.sbml.createAssignmentRule(), spelling(self.model, name)).setVariable(self.ids[name])
+        self.set_math(self.sbml.createAssignmentRule(), formula).setVariable(self.ids[name])
 
     def reaction(self, flow: Flow, rate: sp.Expr) -> str:
         reaction = self.sbml.createReaction()
         reaction.setId(self.fresh(f"flow{self.sbml.getNumReactions()}"))
+        if flow.name:
+            reaction.setName(flow.name)
         reaction.setReversible(flow.reversible)
         for x in self.model.states:
             if (count := flow.change(x)) != 0:
@@ -76,21 +96,54 @@ class _Writer:
         self.set_math(reaction.createKineticLaw(), rate)
         return str(reaction.getId())
 
+    def first(self, formula: sp.Expr, name: str) -> sp.Expr:
+        """A formula at its first value. If an event may change it, that takes a constant with an initial assignment."""
+        if not formula.has(*self.moving):
+            return formula
+        constant = sp.Dummy()
+        self.ids[constant] = self.fresh(name)
+        self.roles["first"].append(self.ids[constant])
+        self.parameter(constant, formula)
+        return constant
+
+    def event(self, name: str, condition: Any, priority: int, changes: Mapping[sp.Symbol, Any]) -> str:
+        """Of simultaneous events, the one of higher priority happens first, and the next sees what it has done."""
+        event = self.sbml.createEvent()
+        event.setId(self.fresh(name))
+        event.setUseValuesFromTriggerTime(False)
+        trigger = self.set_math(event.createTrigger(), condition)
+        trigger.setPersistent(True)
+        trigger.setInitialValue(False)
+        self.set_math(event.createPriority(), priority)
+        for x, value in changes.items():
+            self.set_math(event.createEventAssignment(), value).setVariable(self.ids[x])
+        return str(event.getId())
+
+    def events(self, model: Model) -> None:
+        """One that comes before the start happens at 0, ahead of the others, and sets only parameters."""
+        times = [valued(model, event.time) for event in model.events]
+        order = sorted(range(len(times)), key=lambda k: (min(times[k], 0), model.events[k].late))
+        for k, event in enumerate(model.events):
+            time = self.first(event.time, f"event{k + 1}_time")
+            changes = {x: spelling(model, value) for x, value in event.changes.items()}
+            if times[k] < 0:
+                changes = {x: value.xreplace({TIME: time}) for x, value in changes.items()}
+                changes |= {x: sp.Piecewise((changes[x], time >= 0), (x, True)) for x in changes if x in model.states}
+            condition = sp.Rel(TIME, time, ">" if event.late and times[k] >= 0 else ">=", evaluate=False)
+            self.roles["events"].append(self.event(f"event{k + 1}", condition, len(order) - order.index(k), changes))
+
     def schedule(self, model: Model) -> list[Any]:
         """An event ends each phase: it makes the jump, and sets the next phase and its end. Returns when each holds."""
         current, end = sp.Dummy(), sp.Dummy()
         self.ids |= {current: self.fresh("phase"), end: self.fresh("phase_end")}
         self.parameter(current, sp.S.Zero, constant=False)
         self.parameter(end, model.phases[0].duration, constant=False)
+        durations = [self.first(phase.duration, f"phase{k}_duration") for k, phase in enumerate(model.phases)]
         for k, phase in enumerate(model.phases):
-            following, event = (k + 1) % len(model.phases), self.sbml.createEvent()
-            event.setId(self.fresh(f"end_of_phase{k}"))
-            event.setUseValuesFromTriggerTime(True)
-            trigger = self.set_math(event.createTrigger(), sp.And(sp.Eq(current, k), TIME >= end))  # noqa: SIM300
-            trigger.setPersistent(True)
-            trigger.setInitialValue(False)
-            for x, value in {**phase.jump, current: following, end: end + model.phases[following].duration}.items():
-                self.set_math(event.createEventAssignment(), value).setVariable(self.ids[x])
+            following = (k + 1) % len(model.phases)
+            changes = {**phase.jump, current: following, end: end + durations[following]}
+            over = sp.And(sp.Eq(current, k), sp.Ge(TIME, end))
+            self.event(f"end_of_phase{k}", over, len(model.events) + 1, changes)
         return [sp.Eq(current, k) for k in range(len(model.phases))]
 
 
@@ -103,9 +156,13 @@ def write(model: Model) -> str:
     compartment.setConstant(True)
     compartment.setSize(1)
     for p, value in model.parameters.items():
-        writer.parameter(p, model._tied.get(p, value))
+        if p in writer.following:
+            writer.rule(p, value)
+        else:
+            writer.parameter(p, model._tied.get(p, value), constant=p not in writer.moving)
     for name in model.definitions:
-        writer.definition(name)
+        writer.rule(name, spelling(model, name))
+    writer.events(model)
     rates = {x: spelling(model, rate) for x, rate in model.equations.items()}
     flows = [(flow, spelling(model, flow.rate)) for flow in model.flows]
     for phase, active in zip(model.phases, writer.schedule(model) if model.phases else (), strict=True):
@@ -126,6 +183,6 @@ def write(model: Model) -> str:
     reactions = [writer.reaction(flow, rate) for flow, rate in flows]
     for x, rate in rates.items():
         writer.set_math(sbml.createRateRule(), rate).setVariable(ids[x])
-    if own := annotation.write(model, ids, reactions):
+    if own := annotation.write(model, ids, reactions, writer.roles):
         sbml.setAnnotation(own)
     return str(libsbml.writeSBMLToString(writer.document))
