@@ -1,14 +1,22 @@
-"""How often the 95% intervals of a fit hold the true values, over seeded synthetic surveys."""
+"""How often the 95% intervals of a fit hold the true values, over seeded synthetic surveys and counts."""
 
 import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from measuring import heading, row
+from scipy.integrate import solve_ivp
 
 import alcsym
 
 REPEATS = 300
+OUTBREAK, WEEKS = {"beta": 0.08, "I(0)": 50}, 7.0 * np.arange(1, 13)
+COUNTS = {  # how the weekly counts scatter, the errors of the fit, and the number of fits
+    "Poisson counts, under poisson": ("poisson", "poisson", 200),
+    "Overdispersed counts (k = 10), under negbin": ("negbin", "negbin", 200),
+    "The same counts, under poisson": ("negbin", "poisson", 50),
+    "Errors of 30%, under lognormal": ("lognormal", "lognormal", 100),
+}
 
 
 def epidemic(draws):
@@ -58,11 +66,43 @@ def trial(case, seed):
     return covered | {"band": low[x][0] <= alcsym.simulate(model, end, 2).final[x] <= high[x][0]}
 
 
+def weekly_cases(scatter, draws):
+    """The new cases of each week, as an infection without recovery spreads among 3,000. The means come from SciPy."""
+    beta, first = OUTBREAK.values()
+    run = solve_ivp(lambda _, y: beta * y * (1 - y / 3000), (0, WEEKS[-1]), [first], t_eval=[0, *WEEKS], rtol=1e-10)
+    means = np.diff(run.y[0])
+    if scatter == "negbin":
+        return draws.negative_binomial(10, 10 / (10 + means))
+    return draws.poisson(means) if scatter == "poisson" else draws.lognormal(np.log(means), 0.3)
+
+
+def count_trial(case, seed):
+    """For each unknown whether the truth is covered, and whether a note advises other errors."""
+    draws, (scatter, errors, _) = np.random.default_rng([seed, 2020]), COUNTS[case]
+    table = {"time": WEEKS, "cases": weekly_cases(scatter, draws)}
+    beta, first = (value * 2 ** draws.uniform(-1, 1) for value in OUTBREAK.values())
+    model = alcsym.Model.from_flows([(None, "I", "beta*I*(1 - I/3000)", "cases")]).at(beta=beta).starting(I=first)
+    found = alcsym.fit(model, table, list(OUTBREAK), errors=errors, start=0, starts=1)
+    covered = {name: (e.low or 0) <= OUTBREAK[name] <= (e.high or np.inf) for name, e in found.estimates.items()}
+    return covered | {"other errors advised": any(" Try " in note for note in found.notes)}
+
+
+def study(title, run, trial, case, repeats):
+    start = time.perf_counter()
+    trials = list(run(trial, [case] * repeats, range(repeats)))
+    shares = ", ".join(f"{name} {np.mean([found[name] for found in trials]):.1%}" for name in trials[0])
+    row(title, time.perf_counter() - start, check=shares)
+
+
+def counts(run=map):
+    heading(f"Coverage of 95% intervals from {len(WEEKS)} weekly counts")
+    for case, (*_, repeats) in COUNTS.items():
+        study(f"{case}, {repeats} seeded fits", run, count_trial, case, repeats)
+
+
 def main():
     heading(f"Coverage of 95% intervals, in {REPEATS} seeded fits each")
     with ProcessPoolExecutor() as pool:
         for case in (epidemic, campus, survey):
-            start = time.perf_counter()
-            trials = list(pool.map(trial, [case] * REPEATS, range(REPEATS)))
-            shares = ", ".join(f"{name} {np.mean([found[name] for found in trials]):.1%}" for name in trials[0])
-            row(case.__doc__.rstrip("."), time.perf_counter() - start, check=shares)
+            study(case.__doc__.rstrip("."), pool.map, trial, case, REPEATS)
+        counts(pool.map)

@@ -137,8 +137,10 @@ class Curves:
         self.durations = [fraction(valued(model, length)) for length in lengths]
         self.roundings = [rounding(system, inputs) for system in systems(model)]
         self.switches = evaluator(model, switching_times(model), inputs)
-        shifting = {time for time in written_out(model, switching_times(model), inputs) if traced and time.has(*inputs)}
-        self.dates = prepared([*(event.time for event in model.events), *sorted(shifting, key=str)])
+        switches = {sp.expand(time) for time in written_out(model, switching_times(model), inputs)}
+        dates = written_out(model, [event.time for event in model.events], inputs)
+        dates += sorted((time for time in switches if traced and time.has(*inputs)), key=str)
+        self.dates = evaluator(model, [e for time in dates for e in (time, *map(time.diff, inputs * traced))], inputs)
         self.events = [
             (event.late, prepared([event.changes.get(x, x).xreplace({TIME: event.time}) for x in model.states]))
             for event in model.events
@@ -215,9 +217,9 @@ class Curves:
 
             return Occurrence(float(date[0]), late, happen)
 
-        dates = np.reshape(self.dates.at(given, np.ones(self.shape).ravel(), self.start), (self.shape[0], -1))
-        events = [occurrence(*event, date) for event, date in zip(self.events, dates.T, strict=False)]
-        events += map(switch, dates.T[len(events) :])
+        dates = np.array(self.dates(*values), dtype=float).reshape(-1, self.shape[0])  # each is τ, and then τ_θ
+        events = [occurrence(*event, date) for event, date in zip(self.events, dates, strict=False)]
+        events += map(switch, dates[len(events) :])
         phases, switches = list(map(system, self.fields, self.roundings)), list(map(float, self.switches(*values)))
         return Course(phases, list(map(jump, self.jumps)), self.durations, switches, events, self.settings)
 

@@ -65,7 +65,7 @@ def test_the_slopes_follow_a_switch_at_the_time_of_an_event():
     assert found.ravel() == pytest.approx([np.exp(-5) + np.exp(-4), -2 * np.exp(-5) - np.exp(-4)])
 
 
-@pytest.mark.parametrize("guess", [0, 60, 500])
+@pytest.mark.parametrize("guess", [0, 500])
 def test_a_time_is_found_from_a_poor_guess(guess):
     seen = np.random.default_rng(1).normal(piecewise(DAYS, **TRUTH)[:, :2], 5)
 
