@@ -324,7 +324,9 @@ class Model(Shown):
             page.equations((name, spelling(self, name)) for name in self.definitions)
         for event in self.events:
             changes = (f"{page.math(x)} becomes {page.math(spelling(self, e))}" for x, e in event.changes.items())
-            page.say(f"At the time {page.number(event.time)}, {in_words(list(changes))}.")
+            page.say(
+                f"{'Just after' if event.late else 'At'} the time {page.number(event.time)}, {in_words(list(changes))}."
+            )
         facts = [page.relation(g, 0, "≥") for g in self.bounds if g not in self.states]
         if self.total is not None:
             facts.append(page.relation(sp.Add(*self.population), self.total))

@@ -38,7 +38,9 @@ def valued(model: Model, formula: sp.Expr, written: sp.Expr | None = None) -> sp
 def at_values(formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], written: sp.Expr | None = None) -> sp.Expr:
     """A formula with some values put in, checked to be defined. An error shows it as it was `written`."""
     value = formula.xreplace(values)
-    return value if value.is_Rational or value == formula else defined(value, f"at these values, {written or formula}")
+    if value.is_Rational or value == formula:
+        return value
+    return defined(value, f"at these values, {formula if written is None else written}")
 
 
 def initial_formulas(model: Model) -> Mapping[sp.Symbol, sp.Expr]:

@@ -24,7 +24,7 @@ from alcsym.model.values import initial_formulas
 from alcsym.simulation import kernels
 from alcsym.simulation.evaluation import Array, evaluator, gross, precise
 from alcsym.simulation.solver import SMALLEST
-from alcsym.simulation.timetable import ROUNDING, resets, timetable
+from alcsym.simulation.timetable import resets, timetable
 from alcsym.simulation.trajectory import MAX_VALUES, ByName, Runner, sample_times
 from alcsym.simulation.workers import in_order
 from alcsym.text.markup import Page, Shown
@@ -247,10 +247,7 @@ def sweep(
     def on_scipy(run: int) -> tuple[Array, Array, Array, str | None]:
         chosen = model.at({p: float(column[run]) for p, column in cases.items()})
         chosen = chosen.starting(dict(zip(model.states, starts[run, :states].tolist(), strict=True)))
-        # An event at an end of the window stays outside it, however its time was rounded.
-        margin = Fraction(ROUNDING) * end if model.events else 0
-        inner = (span[0] + margin, span[1] - margin) if span else ()
-        path, low, high, doubt = Runner(chosen).checked(until, points, inner, min(tolerance, 1e-10))
+        path, low, high, doubt = Runner(chosen).checked(until, points, span, min(tolerance, 1e-10))
         return (path._lifted or path).values, low, high, doubt
 
     def chunks() -> Iterator[tuple[int, tuple[Any, ...]]]:

@@ -18,7 +18,7 @@ from alcsym.model.parts import TIME, Event
 from alcsym.simulation.driver import stretches
 from alcsym.simulation.evaluation import Array
 
-ROUNDING, _NEAR = 1e-14, 1e-11  # as shares of a run's length: what rounding does to a time, and when an event is due
+_ROUNDING, _NEAR = 1e-14, 1e-11  # as shares of a run's length: what rounding does to a time, and when an event is due
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def timetable(
     """From the times of the `samples`, the `durations` of the phases, and each event's time and whether it is late."""
     near, period = _NEAR * float(until), max(len(durations), 1)
     ends = [float(stop) for _, _, stop, completed in stretches(durations, until) if completed]
-    switches = _snapped(ends, samples, ROUNDING * float(until))
+    switches = _snapped(ends, samples, _ROUNDING * float(until))
     order = sorted(range(len(events)), key=events.__getitem__)
     moments = _snapped([max(events[k][0], 0) for k in order], np.concatenate([samples, switches]), near)
     moments = _snapped(moments, moments, near) if order else moments

@@ -251,7 +251,8 @@ class Runner:
         warning = warning or self._overdrawn(passages)
         lowest, highest = np.full(len(self.start), np.inf), np.full(len(self.start), -np.inf)
         for passage in passages if window else ():
-            if (a := max(passage.start, window[0])) < (b := min(passage.stop, window[1])):
+            a, b = max(passage.start, window[0]), min(passage.stop, window[1])
+            if b - a > 1e-14 * times[-1]:  # and not a sliver, where an event at an end of the window was rounded
                 low, high = self._extremes(course, passage, float(a), float(b), (times[-1], tolerance))
                 lowest, highest = np.minimum(lowest, low), np.maximum(highest, high)
         size, path = len(self.given.states), lowered(self.given, Trajectory(model, times, values, tuple(jumps)))

@@ -71,17 +71,17 @@ def dulac(model: Model, weight: Any = None) -> Dulac:
     model = before_events(model)
     region = AdmissibleSet(model)
     if weight is not None or not region.inhabited:
-        return with_weight(region, 1 if weight is None else weight, thorough=True)
+        return _test(region, 1 if weight is None else weight, thorough=True)
     powers: list[tuple[int, ...]] = [()]
     for _ in model.bounds:
         longer = ((*p, k) for p in powers for k in _POWERS)
         powers = sorted(longer, key=lambda p: (sum(map(abs, p)), sum(p), list(map(_POWERS.index, p))))[:_WEIGHTS]
     weights = [sp.Mul(*map(sp.Pow, model.bounds, p)) for p in powers]
-    tests = (with_weight(region, candidate, thorough) for thorough in (False, True) for candidate in weights)
-    return next((test for test in tests if test.excludes_cycles), None) or with_weight(region, 1, thorough=False)
+    tests = (_test(region, candidate, thorough) for thorough in (False, True) for candidate in weights)
+    return next((test for test in tests if test.excludes_cycles), None) or _test(region, 1, thorough=False)
 
 
-def with_weight(region: AdmissibleSet, weight: Any, thorough: bool) -> Dulac:
+def _test(region: AdmissibleSet, weight: Any, thorough: bool) -> Dulac:
     model, smaller, solved = region.model, region.smaller, region.solved
     weight = expression(weight, declared(model))
     if len(smaller.states) != 2:

@@ -14,9 +14,8 @@ import sympy as sp
 from alcsym.algebra.effort import effort
 from alcsym.algebra.ring import factor
 from alcsym.analysis.points import Equilibria, Equilibrium
-from alcsym.analysis.stability.admissible import AdmissibleSet
 from alcsym.analysis.stability.boundary import repels, settled, siphons
-from alcsym.analysis.stability.dulac import dulac, with_weight
+from alcsym.analysis.stability.dulac import dulac
 from alcsym.analysis.stability.fields import eliminated
 from alcsym.analysis.stability.laurent import star
 from alcsym.analysis.stability.region import Point, Region
@@ -67,18 +66,23 @@ def _planar(region: Region) -> _Plane | None:
 def _no_cycle(plane: _Plane, region: Region) -> list[Step] | None:
     if len(plane.model.states) == 1:
         return [("A single equation has no cycle.",)]
-    with effort(None):  # the search for a weight has its own limits
-        inside, edges = AdmissibleSet(plane.model), plane.model.bounds
-        usual = (1 / sp.Mul(*(x for x in edges if x in (region.model.infected or ()))), 1 / sp.Mul(*edges))
-        tests = (with_weight(inside, weight, thorough=False) for weight in usual)
-        test = next((test for test in tests if test.excludes_cycles), None) or dulac(plane.model)
-    if not test.excludes_cycles or test.sign != -1:
-        return None
-    # With the eliminated states put back, the same divergence is often much shorter.
-    weight = test.weight.xreplace({value: x for x, value in plane.solved.items()})
-    fluxes = {x: weight * rate for x, rate in region.levelled(region.equalities).items() if x in plane.model.states}
-    parts = [f.diff(x) + sum(f.diff(y) * v.diff(x) for y, v in plane.solved.items()) for x, f in fluxes.items()]
-    divergence = min(sp.Add(*map(factor, parts)), factor(sp.Add(*parts)), test.divergence, key=length)
+    odes, solved = region.levelled(region.equalities), plane.solved
+
+    def divergence_with(weight: sp.Expr) -> sp.Expr:
+        """The eliminated states stay as symbols, since they are positive too, and the chain rule accounts for them."""
+        fluxes = {x: weight * odes[x] for x in plane.model.states}
+        parts = [f.diff(x) + sum(f.diff(y) * v.diff(x) for y, v in solved.items()) for x, f in fluxes.items()]
+        return min(sp.Add(*map(factor, parts)), factor(sp.Add(*parts)), key=length)
+
+    states = [*plane.model.states, *solved]
+    usual = (1 / sp.Mul(*(x for x in states if x in (region.model.infected or ()))), 1 / sp.Mul(*states))
+    if (weight := next((w for w in usual if region.sign(divergence_with(w)) == -1), None)) is None:
+        with effort(None):  # the search for a weight has its own limits
+            test = dulac(plane.model)
+        if not test.excludes_cycles or test.sign != -1:
+            return None
+        weight = test.weight.xreplace({value: x for x, value in solved.items()})
+    divergence = divergence_with(weight)
     return [
         ("With Dulac's weight ", weight, ", the divergence is"),
         Display([(sp.Symbol("div"), "=", region.short(divergence))]),
@@ -96,7 +100,6 @@ def in_plane(region: Region) -> Argument | None:
         return None
     model, rest = plane.model, {x: star(x) for x in region.states}
     odes = {x: rate for x, rate in region.levelled(region.equalities).items() if x not in plane.downstream}
-    # The eliminated states stay as symbols, since they are positive too, and the chain rule accounts for them.
     chain = sp.Matrix([plane.solved.get(x, x) for x in odes]).jacobian(model.states)
     slopes = sp.Matrix([odes[x] for x in model.states]).jacobian(list(odes)) * chain
     if (chart := eliminated(region, {x: region.odes[x] for x in odes})) is None:
