@@ -77,6 +77,11 @@ def test_flows_of_one_name_add_up_across_phases_and_a_jump_is_no_flow():
     assert (found["a"].value, found["b"].value) == pytest.approx((3, 5))
 
 
+def test_the_ends_of_weeks_may_be_the_serial_dates_of_a_spreadsheet():
+    table = {"Week ending": [43870, 43877, 43884], "exits": [5, 4, 3]}
+    assert alcsym.read_data(LEAVING, table, time_unit="days").times.tolist() == [0, 7, 14]
+
+
 def test_the_command_fits_dated_counts(tmp_path, capsys):
     (model := tmp_path / "arrivals.toml").write_text(
         'states = ["x"]\ntime_unit = "days"\nflows = [{ name = "cases", to = "x", rate = "a" }]\n'

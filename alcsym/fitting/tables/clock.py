@@ -208,7 +208,8 @@ def read_times(
     values = numbers(cells)
     first, last = min(values), max(values)
     plain = [Cell(cell.row, heading, value) for cell, value in zip(cells, values, strict=True)]  # 2.01951e5 is 201951
-    serial = "date" in heading.casefold() and first > 10_000 and last < 80_000
+    dated = re.search(r"(?i)date|week[ _-]?(end|begin|start|commenc|of\b)", heading)  # as in "week ending"
+    serial = dated and first > 10_000 and last < 80_000
     if readings := [SERIAL] if serial else _readings(plain, own, unit) * (first > 10_000):
         return _from_dates(plain, readings, unit)
     notes = _check_count(cells, values, own)
