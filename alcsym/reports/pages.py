@@ -12,8 +12,8 @@ from typing import Any
 
 import jinja2
 import nbformat
-from nbconvert import HTMLExporter
-from nbconvert.filters import markdown2html
+from nbconvert import HTMLExporter, TemplateExporter
+from nbconvert.filters import DataTypeFilter, Highlight2HTML, markdown2html
 from pygments.formatters import HtmlFormatter
 
 from alcsym.reports import ledger
@@ -37,10 +37,16 @@ _ENVIRONMENT.filters |= {
 }
 
 
-def _page(template: str, notebook: Any, name: str, links: Mapping[str, str], **parts: object) -> str:
+def _cells(notebook: Any, name: str) -> str:
+    """The cells as nbconvert exports them, without its last pass, which is slow and adds nothing to this template."""
     exporter = HTMLExporter(template_file=str(_TEMPLATES / "cells.j2"))
-    body, _ = exporter.from_notebook_node(notebook, resources={"paper": name})
-    body = body.replace("<table>", '<div class="wide"><table>').replace("</table>", "</table></div>")
+    exporter.register_filter("highlight_code", Highlight2HTML(pygments_lexer="ipython3", parent=exporter))
+    exporter.register_filter("filter_data_type", DataTypeFilter(parent=exporter))
+    return TemplateExporter.from_notebook_node(exporter, notebook, resources={"paper": name})[0]
+
+
+def _page(template: str, notebook: Any, name: str, links: Mapping[str, str], **parts: object) -> str:
+    body = _cells(notebook, name).replace("<table>", '<div class="wide"><table>').replace("</table>", "</table></div>")
     body = re.sub(  # a link to a notebook leads to its page; one to a file that the site lacks is plain text
         r'<a href="([\w-]+\.ipynb|\.\./docs/[\w-]+\.md)(#[^"]*)?">(.*?)</a>',
         lambda a: f'<a href="{links[a[1]]}{a[2] or ""}">{a[3]}</a>' if a[1] in links else a[3],

@@ -81,7 +81,7 @@ def trace(model: Model, ranges: Mapping[Any, Any], found: Bifurcations | None = 
             if all(_agree(points, solve(value), model) for value, points in checks):
                 samples = tried
                 break
-    samples = samples or sampled(solve, 90 if found is not None else 40, 7)
+    samples = samples or sampled(solve, 40, 7)
     if not (lines := _joined(samples)):
         raise AnalysisError("no isolated equilibria were found in this range")
     return Curves(model, p, (low, high), lines, marks, *_r0(model, p, np.array([value for value, _ in samples])))
