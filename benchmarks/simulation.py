@@ -169,6 +169,7 @@ def cores_and_sizes():
             (cold, _), (warm, _) = (in_new_process(name, 1, cache) for _ in range(2))
             one, two = (best(lambda: work(size, workers=n), 3)[0] for n in (1, 2))  # noqa: B023
             row(name, two, "one core", one, f"first call {cold:.1f} s, and {warm:.1f} s in a later process")
+        heading("Large simulations")
         for label, name, size in (
             ("25,000 runs of 10,000 Poisson steps, as in the paper", "Poisson steps", 25_000),
             ("250,000 such runs", "Poisson steps", 250_000),

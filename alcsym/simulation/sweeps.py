@@ -25,7 +25,7 @@ from alcsym.simulation import kernels
 from alcsym.simulation.evaluation import Array, evaluator, gross, precise
 from alcsym.simulation.solver import SMALLEST
 from alcsym.simulation.timetable import resets, timetable
-from alcsym.simulation.trajectory import MAX_VALUES, ByName, Runner, sample_times
+from alcsym.simulation.trajectory import MAX_VALUES, OVERDRAWN, ByName, Runner, sample_times
 from alcsym.simulation.workers import in_order
 from alcsym.text.markup import Page, Shown
 
@@ -271,7 +271,7 @@ def sweep(
             values[rows], lowest[rows], highest[rows], overdrawn[rows], fallback[rows] = result
             for run in rows[np.isfinite(overdrawn[rows]).any(axis=1) & ~fallback[rows]]:
                 x, time = full.states[overdrawn[run].argmin()], overdrawn[run].min()
-                doubts[run] = f"the jump at t = {time:g} makes {x} negative, so the values after it mean little"
+                doubts[run] = OVERDRAWN.format(time=time, state=x)
             for run in rows[fallback[rows]]:
                 try:
                     values[run], lowest[run, :states], highest[run, :states], doubts[run] = on_scipy(run)

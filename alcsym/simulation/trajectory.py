@@ -24,6 +24,7 @@ from alcsym.simulation.solver import SMALLEST, Solver, System
 from alcsym.text.markup import Page, Shown, decimal
 
 MAX_VALUES = 200_000_000  # in one result
+OVERDRAWN = "the jump at t = {time:g} makes {state} negative, so the values after it mean little"
 _MAX_POINTS, _MAX_CALLS = 1_000_001, 30_000_000
 
 
@@ -264,7 +265,7 @@ class Runner:
         for time, before, after in sides if self.model.events else ():
             for k, x in enumerate(self.model.states if after is not None else ()):
                 if x in self.model.bounds and after[k] < min(0, before[k]) - 1e-9 * np.abs(before).max():  # type: ignore[index]
-                    return f"the jump at t = {time:g} makes {x} negative, so the values after it mean little"
+                    return OVERDRAWN.format(time=time, state=x)
         return None
 
     def _extremes(self, course: Course, passage: Passage, a: float, b: float, settings: Any) -> tuple[Array, Array]:
