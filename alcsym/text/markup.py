@@ -22,10 +22,11 @@ def length(value: sp.Basic) -> int:
 
 
 def decimal(value: Any, digits: int = 6) -> str:
-    """A number to a few significant digits."""
+    """A number to a few significant digits. Below a million it is written out, as 160 and not 1.6e+02."""
     if isinstance(value, complex) and value.imag:
         return f"{value.real:.{digits}g} {'-' if value.imag < 0 else '+'} {abs(value.imag):.{digits}g}i"
-    return f"{complex(value).real + 0.0:.{digits}g}"
+    short = f"{complex(value).real + 0.0:.{digits}g}"
+    return f"{float(short):.0f}" if "e+" in short and abs(float(short)) < 1e6 else short
 
 
 def in_words(items: Sequence[str]) -> str:
@@ -76,7 +77,9 @@ class Page:
         value = sp.sympify(value, strict=True)
         if length(value) > self.longest:
             return f"(an expression of {length(value)} symbols)"
-        return " ".join(f"${piece}$" for piece in pieces(value, self.phrase)) if self.rich else sp.sstr(value)
+        if self.rich:
+            return " ".join(f"${piece}$" for piece in pieces(value, self.phrase))
+        return " = ".join(map(sp.sstr, value.args)) if isinstance(value, sp.Eq) else sp.sstr(value)
 
     def listing(self, values: Iterable[Any]) -> str:
         return ", ".join(map(self.math, values))

@@ -6,7 +6,7 @@ import sympy as sp
 
 from alcsym import Model
 from alcsym.model.expressions import expression
-from alcsym.text.markup import Page
+from alcsym.text.markup import Page, decimal
 from alcsym.text.typeset import latex, lines, pieces
 
 LETTERS = sp.symbols("a b c d k m")
@@ -76,3 +76,16 @@ def test_terms_and_factors_come_as_a_modeller_writes_them(formula, printed):
 def test_a_characteristic_polynomial_goes_by_falling_powers():
     a, b, x = sp.symbols("a b lambda")
     assert latex(x**2 + (a - b) * x + a * b - b**2).startswith(r"\lambda^{2} + ")
+
+
+@pytest.mark.parametrize(
+    ("value", "digits", "shown"),
+    [(163.2, 2, "160"), (-81432.0, 4, "-81430"), (99.7, 2, "100"), (2.5e6, 2, "2.5e+06"), (0.000031, 2, "3.1e-05")],
+)
+def test_a_rounded_number_below_a_million_is_written_out(value, digits, shown):
+    assert decimal(value, digits) == shown
+
+
+def test_an_equation_in_plain_text_has_its_sign():
+    u = sp.Symbol("u")
+    assert Page(rich=False).math(sp.Eq(sp.Function("g")(u), u - 1)) == "g(u) = u - 1"
