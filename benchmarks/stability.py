@@ -18,7 +18,8 @@ if __name__ == "__main__":
         scope = "for all parameters" if found.general else "at these values"
         method = re.search(r"is by (?:the theorem of |an? )?([^.,]*)", found.reason)
         how = f"{method[1]}, {scope}" if found else "two stable states" * ("Two equilibria" in found.reason)
-        below = "proved" if "by the matrix method" in text else "its hypothesis fails" if "is false" in text else "not shown"
+        failed = "its hypothesis fails" if "is false" in text else "not shown"
+        below = "proved" if "by the matrix method" in text else failed
         name = path.stem + ", frozen at 0" * ("frozen" in model.name)
         cells = [name, len(model.states), f"{float(alcsym.r0(model).value):.2f}", found.verdict, how, below]
         print("| " + " | ".join(map(str, cells)) + f" | {seconds:.1f} |", flush=True)
