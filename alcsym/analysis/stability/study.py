@@ -88,6 +88,18 @@ class Study:
     def inner(self) -> list[Equilibrium]:
         return [point for point in self.points if all(value > 0 for value in point.values.values())]
 
+    def _positive(self, formula: sp.Expr) -> tuple[sp.StrictGreaterThan, ...]:
+        """The condition that a formula in the parameters is positive, unless it always is."""
+        gains, losses = (sp.Add(*terms) for terms in sp.sift(sp.Add.make_args(formula), _is_gain, binary=True))
+        return () if self.region.sign(formula) == 1 else (sp.Gt(gains, -losses),)
+
+    @cached_property
+    def assumed(self) -> tuple[sp.Basic, ...]:
+        """What each proof for all parameters takes for granted: fractions are below 1, and a positive start exists."""
+        totals = [c for bound in self.region.sums if bound.rate == 0 for c in self._positive(bound.level)]
+        implied = [part for c in totals if c.gts == 1 and c.lts.is_Add for part in c.lts.args]  # p + q < 1 gives p < 1
+        return (*(sp.Lt(p, 1) for p in self.model.fractions if p not in implied), *(c.reversed for c in totals))
+
     @cached_property
     def below(self) -> Argument | None:
         """The infection-free state, for all parameters with R0 < 1."""
@@ -128,8 +140,7 @@ class Study:
         steps: list[Step] = []
         conditions: list[sp.Basic] = []
         for face, growth in self._faces:
-            gains, losses = (sp.Add(*terms) for terms in sp.sift(sp.Add.make_args(growth), _is_gain, binary=True))
-            when = () if self.region.sign(growth) == 1 else (sp.Gt(gains, -losses),)
+            when = self._positive(growth)
             rest = {x: value for x, value in face.point.items() if x not in face.zero}
             conditions += when
             steps.append((

@@ -177,7 +177,7 @@ def _at(study: Study, point: Point) -> Point:
 
 def _theorem(study: Study, name: str, proof: Argument) -> Sentence:
     when: Sentence = (" at which it exists",) if proof.conditions is None else ()
-    for k, condition in enumerate((*(proof.conditions or ()), *(sp.Lt(p, 1) for p in study.model.fractions))):
+    for k, condition in enumerate((*(proof.conditions or ()), *study.assumed)):
         when += (" and " if k else " with ", condition)
     return (f"{name} {_EVERY}, for all positive parameters", *when, f". The proof is by {proof.method}.")
 

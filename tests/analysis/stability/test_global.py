@@ -280,3 +280,11 @@ def test_the_command(capsys):
     assert json.loads(capsys.readouterr().out)["equilibrium"] is None
     assert main(["stability", str(path), "--latex"]) == 0 and r"\begin{align*}" in capsys.readouterr().out
     assert main(["stability", str(JOURNAL / "seasonal.toml")]) == 2
+
+
+def test_a_theorem_says_that_a_conserved_total_must_be_positive():
+    minorities = alcsym.load("inflexible_minorities")
+    assert "for all positive parameters with r_I + s_I < 1. " in stability(minorities).reason
+    assert not stability(minorities.at(s_I=0.6, r_I=0.6))
+    vaccinated = Model.from_flows([SI, IS], parameters={"beta": 2, "gamma": 1, "K": 3, "v": 1}, total="K - v")
+    assert " and v < K. " in stability(vaccinated).reason
