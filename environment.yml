@@ -38,6 +38,6 @@ dependencies:
       - mypy>=1.15
       - nbval>=0.11
       - packaging>=24
-      - pytest>=8
+      - pytest>=9
       - pyyaml>=6
       - ruff>=0.11

@@ -48,14 +48,17 @@ def test_every_error_is_weighed_and_all_verdicts_are_in_the_audit(name):
     assert [k for k, text in code.items() if k < audit and re.search(r"\bclaims\b", text)] == []
 
 
-def test_the_batch_in_the_manual_gathers_the_thresholds(tmp_path, monkeypatch):
+def test_the_batch_in_the_manual_gathers_the_thresholds(tmp_path):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/notebooks.md").read_text(encoding="utf-8"), re.DOTALL)
     (tmp_path / "notebooks").mkdir()
     shutil.copy(papers()["drinking_phases"].path, tmp_path / "notebooks")
-    monkeypatch.chdir(tmp_path)
-    exec(code, names := {})
+    # As a script of its own. papermill sets no limit on ending a kernel, so a run that stalls shows its stack and ends.
+    limit = "import faulthandler, json\nfaulthandler.dump_traceback_later(900, exit=True)\n"
+    keep = "Path('table.json').write_text(json.dumps(table))\n"
+    subprocess.run([sys.executable, "-c", limit + code + keep], cwd=tmp_path, check=True)
+    table = json.loads((tmp_path / "table.json").read_text(encoding="utf-8"))
     beta, gamma = 0.07, 0.15
-    assert [list(row.values()) for row in names["table"]] == [
+    assert [list(row.values()) for row in table] == [
         pytest.approx([alpha, beta / alpha + beta / gamma, alpha * gamma / (alpha + gamma), gamma])
         for alpha in (k / 100 for k in range(1, 11))
     ]
