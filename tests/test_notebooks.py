@@ -52,7 +52,7 @@ def test_the_batch_in_the_manual_gathers_the_thresholds(tmp_path):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/notebooks.md").read_text(encoding="utf-8"), re.DOTALL)
     (tmp_path / "notebooks").mkdir()
     shutil.copy(papers()["drinking_phases"].path, tmp_path / "notebooks")
-    # As a script of its own. papermill sets no limit on ending a kernel, so a run that stalls shows its stack and ends.
+    # A script of its own, as a user runs it. If it stalls, it prints its stack and ends, and the other tests go on.
     limit = "import faulthandler, json\nfaulthandler.dump_traceback_later(900, exit=True)\n"
     keep = "Path('table.json').write_text(json.dumps(table))\n"
     subprocess.run([sys.executable, "-c", limit + code + keep], cwd=tmp_path, check=True)
