@@ -17,7 +17,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_time(parser)
     add_seconds(parser)
     add_plot(parser)
-    parser.set_defaults(run=run)
 
 
 def _point(point: Bifurcation, exact: bool) -> dict[str, Any]:

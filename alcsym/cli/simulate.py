@@ -39,7 +39,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--outcomes", type=Path, metavar="FILE", help="write the shares of the stop conditions as CSV")
     parser.add_argument("--workers", type=int, metavar="N", help="threads (default: one for each core)")
     add_plot(parser)
-    parser.set_defaults(run=run)
 
 
 def _axis(name: str, text: str) -> Array:
