@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import sympy as sp
 
 from alcsym.algebra.effort import stoppable
-from alcsym.algebra.ring import Poly, Ratio, Ring, degree, factorised, same_signs, solve_linear, to_sympy
+from alcsym.algebra.ring import Poly, Ratio, Ring, degree, signed_factors, solve_linear
 
 _TRIED = 3  # symbols that are tried as a common factor, the most frequent first. The search branches at each
 _MOST_TERMS = 400  # in a sum that is worth the search. Nobody reads a longer one
@@ -23,8 +23,6 @@ def compact(formula: sp.Expr) -> sp.Expr:
     """
     ring = Ring((), [formula])
     ratio = ring.ratio(formula)
-    if not ratio:
-        return sp.S.Zero
     return _product(ring, ratio.top, 2)[1] / _product(ring, ratio.bottom, 2)[1]
 
 
@@ -68,15 +66,13 @@ def reduced_by(formula: sp.Expr, sums: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
 
 def _product(ring: Ring, polynomial: Poly, depth: int) -> tuple[int, sp.Expr]:
     """A polynomial as a product, after the number of symbols in that. Brackets are nested at most `depth` deep."""
-    constant, factors = factorised(polynomial)
+    constant, factors = signed_factors(polynomial, ring.one)
     size, parts = 0, []
     for factor, power in factors:
-        if constant < 0 and power % 2 and not same_signs(factor):
-            constant, factor = -constant, -factor
         symbols, total = _sum(ring, factor, depth, _TRIED)
         size += symbols + (len(factor) > 1 and len(factors) > 1)
-        parts.append(total ** int(power))
-    return size, sp.Mul(to_sympy(constant), *parts)
+        parts.append(total**power)
+    return size, sp.Mul(constant, *parts)
 
 
 def _sum(ring: Ring, polynomial: Poly, depth: int, tried: int) -> tuple[int, sp.Expr]:

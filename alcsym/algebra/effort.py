@@ -26,7 +26,7 @@ _QUICK = 1e7  # the work that is done in the caller's process: about a second, w
 ENDLESS = 1e300  # work without a known bound. Unlike infinity, it can be taken from an infinite allowance
 _ADVICE = "Put numbers in place of some parameters, or simplify the model or formula."
 
-_left: ContextVar[list[float] | None] = ContextVar("left", default=None)  # of the `effort`
+_left = ContextVar("left", default=[math.inf])  # noqa: B039  # of the `effort`. Charges leave the default infinite
 _left_here: ContextVar[list[float] | None] = ContextVar("left_here", default=None)  # before a move to the helper
 
 
@@ -41,7 +41,7 @@ class _Long(BaseException):
 @contextmanager
 def effort(work: float | None) -> Iterator[None]:
     """Allow this much work, or any if it is None. The unit is one product of two short terms."""
-    token = _left.set(None if work is None else [work])
+    token = _left.set([math.inf if work is None else work])
     try:
         yield
     finally:
@@ -49,15 +49,15 @@ def effort(work: float | None) -> Iterator[None]:
 
 
 def affordable(work: float) -> bool:
-    return (left := _left.get()) is None or work <= left[0]
+    return work <= _left.get()[0]
 
 
 def spend(work: float) -> None:
     """Charge for a step before it is taken."""
-    if left := _left.get():
-        left[0] -= work
-        if left[0] < 0:
-            raise TooLarge("the formulas grow too long")
+    left = _left.get()
+    left[0] -= min(work, ENDLESS)
+    if left[0] < 0:
+        raise TooLarge("the formulas grow too long")
     foresee(work)
 
 
@@ -81,7 +81,7 @@ def stoppable(function: Callable[P, T]) -> Callable[P, T]:
     def guarded(*arguments: P.args, **options: P.kwargs) -> T:
         if _left_here.get():
             return function(*arguments, **options)
-        left = _left.get() or [math.inf]
+        left = _left.get()
         before, token = left[0], _left_here.set([_QUICK])
         try:
             return function(*arguments, **options)
@@ -97,8 +97,8 @@ def stoppable(function: Callable[P, T]) -> Callable[P, T]:
 
 def _afresh(name: str, work: float, arguments: Any, options: Any) -> tuple[Any, float]:
     """A function's result under its caller's limit on effort, and what is left of that."""
-    with effort(work if work < math.inf else None):
-        return pkgutil.resolve_name(name)(*arguments, **options), (_left.get() or [work])[0]
+    with effort(work):
+        return pkgutil.resolve_name(name)(*arguments, **options), _left.get()[0]
 
 
 def in_one_go(function: Callable[..., T], *arguments: Any) -> T:

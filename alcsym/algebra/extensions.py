@@ -61,14 +61,10 @@ class Dual:
     slopes: dict[Any, Any]
 
     def __add__(self, other: Dual) -> Dual:
-        both = {x: self.slopes[x] + slope for x, slope in other.slopes.items() if x in self.slopes}
-        return Dual(self.value + other.value, self.slopes | other.slopes | both)
+        return Dual(self.value + other.value, _added(self.slopes, other.slopes))
 
     def __mul__(self, other: Dual) -> Dual:
-        slopes = self._times(other.value)
-        for x, slope in other._times(self.value).items():
-            slopes[x] = slopes[x] + slope if x in slopes else slope
-        return Dual(self.value * other.value, slopes)
+        return Dual(self.value * other.value, _added(self._times(other.value), other._times(self.value)))
 
     def __pow__(self, power: int) -> Dual:
         if not self.slopes:
@@ -80,6 +76,10 @@ class Dual:
 
     def _times(self, scale: Any) -> dict[Any, Any]:
         return {x: slope * scale for x, slope in self.slopes.items()}
+
+
+def _added(first: dict, second: dict) -> dict:
+    return first | second | {x: first[x] + slope for x, slope in second.items() if x in first}
 
 
 @dataclass(frozen=True)

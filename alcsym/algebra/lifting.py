@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import count
 
@@ -78,7 +78,7 @@ def _extend(known: Solution, step: Step) -> Iterator[Solution]:
     if known.polynomial is None:
         for factor in irreducibles(polynomial):
             if degree(factor, x) == 1:
-                yield Solution(t, known.values | {x: solve_linear(factor, x)}, None, {})
+                yield replace(known, values=known.values | {x: solve_linear(factor, x)})
             elif degree(factor, x) > 1:
                 yield Solution(t, known.values | {x: root}, substitute(factor, x, root), {x: 1})
     elif degree(polynomial, x) == 1:
@@ -86,7 +86,7 @@ def _extend(known: Solution, step: Step) -> Iterator[Solution]:
         if len(known.polynomial) < _SMALL:
             shorter = solve_linear(pseudo_remainder(polynomial, known.polynomial, t), x)
             value = min(value, shorter, key=Ratio.size)
-        yield Solution(t, known.values | {x: value}, known.polynomial, known.weights)
+        yield replace(known, values=known.values | {x: value})
     else:
         # Two solutions may share x or t, but all except finitely many k make x + k*t tell them apart.
         yield from next(found for k in count() if (found := _adjoin(known, x, polynomial, k)))

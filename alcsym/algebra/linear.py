@@ -36,9 +36,14 @@ def characteristic(matrix: Sequence[Sequence[T]], one: T) -> list[T]:
     return result
 
 
+def _less(row: Sequence[T], scale: T, pivot: Sequence[T]) -> Sequence[T]:
+    """One step of Gauss's elimination: `row` - `scale` · `pivot`."""
+    return [a - scale * b if b else a for a, b in zip(row, pivot, strict=True)] if scale else row
+
+
 @stoppable
 def determinant(matrix: Sequence[Sequence[Ratio]], one: Ratio) -> Ratio:
-    rows, result = [list(row) for row in matrix], one
+    rows, result = list(matrix), one
     while rows:
         sizes = {i: row[0].size() for i, row in enumerate(rows) if row[0]}
         if not sizes:
@@ -46,11 +51,7 @@ def determinant(matrix: Sequence[Sequence[Ratio]], one: Ratio) -> Ratio:
         i = min(sizes, key=sizes.__getitem__)
         lead, *pivot = rows.pop(i)
         result *= -lead if i % 2 else lead
-        scales = [row.pop(0) / lead for row in rows]
-        rows = [
-            [a - s * b if s and b else a for a, b in zip(row, pivot, strict=True)]
-            for s, row in zip(scales, rows, strict=True)
-        ]
+        rows = [_less(row[1:], row[0] / lead, pivot) for row in rows]
     return result
 
 
@@ -66,8 +67,7 @@ def echelon(
             row = waiting.pop(min(sizes, key=sizes.__getitem__))
             pivot = [entry / row[j] for entry in row]
             for other in (*waiting, *done.values()):
-                if scale := other[j]:
-                    other[:] = [a - scale * b if b else a for a, b in zip(other, pivot, strict=True)]
+                other[:] = _less(other, other[j], pivot)
             done[j] = pivot
     return done
 

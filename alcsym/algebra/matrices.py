@@ -16,6 +16,7 @@ from alcsym.algebra.numbers import real_roots
 from alcsym.algebra.ring import Ring, evaluate, to_flint, to_sympy
 
 _PRIME = 2**31 - 1  # large enough to make an unlucky point rare, and small enough for a machine word
+_field = cache(flint.fq_default_ctx)  # of a prime and a degree
 
 
 def _rational(matrix: sp.MatrixBase) -> flint.fmpq_mat | None:
@@ -64,7 +65,7 @@ def most_relations(formulas: Sequence[sp.Expr], variables: Collection[sp.Symbol]
     point can only lower their rank, and so raise the bound.
     """
     size, draw = len(formulas), random.Random(0).randrange
-    field = _field(size + 1)
+    field = _field(_PRIME, size + 1)
 
     def leaf(node: sp.Expr) -> Any:
         if node.is_Rational:
@@ -76,8 +77,3 @@ def most_relations(formulas: Sequence[sp.Expr], variables: Collection[sp.Symbol]
     except ZeroDivisionError:
         return size
     return size - int(flint.nmod_mat([list(map(int, value.to_list())) for value in values], _PRIME).rank())
-
-
-@cache
-def _field(degree: int) -> Any:
-    return flint.fq_default_ctx(_PRIME, degree)

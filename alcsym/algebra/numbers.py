@@ -6,7 +6,8 @@ polynomial is, and otherwise a certified ball around the root is narrowed until 
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count, pairwise
 
@@ -19,19 +20,15 @@ from alcsym.algebra.ring import Poly, to_flint, to_sympy
 
 def univariate(polynomial: Poly) -> flint.fmpq_poly:
     """Convert a polynomial in which at most one variable occurs."""
-    dense = [flint.fmpq(0)] * (int(polynomial.total_degree()) + 1)
+    dense = flint.fmpq_poly()
     for powers, coefficient in polynomial.terms():
         dense[sum(powers)] = coefficient
-    return flint.fmpq_poly(dense)
+    return dense
 
 
 def in_variable(polynomial: flint.fmpq_poly, x: Poly) -> Poly:
     """The reverse of `univariate`."""
     return sum((c * x**k for k, c in enumerate(polynomial.coeffs())), 0 * x)
-
-
-def _precisions() -> Iterator[int]:
-    return (64 << k for k in count())
 
 
 @stoppable
@@ -40,12 +37,7 @@ def _real_balls(polynomial: flint.fmpq_poly, bits: int) -> list[flint.arb]:
     foresee(polynomial.degree() ** 2 * bits)
     with flint.ctx.workprec(bits):
         balls = [z.real for z, _ in polynomial.numer().complex_roots() if z.imag.is_zero()]
-    return sorted(balls, key=lambda ball: _exactly(ball.mid()))
-
-
-def _exactly(point: flint.arb) -> flint.fmpq:
-    mantissa, exponent = point.man_exp()
-    return flint.fmpq(mantissa) * flint.fmpq(2) ** int(exponent)
+    return sorted(balls, key=flint.arb.mid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +61,8 @@ class Root:
 
     def exact(self) -> sp.Expr:
         """As a sympy number: a rational, a quadratic surd, or a `CRootOf`."""
-        integers = self.polynomial.numer()
-        terms = [int(c) for c in reversed((integers / integers.content()).coeffs())]
-        terms = terms if terms[0] > 0 else [-c for c in terms]
-        if len(terms) == 2:
-            return sp.Rational(-terms[1], terms[0])
+        monic = self.polynomial / self.polynomial.leading_coefficient()
+        terms = [int(c) for c in reversed(monic.numer().coeffs())]  # they have no common factor
         if len(terms) == 3:
             a, b, c = terms
             return (-b + (2 * self.index - 1) * sp.sqrt(b * b - 4 * a * c)) / (2 * a)
@@ -87,13 +76,9 @@ def real_roots(irreducible: flint.fmpq_poly) -> list[Root]:
 
 def separators(polynomials: Iterable[flint.fmpq_poly]) -> list[flint.fmpq]:
     """A simple rational in each of the open intervals into which the real roots cut the line."""
-    product = flint.fmpq_poly([1])
-    for polynomial in polynomials:
-        product *= polynomial
+    product = math.prod(polynomials, start=flint.fmpq_poly([1]))
     product //= product.gcd(product.derivative())
-    ends = [
-        (_exactly(b.mid()) - _exactly(b.rad()), _exactly(b.mid()) + _exactly(b.rad())) for b in _real_balls(product, 64)
-    ]
+    ends = [(b.mid().fmpq() - b.rad().fmpq(), b.mid().fmpq() + b.rad().fmpq()) for b in _real_balls(product, 64)]
     if not ends:
         return [flint.fmpq(1)]
     inner = [_between(left[1], right[0]) for left, right in pairwise(ends)]
@@ -148,25 +133,22 @@ class Number:
 
     def ball(self, accuracy: int) -> flint.arb:
         """A ball with this many correct bits."""
-        if not self:
-            return flint.arb(0)
-        for bits in _precisions():
+        bits = 64
+        while True:
             with flint.ctx.workprec(bits):
                 ball = flint.arb_poly(self.value)(self.root.ball(bits))
             if ball.rel_accuracy_bits() >= accuracy:
-                break
-        return ball
+                return ball
+            bits *= 2
 
     def size(self) -> int:
         return int(self.value.length())
 
     def sign(self) -> int:
-        if not self:
-            return 0
-        return 1 if self.ball(8) > 0 else -1
+        return int(self.ball(8).sgn().fmpq())
 
     def approximation(self, bits: int) -> sp.Rational:
-        return to_sympy(_exactly(self.ball(bits).mid()))
+        return to_sympy(self.ball(bits).mid().fmpq())
 
     def __float__(self) -> float:
         return float(self.approximation(80))

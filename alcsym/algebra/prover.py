@@ -80,10 +80,10 @@ class _Problem:
         self.inexact: list[sp.Expr] = []
 
     def every(self, parts: Iterable[Any]) -> Any:
-        return self.z3.And([self.z3.BoolVal(True, self.context), *parts])
+        return self.z3.And(*parts, self.context)
 
     def some(self, parts: Iterable[Any]) -> Any:
-        return self.z3.Or([self.z3.BoolVal(False, self.context), *parts])
+        return self.z3.Or(*parts, self.context)
 
     def holds(self, statement: Statement) -> Any:
         if isinstance(statement, Junction):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
+from math import prod
 
 import flint
 
@@ -21,14 +22,11 @@ class Point:
     coordinates: dict[int, Number]
 
     def value(self, polynomial: Poly) -> Number:
-        total = self.root.number(0)
-        for powers, coefficient in polynomial.terms():
-            term = self.root.number(coefficient)
-            for x, power in enumerate(powers):
-                if power:
-                    term *= self.coordinates[x] ** int(power)
-            total += term
-        return total
+        terms = (
+            prod((self.coordinates[x] ** int(k) for x, k in enumerate(powers) if k), start=self.root.number(c))
+            for powers, c in polynomial.terms()
+        )
+        return sum(terms, self.root.number(0))
 
 
 @dataclass(frozen=True)
@@ -163,5 +161,5 @@ def _cells(basis: list[Poly], variables: Sequence[int], signed: Sequence[int]) -
         return
     x, *others = variables
     for base in _cells(project(basis, x), others, signed):
-        fibre = [univariate(p.subs(base) if base else p) for p in basis]
+        fibre = [univariate(p.subs(base)) for p in basis]
         yield from (base | {x: value} for value in separators(fibre) if value > 0 or x not in signed)

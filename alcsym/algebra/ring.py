@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import copyreg
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -104,8 +103,6 @@ def evaluate(expression: sp.Basic, leaf: Callable[[sp.Expr], Any]) -> Any:
 
 def weight(polynomial: Poly) -> float:
     """The size of a polynomial, in short terms. A coefficient of 500 bits costs about as much as one more term."""
-    if polynomial.is_zero():
-        return 0
     return len(polynomial) * (1 + polynomial.leading_coefficient().height_bits() / 500)
 
 
@@ -201,9 +198,7 @@ class Ring:
 
     def renamed(self, variable: int, symbol: sp.Symbol) -> Ring:
         """The same ring, writing one variable as another symbol."""
-        other = copy.copy(self)
-        other.symbols = (*self.symbols[:variable], symbol, *self.symbols[variable + 1 :])
-        return other
+        return Ring((*self.symbols[:variable], symbol, *self.symbols[variable + 1 :]))
 
     @stoppable
     def ratio(self, expression: sp.Expr) -> Ratio:
@@ -230,9 +225,8 @@ class Ring:
         monomials = [[(i, int(k)) for i, k in compress(enumerate(powers), powers)] for powers in polynomial.monoms()]
         used = {(i, k): self.symbols[i] ** k for i, k in {power for monomial in monomials for power in monomial}}
         # Powers of distinct symbols need no simplifying, only sympy's order, and that is found once for all terms.
-        plain = all(self.symbols[i].is_Symbol for i, _ in used) and len({self.symbols[i] for i, _ in used}) == len(
-            dict(used.keys())
-        )
+        present = [self.symbols[i] for i in {i for i, _ in used}]
+        plain = len({s for s in present if s.is_Symbol}) == len(present)
         rank = {power: n for n, power in enumerate(sorted(used, key=lambda power: _ORDER(used[power])))}
         terms = []
         for monomial, coefficient in zip(monomials, polynomial.coeffs(), strict=True):
@@ -244,16 +238,11 @@ class Ring:
 
     @stoppable
     def factored(self, value: Ratio | Poly) -> sp.Expr:
-        """A product of irreducible factors. A leading minus sign goes into a difference when there is one."""
+        """A product of irreducible factors."""
         ratio = value if isinstance(value, Ratio) else Ratio(value, self.one)
         spend(200 * ratio.size())
-        (above, top), (below, bottom) = factorised(ratio.top), factorised(ratio.bottom)
-        constant, parts = above / below, []
-        for factor, power in [*top, *((f, -k) for f, k in bottom)]:
-            if constant < 0 and power % 2 and not same_signs(factor):
-                constant, factor = -constant, -factor
-            parts.append(self.expanded(factor) ** int(power))
-        return sp.Mul(to_sympy(constant), *parts)
+        constant, factors = signed_factors(ratio.top, ratio.bottom)
+        return sp.Mul(constant, *(self.expanded(factor) ** power for factor, power in factors))
 
     def monic(self, polynomial: Poly, variable: int) -> sp.Expr:
         """A polynomial in one variable, divided by its leading coefficient, with the coefficients factored."""
@@ -306,6 +295,17 @@ def factorised(polynomial: Poly) -> tuple[flint.fmpq, list[tuple[Poly, int]]]:
     """A constant, and the irreducible factors with their powers."""
     foresee(200 * len(polynomial) + int(polynomial.total_degree()) ** 3)  # a short one of high degree is slow too
     return polynomial.factor()
+
+
+def signed_factors(top: Poly, bottom: Poly) -> tuple[sp.Rational, list[tuple[Poly, int]]]:
+    """`factorised`, for a quotient. A leading minus sign goes into a difference when there is one."""
+    (above, upper), (below, lower) = factorised(top), factorised(bottom)
+    constant, factors = above / below, []
+    for factor, power in [*upper, *((f, -k) for f, k in lower)]:
+        if constant < 0 and power % 2 and not same_signs(factor):
+            constant, factor = -constant, -factor
+        factors.append((factor, int(power)))
+    return to_sympy(constant), factors
 
 
 def irreducibles(polynomial: Poly) -> list[Poly]:

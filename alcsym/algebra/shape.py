@@ -33,9 +33,9 @@ def shape(equations: Sequence[Poly], unknowns: Sequence[int]) -> list[Poly] | No
     limits = _LIMITS if affordable(work) else _SHORT
     spend(work if limits is _LIMITS else 10**7)
     found, complete = flint.fmpz_mpoly_vec(cleared, integers).buchberger_naive(limits=limits)
-    if not complete and limits is _SHORT:
-        spend(work)
     if not complete:
+        if limits is _SHORT:
+            spend(work)
         return None
     basis = [rationals.from_dict(g.to_dict()) for g in found.autoreduction()]
     leading = [g.monoms()[0] for g in basis]
