@@ -12,7 +12,7 @@ import sympy as sp
 from alcsym.algebra.effort import stoppable
 from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import Solution, lift
-from alcsym.algebra.ring import Ratio, Ring, coefficients, divides, factor, generators
+from alcsym.algebra.ring import Ring, coefficients, factor, generators
 from alcsym.algebra.signs import Formulas
 from alcsym.analysis.descartes import Descartes, rule_of_signs
 from alcsym.analysis.discriminant import discriminant
@@ -195,7 +195,8 @@ def solve(
 def _branch(model: Model, ring: Ring, found: Solution, free: Sequence[int], solved: Formulas) -> Branch:
     values = {ring.symbols[x]: value for x, value in found.values.items()}
     for state, formula in solved.items():
-        values[state] = _at(ring.ratio(formula), found)
+        value = found.value(ring.ratio(formula))
+        values[state] = value - value if found.annuls(value.top) else value
     meaning = sp.Add(*(weight * ring.symbols[x] for x, weight in found.weights.items()))
     variable = meaning if meaning.is_Symbol else Symbols(notation(model).names).new("z", "zz")
     shown = ring.renamed(found.t, variable)
@@ -208,10 +209,3 @@ def _branch(model: Model, ring: Ring, found: Solution, free: Sequence[int], solv
     terms = coefficients(found.polynomial, found.t)[::-1]
     flip = -1 if terms[0].leading_coefficient() < 0 else 1
     return Branch(point, variable, meaning, tuple(ring.factored(flip * c) for c in terms), loose, notation(model))
-
-
-def _at(formula: Ratio, found: Solution) -> Ratio:
-    formula = found.value(formula)
-    if found.polynomial is not None and divides(found.polynomial, formula.top):
-        return formula - formula
-    return formula

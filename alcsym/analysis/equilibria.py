@@ -20,14 +20,14 @@ from alcsym.algebra.real import Point, solve_real
 from alcsym.algebra.ring import Ring, evaluate, generators, to_sympy
 from alcsym.algebra.signs import Formulas, is_zero, sign
 from alcsym.analysis.forces import linear_form
-from alcsym.analysis.forms import autonomous, in_roots, without_roots
+from alcsym.analysis.forms import in_roots, without_roots
 from alcsym.analysis.points import DIGITS, Continuum, Equilibria, Equilibrium, Numerical
 from alcsym.errors import AnalysisError, InputError
-from alcsym.model.conservation import conservation_laws, helpful_equations, restrict
+from alcsym.model.conservation import helpful_equations, on_level_set
 from alcsym.model.core import Model, formulas, unfolded
 from alcsym.model.events import before_events
 from alcsym.model.expressions import defined
-from alcsym.model.rates import poles
+from alcsym.model.rates import check_autonomous, poles, with_exponents
 from alcsym.model.values import at_values, numerical
 
 __all__ = ["Equilibria", "Equilibrium", "equilibria", "solve"]
@@ -64,9 +64,9 @@ def equilibria(model: Model) -> Equilibria:
     [(0, 'unstable'), (sqrt(2), 'stable')]
     """
     model = before_events(model)
-    checked = autonomous(model if model.initial is None else unfolded(model))  # a law may show only when written out
-    laws = conservation_laws(checked)
-    smaller, solved = restrict(checked, [law for law in laws if law.level is not None])
+    written = model if model.initial is None else unfolded(model)  # a law may show only when written out
+    checked = with_exponents(check_autonomous(written))
+    smaller, solved = on_level_set(checked)
     return solve(model, smaller, solved, helpful_equations(checked, solved))
 
 
@@ -107,11 +107,11 @@ def solve(model: Model, smaller: Model, solved: Formulas, also: Sequence[sp.Expr
 
 def _exactly(system: _System, constants: list[sp.Expr]) -> Equilibria:
     rounded = {c: sp.Rational(c.evalf(DIGITS)) for c in constants if not c.is_algebraic}
-    result = system.solve([c for c in constants if c not in rounded], rounded)
+    result = system.solve(constants, rounded)
     for constant, value in rounded.items():
         for nudge in (-1, 1):
             moved = rounded | {constant: value * (1 + sp.Rational(nudge, 10 ** (DIGITS - 5)))}
-            if _outline(system.solve([c for c in constants if c not in rounded], moved)) != _outline(result):
+            if _outline(system.solve(constants, moved)) != _outline(result):
                 raise AnalysisError(f"cannot decide: the equilibria change within {DIGITS} digits of {constant}")
     return result
 
@@ -160,6 +160,11 @@ class _System:
         smaller = self.smaller
         return [*smaller.odes.values(), *smaller._nonzero, *smaller.bounds, *self.solved.values(), *self.also]
 
+    @property
+    def level(self) -> tuple[sp.Expr, ...]:
+        """What vanishes on the level set of the conservation laws."""
+        return tuple(x - value for x, value in self.solved.items())
+
     def _through_forces(self, hidden: dict[sp.Expr, sp.Expr]) -> tuple[Formulas, list[sp.Expr]]:
         """The forces of infection, and equations in which those are unknowns too. They are linear in the states."""
         spend(50 * len(self.smaller.states) ** 4)
@@ -169,9 +174,9 @@ class _System:
         linear = (form.constant + form.varying) * sp.Matrix([*odes, 1])
         return form.forces, [*linear, *(name - force for name, force in form.forces.items())]
 
-    def solve(self, algebraic: list[sp.Expr], rounded: dict[sp.Expr, sp.Rational]) -> Equilibria:
+    def solve(self, constants: list[sp.Expr], rounded: dict[sp.Expr, sp.Rational]) -> Equilibria:
         with effort(self.work):
-            return self._solve(algebraic, rounded)
+            return self._solve([c for c in constants if c not in rounded], rounded)
 
     def _solve(self, algebraic: list[sp.Expr], rounded: dict[sp.Expr, sp.Rational]) -> Equilibria:
         """An algebraic constant is one more unknown, held by its minimal polynomial and an interval."""
@@ -196,10 +201,9 @@ class _System:
         bounds = [g.top * g.bottom for g in limits]
         divisors = [p.base for e in self.parts for p in e.atoms(sp.Pow) if p.exp.is_negative and p.base in roots]
         nonzero = [*(convert(e).top for e in (*self.smaller._nonzero, *divisors)), *(g.bottom for g in limits)]
-        for constant in algebraic:
-            x = ring.context.gen(ring.index[constant])
-            terms = sp.minimal_polynomial(constant, polys=True).all_coeffs()
-            equations.append(sum(convert(c).top * x**k for k, c in enumerate(reversed(terms))))
+        for constant, name in hidden.items():
+            x = ring.ratio(name).top
+            equations.append(ring.ratio(sp.minimal_polynomial(constant, name)).top)
             cuts = pairwise(separators([univariate(equations[-1])]))
             low, high = next((low, high) for low, high in cuts if sign(to_sympy(high) - constant) == 1)
             bounds += [x - low, high - x]
@@ -216,9 +220,9 @@ class _System:
             found, pieces = solve_real(equations, nonzero, bounds, range(size), size, held)
         if pieces and forces:
             raise TooLarge("a continuum is described in the states alone, so it is left to the other route")
-        level = tuple(x - value for x, value in self.solved.items())
         continua = [
-            Continuum(shown(c.equations) + level, shown(c.nonzero), c.dimension, equilibrium(c.sample)) for c in pieces
+            Continuum(shown(c.equations) + self.level, shown(c.nonzero), c.dimension, equilibrium(c.sample))
+            for c in pieces
         ]
         points = list(map(equilibrium, found))
         points.sort(key=lambda e: [sp.Float(e._number(x).approximation(400), 100) for x in self.model.states[::-1]])
@@ -245,8 +249,7 @@ class _System:
             if len(singular := [f for f in found if f.nullity and f.empty == empty]) >= 3:
                 zero = {x: sp.S.Zero for x in smaller.states if x in empty}
                 left = (rate for e in (*smaller.odes.values(), *self.also) if not is_zero(rate := e.xreplace(zero)))
-                level = (x - value for x, value in self.solved.items())
-                where = (*zero, *left, *level), tuple(g for g in smaller._nonzero if g.free_symbols)
+                where = (*zero, *left, *self.level), tuple(g for g in smaller._nonzero if g.free_symbols)
                 continua.append(Continuum(*where, singular[0].nullity, equilibrium(singular[0].point)))
                 found = [f for f in found if not f.empty >= empty]
         points = sorted((equilibrium(f.point) for f in found), key=lambda e: list(e.values.values())[::-1])

@@ -79,7 +79,7 @@ def _span(
     states = model.states
     places = sorted(rates, key=lambda ij: (ij[0] != ij[1], states[ij[0]] in infected, ij))  # the exits of S come first
     candidates = [{shape: -c if i == j else c for shape, c in rates[i, j].items()} for i, j in places]
-    defined = {name: _rate(formula, states) for name, formula in model.definitions.items() if formula.has(*states)}
+    defined = {name: by_shape(formula, states) for name, formula in model.definitions.items() if formula.has(*states)}
     ring = Ring((), [c for rate in (*candidates, *defined.values()) for c in rate.values()])
 
     def reduced(columns: list[Rate], order: Sequence[int]) -> dict[int, list]:
@@ -110,7 +110,8 @@ def _span(
     return forces, entries
 
 
-def _rate(formula: sp.Expr, states: Sequence[sp.Symbol]) -> Rate:
+def by_shape(formula: sp.Expr, states: Sequence[sp.Symbol]) -> Rate:
+    """The coefficient of each shape in a sum of terms."""
     found: Rate = {}
     for term in terms_of(formula, states):
         found[term.shape] = found.get(term.shape, sp.S.Zero) + term.coefficient

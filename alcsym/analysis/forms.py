@@ -10,14 +10,7 @@ import sympy as sp
 
 from alcsym.algebra.extensions import Dual
 from alcsym.algebra.ring import evaluate
-from alcsym.model.core import Model
 from alcsym.model.expressions import derivative
-from alcsym.model.rates import check_autonomous, with_exponents
-
-
-def autonomous(model: Model) -> Model:
-    """The same, for work at the given values: a parameter in an exponent of a state takes its value."""
-    return with_exponents(check_autonomous(model))
 
 
 def without_roots(parts: Sequence[sp.Expr]) -> tuple[dict[sp.Expr, tuple[sp.Dummy, int]], list[sp.Expr]]:

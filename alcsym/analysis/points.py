@@ -87,13 +87,12 @@ class Equilibrium(Shown):
                 matrix = self._jacobian(self._ball)
         except ZeroDivisionError:
             return None
-        return matrix if all(entry.is_finite() for row in matrix for entry in row) else self._exact_balls()
+        if all(entry.is_finite() for row in matrix for entry in row):
+            return matrix
+        return [[entry.ball(balls.BITS) for entry in row] for row in self._matrix] if self.exact else None
 
     def _ball(self, formula: sp.Expr) -> balls.Ball:
         return self._number(formula).ball(balls.BITS)
-
-    def _exact_balls(self) -> list[list[balls.Ball]] | None:
-        return [[entry.ball(balls.BITS) for entry in row] for row in self._matrix]
 
     @cached_property
     def stability(self) -> Stability | Literal["undecided"]:
@@ -122,8 +121,7 @@ class Equilibrium(Shown):
             return "saddle" if determinant else self.stability
         if not trace:
             return "centre"
-        spirals = discriminant < 0
-        return f"{self.stability} {'focus' if spirals else 'node'}"
+        return f"{self.stability} {'focus' if discriminant < 0 else 'node'}"
 
     @cached_property
     def eigenvalues(self) -> tuple[complex, ...]:
@@ -156,9 +154,6 @@ class Numerical(Equilibrium):
 
     def _ball(self, formula: sp.Expr) -> balls.Ball:
         return self._number(formula)
-
-    def _exact_balls(self) -> None:
-        return None
 
 
 def _tabulate(page: Page, points: Sequence[Equilibrium]) -> None:

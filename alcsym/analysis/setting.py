@@ -10,6 +10,7 @@ import sympy as sp
 
 from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import Formulas, is_zero, sign
+from alcsym.analysis.forces import by_shape
 from alcsym.model.conservation import Laws, conservation_laws, with_levels
 from alcsym.model.core import Model, formulas, unfolded, with_fixed
 from alcsym.model.definitions import notation
@@ -17,7 +18,6 @@ from alcsym.model.events import before_events
 from alcsym.model.naming import Notation
 from alcsym.model.rates import check_autonomous, exponents
 from alcsym.model.system import sources
-from alcsym.model.terms import terms_of
 from alcsym.model.totals import first_integrals
 from alcsym.text.markup import Sentence, length
 from alcsym.text.symbols import Symbols
@@ -132,9 +132,32 @@ class Setting:
         return replace(self, model=model)
 
     def with_totals(self) -> Setting:
-        """With a parameter for each conserved total that has none, so that no initial value gets into a formula."""
-        model, totals = _with_totals(self.model, self.symbols())
-        return replace(self, model=model, totals=self.totals | totals)
+        """With a parameter for each conserved total that is open, or that only the initial numbers give.
+
+        So no initial value gets into a formula. In the second case the parameter has that value, and the initial state
+        becomes shares of it. A total of 1 stays, since the states are then shares, and so does one whose states are in
+        another law too.
+        """
+        model, totals, symbols = self.model, dict(self.totals), self.symbols()
+        laws, own = conservation_laws(model), {formula: name for name, formula in model.definitions.items()}
+        for law in (law for law in laws if law.quantity not in model._levels.values()):
+            members = law.quantity.free_symbols
+            apart = members <= set(model.states) and sum(other.quantity.has(*members) for other in laws) == 1
+            apart = apart and members.isdisjoint(model.population) and not model.outputs
+            if law.level is None or (apart and law.level.is_Rational and 0 < law.level != 1):
+                name = own.get(law.quantity) or symbols.new("N", "N#")
+                totals[name] = law.quantity
+                start = model.initial and {
+                    x: v * name / law.level if x in members else v for x, v in model.initial.items()
+                }
+                model = replace(
+                    model,
+                    parameters={**model.parameters, name: law.level},
+                    initial=start,
+                    _levels={**model._levels, name: law.quantity},
+                    definitions={key: formula for key, formula in model.definitions.items() if key != name},
+                )
+        return replace(self, model=model, totals=totals)
 
     def whole(self, rests: Sequence[sp.Expr]) -> Setting:
         """With a state for each of these linear formulas, such as N - S - I, that stand for an eliminated one."""
@@ -157,9 +180,8 @@ def _with_state(model: Model, state: sp.Symbol, rest: sp.Expr) -> Model:
 
     odes = {x: rate.replace(lambda part: part.is_Add, named) for x, rate in model.odes.items()}
     odes[state] = sp.Add(*(rest.diff(x) * term for x in members for term in sp.Add.make_args(odes[x])))
-    start = model.initial or dict.fromkeys(
-        model.states, sp.S.Zero
-    )  # any start gives the new conservation law its level
+    # Any start gives the new conservation law its level.
+    start = model.initial or dict.fromkeys(model.states, sp.S.Zero)
     return replace(
         model,
         states=(*model.states, state),
@@ -175,10 +197,7 @@ def _with_state(model: Model, state: sp.Symbol, rest: sp.Expr) -> Model:
 def _balance(model: Model, quantity: sp.Expr) -> Formulas:
     """A parameter as a formula in others, which takes one term from the derivative of `quantity`, if it has any."""
     rate = factor(sp.Add(*(quantity.diff(x) * f for x, f in model.odes.items())))
-    coefficients: dict[sp.Expr, sp.Expr] = {}
-    for term in terms_of(sp.expand(sp.numer(rate)), model.states):
-        coefficients[term.shape] = coefficients.get(term.shape, sp.S.Zero) + term.coefficient
-    for coefficient in coefficients.values():
+    for coefficient in by_shape(sp.expand(sp.numer(rate)), model.states).values():
         present = [p for p in reversed(model.parameters) if p in model.values and coefficient.has(p)]
         for p in (p for p in present if not coefficient.diff(p).has(p)):
             root = factor(p - coefficient / coefficient.diff(p))
@@ -187,32 +206,6 @@ def _balance(model: Model, quantity: sp.Expr) -> Formulas:
         if present:
             return {p: model.values[p] for p in present}
     return {}
-
-
-def _with_totals(model: Model, symbols: Symbols) -> tuple[Model, Formulas]:
-    """The model with a parameter for each conserved total that is open, or that only the initial numbers give.
-
-    In the second case the parameter has that value, and the initial state becomes shares of it. A total of 1 stays,
-    since the states are then shares, and so does one whose states are in another law too.
-    """
-    laws, totals = conservation_laws(model), {}
-    own = {formula: name for name, formula in model.definitions.items()}
-    for law in (law for law in laws if law.quantity not in model._levels.values()):
-        members = law.quantity.free_symbols
-        apart = members <= set(model.states) and sum(other.quantity.has(*members) for other in laws) == 1
-        apart = apart and members.isdisjoint(model.population) and not model.outputs
-        if law.level is None or (apart and law.level.is_Rational and 0 < law.level != 1):
-            name = own.get(law.quantity) or symbols.new("N", "N#")
-            totals[name] = law.quantity
-            start = model.initial and {x: v * name / law.level if x in members else v for x, v in model.initial.items()}
-            model = replace(
-                model,
-                parameters={**model.parameters, name: law.level},
-                initial=start,
-                _levels={**model._levels, name: law.quantity},
-                definitions={key: formula for key, formula in model.definitions.items() if key != name},
-            )
-    return model, totals
 
 
 def _needed(model: Model) -> set[sp.Symbol]:

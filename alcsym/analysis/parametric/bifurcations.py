@@ -168,28 +168,28 @@ def _bifurcations(model: Model, ranges: Ranges) -> Bifurcations:
         family = Family(model, [parameter])
     except NotRational:
         return _by_continuation(model, parameter, low, high)
-    p, unknowns = family.size, range(family.size + 1)
-    inside = [family.ring.context.gen(p) - to_flint(low), to_flint(high) - family.ring.context.gen(p)]
+    p, unknowns, variables = family.size, range(family.size + 1), family.ring.context.gens()
+    start, end = to_flint(low), to_flint(high)
+    inside = [variables[p] - start, end - variables[p]]
     signed = [*family.signed, p] if low >= 0 else family.signed
-    bounds = [*family.bounds, *inside, *(family.ring.context.gen(x) for x in signed)]
+    bounds = [*family.bounds, *inside, *(variables[x] for x in signed)]
     chains = list(triangulate(family.equations, family.nonzero + inside, unknowns, last=p, nonnegative=signed))
     labelled, notes = list[tuple[Site, Label | None]](), list[str]()
     for chain in chains:
         zeros, pairs = family.thresholds(partial(_linear_steps, chain))
+        system, excluded = chain.equations(), chain.inequations()
         for i, condition in enumerate(zeros):
-            excluded = [*chain.inequations(), *zeros[:i]]
-            found, continua = solve_real([*chain.equations(), condition], excluded, bounds, unknowns, family.spare)
+            found, continua = solve_real([*system, condition], excluded + zeros[:i], bounds, unknowns, family.spare)
             labelled += [(site, classify_zero(site)) for site in (Site(family, point) for point in found)]
             labelled += [(Site(family, point), _LINE) for piece in continua for point in _lines(family, piece, bounds)]
         for condition in pairs:
-            excluded = chain.inequations()
-            found, continua = solve_real([*chain.equations(), condition], excluded, bounds, unknowns, family.spare)
+            found, continua = solve_real([*system, condition], excluded, bounds, unknowns, family.spare)
             sites = (Site(family, point) for point in found)
             labelled += [(site, classify_pair(site)) for site in sites if site.polynomial[-1]]  # zeros are done
             if continua:
                 notes.append(_UNSEARCHED)
     known = [site.centre[-1] for site, label in labelled if label]
-    changes = passages(family, chains, to_flint(low), to_flint(high), known)
+    changes = passages(family, chains, start, end, known)
     notes += changes.values()
     if family.rounded:
         notes.append(f"Not exact: {', '.join(map(str, family.rounded))} rounded to {DIGITS} digits.")

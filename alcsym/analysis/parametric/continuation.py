@@ -77,9 +77,10 @@ class Continuation:
         # The shares are odd ones, since round values of a parameter are often special.
         places = [(edges[0], edges[1], 0.07), (edges[-2], edges[-1], 0.93)]
         places += [(a, b, 0.47) for a, b in pairwise(edges[1:-1])]
-        wide = [(a, b, share) for a, b, share in places if b - a > SAME * (self.high - self.low)]
-        for a, b, share in [(a, b, share) for a, b, share in wide if not any(a < seed < b for seed in self._seeds)]:
-            self._seed(round(a + share * (b - a), 2 - int(np.log10(b - a) // 1)))  # short decimals are quick
+        seeded = list(self._seeds)
+        for a, b, share in places:
+            if b - a > SAME * (self.high - self.low) and not any(a < seed < b for seed in seeded):
+                self._seed(round(a + share * (b - a), 2 - int(np.log10(b - a) // 1)))  # short decimals are quick
         waiting = [u for seeds in self._seeds.values() for u in seeds]
         if waiting:
             sizes = np.abs(waiting).max(axis=0)[:-1]

@@ -55,7 +55,7 @@ def passages(family: Family, chains: Sequence[Chain], low: Q, high: Q, known: Se
             continue
         if counts(i) != counts(i + 1):
             while value.high - value.low > abs(value.low) / 10**10:
-                value.narrow((value.high - value.low) / 2)
+                value.halve()
             said[float(value.low)] = (
                 f"At {family.free[0]} = {decimal(to_sympy(value.low), 8)} a branch {' or '.join(sorted(causes))}, and "
                 f"the number of admissible equilibria goes from {counts(i)} to {counts(i + 1)}."
