@@ -143,7 +143,7 @@ def _unsupported(model: Any) -> Iterator[str]:
         yield "Level 1 files"
     yield from ("algebraic rules" for rule in model.getListOfRules() if rule.isAlgebraic())
     yield from ("constraints" for _ in model.getListOfConstraints())
-    yield from ("fast reactions" for r in model.getListOfReactions() if r.isSetFast() and r.getFast())
+    yield from ("fast reactions" for r in model.getListOfReactions() if r.getFast())
 
 
 def participants(model: Any) -> list[Any]:
@@ -151,46 +151,56 @@ def participants(model: Any) -> list[Any]:
     return [end for r in model.getListOfReactions() for end in (*r.getListOfReactants(), *r.getListOfProducts())]
 
 
+def arguments(function: Any) -> list[str]:
+    return [function.getArgument(i).getName() for i in range(function.getNumArguments())]
+
+
+def local_parameters(reaction: Any) -> list[Any]:
+    law = reaction.getKineticLaw()
+    return list(map(law.getParameter, range(law.getNumParameters()))) if law else []
+
+
 def has_math(element: Any) -> bool:
     return element is not None and bool(element.isSetMath())
 
 
-def _repeated(keys: Iterable[str]) -> list[str]:
-    return [key for key, count in Counter(keys).items() if key and count > 1]
+def _repeated(keys: Iterable[str], fault: str) -> list[str]:
+    """The `fault` for each key that occurs twice, with the key in its {}."""
+    return [fault.format(key) for key, count in Counter(keys).items() if key and count > 1]
 
 
 def _ambiguities(model: Any) -> Iterator[str]:
-    """What SBML forbids because it leaves two readings. libSBML's validator would also refuse harmless faults."""
+    """What SBML forbids because it leaves two readings.
+
+    libSBML's validator cannot stand in: it stops at a harmless fault, such as an undefined unit, before it gets here.
+    """
     functions, reactions = model.getListOfFunctionDefinitions(), model.getListOfReactions()
     named = [*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters(), *reactions]
     named += participants(model) if model.getLevel() == 3 else []  # only there can a formula name one
-    for key in _repeated(element.getId() for element in named) + _repeated(f.getId() for f in functions):
-        yield f"the id '{key}' is given to two things"
+    for elements in (named, functions):
+        yield from _repeated((element.getId() for element in elements), "the id '{}' is given to two things")
     for function in functions:
-        for key in _repeated(function.getArgument(i).getName() for i in range(function.getNumArguments())):
-            yield f"the function {function.getId()} has two arguments called '{key}'"
+        yield from _repeated(arguments(function), f"the function {function.getId()} has two arguments called '{{}}'")
     for element in reactions:
-        if law := element.getKineticLaw():
-            for key in _repeated(law.getParameter(i).getId() for i in range(law.getNumParameters())):
-                yield f"the reaction {element.getId()} has two local parameters called '{key}'"
-    rules, starts = list(model.getListOfRules()), list(model.getListOfInitialAssignments())
-    if (model.getLevel(), model.getVersion()) < (3, 2):  # from then on, a rule may be left empty, and has no effect
-        yield from (f"the rule for {r.getVariable()} has no formula" for r in rules if not r.isSetMath())
-        yield from (f"the initial assignment to {a.getSymbol()} has no formula" for a in starts if not a.isSetMath())
-    rules, started = [r for r in rules if r.isSetMath()], [a.getSymbol() for a in starts if a.isSetMath()]
-    yield from (f"{key} has two rules" for key in _repeated(rule.getVariable() for rule in rules))
-    yield from (f"{key} has two initial assignments" for key in _repeated(started))
-    for key in _repeated([*started, *(rule.getVariable() for rule in rules if rule.isAssignment())]):
-        yield f"{key} has both an initial assignment and an assignment rule"
-    assigned = {rule.getVariable() for rule in rules if rule.isAssignment()}
+        keys = (parameter.getId() for parameter in local_parameters(element))
+        yield from _repeated(keys, f"the reaction {element.getId()} has two local parameters called '{{}}'")
+    rules, starts = model.getListOfRules(), model.getListOfInitialAssignments()
+    if strict := (model.getLevel(), model.getVersion()) < (3, 2):  # from then on, an empty rule has no effect
+        yield from (f"the rule for {r.getVariable()} has no formula" for r in rules if not has_math(r))
+        yield from (f"the initial assignment to {a.getSymbol()} has no formula" for a in starts if not has_math(a))
+    rules, started = list(filter(has_math, rules)), [a.getSymbol() for a in starts if has_math(a)]
+    assigned = [rule.getVariable() for rule in rules if rule.isAssignment()]
+    yield from _repeated((rule.getVariable() for rule in rules), "{} has two rules")
+    yield from _repeated(started, "{} has two initial assignments")
+    yield from _repeated(started + assigned, "{} has both an initial assignment and an assignment rule")
     for event in model.getListOfEvents():
-        targets = [a.getVariable() for a in event.getListOfEventAssignments() if a.isSetMath()]
-        yield from (f"an event assigns to {key} twice" for key in _repeated(targets))
-        yield from (f"{key} has both an event and an assignment rule" for key in targets if key in assigned)
-        if (model.getLevel(), model.getVersion()) < (3, 2):
-            parts = [event.getTrigger(), *filter(None, (event.getDelay(), event.getPriority()))]
-            if not all(map(has_math, (*parts, *event.getListOfEventAssignments()))):
-                yield "a trigger, delay, priority or assignment of an event has no formula"
+        assignments = event.getListOfEventAssignments()
+        targets = [a.getVariable() for a in assignments if has_math(a)]
+        yield from _repeated(targets, "an event assigns to {} twice")
+        yield from _repeated(targets + assigned, "{} has both an event and an assignment rule")
+        parts = [event.getTrigger(), *filter(None, (event.getDelay(), event.getPriority())), *assignments]
+        if strict and not all(map(has_math, parts)):
+            yield "a trigger, delay, priority or assignment of an event has no formula"
     for end in participants(model):
         if end.isSetStoichiometryMath() and not end.getStoichiometryMath().isSetMath():
             yield f"the stoichiometry of {end.getSpecies()} has no formula"

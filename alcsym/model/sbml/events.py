@@ -49,7 +49,7 @@ class _Execution:
 
     @cached_property
     def priority(self) -> sp.Expr | None:
-        return None if self.event.priority is None else sp.S(self.event.priority.xreplace({TIME: self.time}))
+        return None if self.event.priority is None else self.event.priority.xreplace({TIME: self.time})
 
     @cached_property
     def reads(self) -> set[sp.Symbol]:
@@ -73,19 +73,23 @@ class _Translation:
     def writes(self, event: Written) -> set[sp.Symbol]:
         return {*event.values, *self.following}
 
+    def unsteady(self, *formulas: sp.Basic) -> list[str]:
+        """The names in these formulas that change during a run."""
+        return sorted(map(str, sp.Tuple(*formulas).free_symbols & self.changing))
+
     def executions(self, event: Written) -> Iterator[_Execution]:
         if isinstance(event.trigger, Firing):
             yield _Execution(event, event.trigger, event.trigger.time)
             return
         for kind, formula in (("trigger", event.trigger), ("delay", event.delay)):
-            if names := sorted(x.name for x in formula.free_symbols & self.changing):
+            for name in self.unsteady(formula):
                 raise InputError(
-                    f"its {kind} depends on {names[0]}, which changes during a run. Such events are not supported: "
+                    f"its {kind} depends on {name}, which changes during a run. Such events are not supported: "
                     f"a {kind} may depend only on the time and on constants"
                 )
         trigger = Trigger(event.trigger, self.model.values)
         for firing in trigger.firings(event.initially):
-            delay = sp.S(event.delay.xreplace({TIME: firing.time}))
+            delay = event.delay.xreplace({TIME: firing.time})
             if (valued(self.model, delay) < 0) == sp.true and self.fires(firing):
                 raise InputError(f"its delay {delay} is negative")
             guard = firing.guard if event.persistent else firing.guard & trigger.lasts(firing, delay)
@@ -112,19 +116,18 @@ class _Translation:
         found, doubts = sorted(executions, key=rank), []
         for a, b in (pair for pair in combinations(found, 2) if pair[0].may_meet(pair[1]) and matters(*pair)):
             both = f"the events {a.event.name} and {b.event.name}"
-            if a.priority is not None and b.priority is not None:
-                used = (a.priority - b.priority).free_symbols
-                if names := sorted(x.name for x in sp.Tuple(a.priority, b.priority).free_symbols & self.changing):
+            if ranked := a.priority is not None and b.priority is not None:
+                for name in self.unsteady(a.priority, b.priority):
                     raise InputError(
-                        f"the order of {both} depends on {names[0]}, which changes during a run. "
+                        f"the order of {both} depends on {name}, which changes during a run. "
                         "Such priorities are not supported"
                     )
-                if used:
+                if (a.priority - b.priority).free_symbols:
                     doubts.append(f"{both} keep the order that their priorities have at the file's values")
                 if rank(a) != rank(b):
                     continue
             if valued(self.model, a.time - b.time) == 0 and self.fires(a.firing) and self.fires(b.firing):
-                if a.priority is not None and b.priority is not None:
+                if ranked:
                     raise InputError(
                         f"{both} have the same time and priority, so their order is random, which is not supported"
                     )
@@ -148,7 +151,7 @@ class _Translation:
             if event.early:
                 rivals = (self.writes(other.event) for other in executions[:k] if other.may_meet(execution))
                 stale = self.changing if event.delay != 0 else set().union(*rivals)
-                values = {x: sp.S(value.xreplace({TIME: firing.time})) for x, value in values.items()}
+                values = {x: value.xreplace({TIME: firing.time}) for x, value in values.items()}
                 stores = {x: self.store(f"{event.name}_{x}") for x in values if values[x].free_symbols & stale}
                 if stores:
                     storing.append(Event(firing.time, {store: values[x] for x, store in stores.items()}, firing.late))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection
-from functools import reduce
-from itertools import pairwise
+from functools import partial, reduce
+from itertools import pairwise, product
 from typing import Any
 
 import libsbml
@@ -51,18 +51,13 @@ _CONSTANTS = {
     libsbml.AST_NAME_TIME: TIME,
     libsbml.AST_NAME_AVOGADRO: sp.Integer(602214179 * 10**15),  # the value that SBML Level 3 fixes
 }
-_TYPES = {
-    name: getattr(libsbml, f"AST_{kind}{name.upper()}")
-    for kind, names in (
-        ("FUNCTION_", [*_NUMERIC, "piecewise"]),
-        ("", _NUMERIC),
-        ("RELATIONAL_", _COMPARISONS),
-        ("LOGICAL_", _LOGIC),
-    )
-    for name in names
-    if hasattr(libsbml, f"AST_{kind}{name.upper()}")
+_KINDS = ("AST_", "AST_FUNCTION_", "AST_RELATIONAL_", "AST_LOGICAL_")
+_NAMES = {  # of libSBML's types of node. It has two for a power, of which we write the first
+    code: name
+    for name, kind in product([*_NUMERIC, *_COMPARISONS, *_LOGIC, "piecewise"], _KINDS)
+    if (code := getattr(libsbml, kind + name.upper(), None))
 }
-_NAMES = {code: name for name, code in _TYPES.items()} | {libsbml.AST_FUNCTION_POWER: "power"}
+_TYPES = {name: code for code, name in reversed(_NAMES.items())}
 
 
 def _is_truth(value: sp.Basic) -> bool:
@@ -77,6 +72,10 @@ def truth(value: sp.Basic) -> Boolean:
     return value if _is_truth(value) else sp.Ne(value, 0)
 
 
+def children(node: Any) -> list[Any]:
+    return list(map(node.getChild, range(node.getNumChildren())))
+
+
 def read(node: Any, name: Callable[[str], sp.Basic], call: Callable[[str, list[sp.Basic]], sp.Basic]) -> sp.Basic:
     """A tree as sympy. `name` gives what an identifier stands for, and `call` applies a function definition."""
     kind = node.getType()
@@ -84,12 +83,8 @@ def read(node: Any, name: Callable[[str], sp.Basic], call: Callable[[str, list[s
         return _CONSTANTS[kind]
     if kind == libsbml.AST_NAME:
         return name(node.getName())
-    if node.isInteger() or node.isRational():
-        return (
-            sp.Rational(node.getNumerator(), node.getDenominator())
-            if node.isRational()
-            else sp.Integer(node.getInteger())
-        )
+    if node.isInteger() or node.isRational():  # an integer has the denominator 1
+        return sp.Rational(node.getNumerator(), node.getDenominator())
     if node.isReal():
         if kind == libsbml.AST_REAL_E and math.isfinite(node.getMantissa()):
             return expression(node.getMantissa()) * power(sp.Integer(10), sp.Integer(node.getExponent()))
@@ -97,7 +92,7 @@ def read(node: Any, name: Callable[[str], sp.Basic], call: Callable[[str, list[s
     if kind not in _NAMES and kind != libsbml.AST_FUNCTION:
         what = {libsbml.AST_FUNCTION_DELAY: "delays", libsbml.AST_FUNCTION_RATE_OF: "uses of rateOf"}
         raise InputError(f"{what.get(kind, f'formulas such as {libsbml.formulaToL3String(node)}')} are not supported")
-    parts = [read(node.getChild(i), name, call) for i in range(node.getNumChildren())]
+    parts = [read(child, name, call) for child in children(node)]
     if kind == libsbml.AST_FUNCTION:
         return call(node.getName(), parts)
     operator = _NAMES[kind]
@@ -114,11 +109,18 @@ def read(node: Any, name: Callable[[str], sp.Basic], call: Callable[[str, list[s
         raise InputError(str(error) if isinstance(error, InputError) else f"'{operator}' cannot take {parts}") from None
 
 
-def _node(kind: int, *children: Any) -> Any:
+def filled(element: Any, **attributes: Any) -> Any:
+    """An element of libSBML with these attributes set: ``Id="x"`` calls its ``setId("x")``."""
+    for name, value in attributes.items():
+        getattr(element, f"set{name}")(value)
+    return element
+
+
+def _node(kind: int, *parts: Any, **attributes: Any) -> Any:
     node = libsbml.ASTNode(kind)
-    for child in children:
-        node.addChild(child)
-    return node
+    for part in parts:
+        node.addChild(part)
+    return filled(node, **attributes)
 
 
 _WRITTEN = {function: name for name, function in (_DIRECT | _COMPARISONS | _LOGIC).items()}
@@ -137,34 +139,31 @@ def is_decimal(value: sp.Expr) -> bool:
 
 
 def write(formula: sp.Basic, ids: dict[sp.Symbol, str]) -> Any:
-    for kind, constant in _CONSTANTS.items():
-        if formula == constant and not constant.is_Integer:
-            node = _node(kind)
-            if formula == TIME:
-                node.setName("time")
-            return node
-    node = _node(libsbml.AST_NAME if formula.is_Symbol else libsbml.AST_REAL)
+    def applied(operator: str, *parts: Any) -> Any:
+        return _node(_TYPES[operator], *(write(part, ids) for part in parts))
+
+    if formula == TIME:
+        return _node(libsbml.AST_NAME_TIME, Name="time")
     if formula.is_Symbol:
-        node.setName(ids[formula])
-    elif formula.is_Rational and formula.q > 1 and max(abs(formula.p), formula.q) < 10**15:
-        return _node(libsbml.AST_DIVIDE, write(sp.Integer(formula.p), ids), write(sp.Integer(formula.q), ids))
-    elif formula.is_Rational or isinstance(formula, sp.CRootOf):
-        node.setValue(double(formula))
-    elif isinstance(formula, sp.Piecewise):
+        return _node(libsbml.AST_NAME, Name=ids[formula])
+    if formula.is_Rational and formula.q > 1 and max(abs(formula.p), formula.q) < 10**15:
+        return applied("divide", *formula.as_numer_denom())
+    if isinstance(formula, sp.Rational | sp.CRootOf):
+        return _node(libsbml.AST_REAL, Value=double(formula))
+    for kind, constant in _CONSTANTS.items():
+        if formula == constant:
+            return _node(kind)
+    if isinstance(formula, sp.Piecewise):
         parts = [part for piece in formula.args for part in piece]
-        return _node(
-            _TYPES["piecewise"], *(write(part, ids) for part in (parts[:-1] if parts[-1] == sp.true else parts))
-        )
-    elif isinstance(formula, sp.ITE):  # sympy's form of a condition that compares a piecewise formula
+        return applied("piecewise", *(parts[:-1] if parts[-1] == sp.true else parts))
+    if isinstance(formula, sp.ITE):  # sympy's form of a condition that compares a piecewise formula
         return write(formula.to_nnf(simplify=False), ids)
-    elif isinstance(formula, sp.gamma):
-        return _node(_TYPES["factorial"], write(formula.args[0] - 1, ids))
-    elif formula.func in _WRITTEN:
-        kind, children = _TYPES[_WRITTEN[formula.func]], [write(part, ids) for part in formula.args]
-        return reduce(lambda a, b: _node(kind, a, b), children) if len(children) > 1 else _node(kind, *children)
-    else:
+    if isinstance(formula, sp.gamma):
+        return applied("factorial", formula.args[0] - 1)
+    if formula.func not in _WRITTEN:
         raise InputError(f"{formula} cannot be written in SBML")
-    return node
+    operator, others = _WRITTEN[formula.func], (write(part, ids) for part in formula.args[2:])
+    return reduce(partial(_node, _TYPES[operator]), others, applied(operator, *formula.args[:2]))  # two at a time
 
 
 def free_id(name: str, taken: Collection[str]) -> str:

@@ -40,14 +40,13 @@ def _says_more(label: str, key: str) -> bool:
 
 
 def _is_number(node: Any) -> bool:
-    children = map(node.getChild, range(node.getNumChildren()))
-    return bool(node.isNumber() or (node.isOperator() and all(map(_is_number, children))))
+    return bool(node.isNumber() or (node.isOperator() and all(map(_is_number, mathml.children(node)))))
 
 
 def _names(node: Any) -> set[str]:
     """The identifiers in a formula, with "" for the time."""
     own = {libsbml.AST_NAME: {node.getName()}, libsbml.AST_NAME_TIME: {""}}.get(node.getType(), set())
-    return own.union(*(_names(node.getChild(i)) for i in range(node.getNumChildren())))
+    return own.union(*map(_names, mathml.children(node)))
 
 
 def _value(key: str, number: float | None) -> sp.Expr:
@@ -77,14 +76,15 @@ class _Reader:
         self.starts = {a.getSymbol(): a.getMath() for a in model.getListOfInitialAssignments() if a.isSetMath()}
         reacting = {end.getSpecies() for end in ends}
         # An event without a trigger never happens, and one without an assignment does nothing.
-        self.events = {
-            event: assignments
-            for event in range(model.getNumEvents())
-            if document.has_math(model.getEvent(event).getTrigger())
-            if (assignments := [a for a in model.getEvent(event).getListOfEventAssignments() if a.isSetMath()])
-        }
-        targets = [a.getVariable() for assignments in self.events.values() for a in assignments]
-        for key in (*self.assigned, *self.rated, *self.starts, *targets, *reacting):
+        self.events = [
+            (event.getId() or f"event{number}", event, assignments)
+            for number, event in enumerate(model.getListOfEvents(), 1)
+            if document.has_math(event.getTrigger())
+            if (assignments := list(filter(document.has_math, event.getListOfEventAssignments())))
+        ]
+        self.targets = [a.getVariable() for *_, assignments in self.events for a in assignments]
+        changed = [*self.assigned, *self.rated, *self.starts, *self.targets]
+        for key in (*changed, *reacting):
             if key not in self.species and (key in reacting or key not in self.declared):
                 raise InputError(f"'{key}' is used, but never declared")
         free = {key for key, s in self.species.items() if not s.getBoundaryCondition() and not s.getConstant()}
@@ -95,14 +95,12 @@ class _Reader:
         self.local: dict[sp.Symbol, sp.Expr | None] = {}
         self.tied: Formulas = {}
         # A compartment of size 1 would only clutter every formula, and a rule that gives a number is a parameter.
-        changed = {*self.assigned, *self.rated, *self.starts, *targets}
         sizes = (compartment.getId() for compartment in model.getListOfCompartments())
         self.plain = [key for key in sizes if self.declared[key] == 1 and key not in changed]
-        self.unsized = [key for key in self.plain if not model.getCompartment(key).isSetSize()]
         self.used: set[str] = set()
         self.known: dict[str, sp.Expr] = dict.fromkeys(self.plain, sp.S.One)
-        for key in [key for key in self.assigned if key in self.declared]:
-            if _is_number(self.assigned[key]):
+        for key, node in list(self.assigned.items()):
+            if key in self.declared and _is_number(node):
                 self.starts[key] = self.assigned.pop(key)
         # In an export, a parameter that follows another through an event has a rule. It is a parameter again.
         self.following = [
@@ -123,7 +121,7 @@ class _Reader:
             raise InputError(f"no function '{key}' of {len(arguments)} arguments is defined")
         if self.calls > _MAX_CALLS:
             raise InputError(f"functions are called more than {_MAX_CALLS:,} times")
-        bound = {function.getArgument(i).getName(): value for i, value in enumerate(arguments)}
+        bound = dict(zip(document.arguments(function), arguments, strict=True))
         return mathml.read(
             function.getBody(), lambda name: bound[name] if name in bound else self.meaning(name), self.call
         )
@@ -154,13 +152,13 @@ class _Reader:
 
     def rate(self, element: Any) -> sp.Expr:
         law, own = element.getKineticLaw(), {}
-        if law is None or not law.isSetMath():
+        if not document.has_math(law):
             raise InputError(f"reaction {element.getId()} has no kinetic law")
-        for parameter in map(law.getParameter, range(law.getNumParameters())):
+        for parameter in document.local_parameters(element):
             taken = {*self.species, *self.declared, *self.reactions, *(p.name for p in self.local)}
             name = mathml.free_id(f"{element.getId()}_{parameter.getId()}", taken)
-            own[parameter.getId()] = sp.Symbol(name)
-            self.local[sp.Symbol(name)] = _value(name, parameter.getValue()) if parameter.isSetValue() else None
+            own[parameter.getId()] = symbol = sp.Symbol(name)
+            self.local[symbol] = _value(name, parameter.getValue()) if parameter.isSetValue() else None
         return self.formula(law.getMath(), lambda key: own[key] if key in own else self.meaning(key))
 
     def start(self, key: str) -> sp.Expr | None:
@@ -178,7 +176,7 @@ class _Reader:
         earlier = {s: self.required(s.name) for s in value.free_symbols if s != TIME and s.name in self.states}
         if earlier:
             self.tied[sp.Symbol(key)] = value.xreplace({TIME: sp.S.Zero})
-        return defined(sp.sympify(value.xreplace(earlier | {TIME: sp.S.Zero})), f"the initial value of {key}")
+        return defined(value.xreplace(earlier | {TIME: sp.S.Zero}), f"the initial value of {key}")
 
     def required(self, key: str) -> sp.Expr:
         if (value := self.start(key)) is None:
@@ -214,7 +212,7 @@ class _Reader:
                     flows[key] = flow
         return flows
 
-    def exported(self, element: Any, values: Mapping[sp.Symbol, sp.Expr]) -> Firing | None:
+    def exported(self, element: Any, values: Formulas) -> Firing | None:
         """The time T of an event that alcsym wrote as `time >= T`, unless an edit has given it another meaning."""
         trigger, node = element.getTrigger(), element.getTrigger().getMath()
         if (
@@ -226,20 +224,20 @@ class _Reader:
             or node.getChild(0).getType() != libsbml.AST_NAME_TIME
         ):
             return None
-        keys = _names(node.getChild(1))
-        if not all((p := self.sbml.getParameter(key)) is not None and p.getConstant() for key in keys):
+        keys = _names(moment := node.getChild(1))
+        constant = all(p is not None and p.getConstant() for p in map(self.sbml.getParameter, keys))
+        if not constant or keys & {*self.assigned, *self.rated, *self.targets}:
             return None
-        if keys & {*self.assigned, *self.rated, *(a.getVariable() for event in self.events.values() for a in event)}:
-            return None
-        first = node.getChild(1).isName() and node.getChild(1).getName() in self.own.get("first", "").split()
-        self.first += keys if first else ()
-        time = self.required(*keys) if first else self.formula(node.getChild(1))
+        if moment.isName() and moment.getName() in self.own.get("first", "").split():
+            self.first += keys
+            time = self.required(*keys)
+        else:
+            time = self.formula(moment)
         late = node.getType() == libsbml.AST_RELATIONAL_GT
-        return Firing(time, late, sp.true) if sp.S(time.xreplace(values)).is_nonnegative else None
+        return Firing(time, late, sp.true) if time.xreplace(values).is_nonnegative else None
 
-    def event(self, index: int, values: Mapping[sp.Symbol, sp.Expr]) -> Written:
-        element = self.sbml.getEvent(index)
-        name, trigger, targets = element.getId() or f"event{index + 1}", element.getTrigger(), self.events[index]
+    def event(self, name: str, element: Any, targets: list[Any], values: Formulas) -> Written:
+        trigger = element.getTrigger()
 
         def optional(part: Any, what: str) -> sp.Expr | None:
             return defined(self.formula(part.getMath()), what) if document.has_math(part) else None
@@ -263,7 +261,7 @@ class _Reader:
         for key, node in self.rated.items():
             with place(f"the rate rule for {key}"):
                 equations[sp.Symbol(key)] = defined(self.formula(node), "it") * self.unit(key)
-        rates = Model("", states, {}, flows, dict(equations)).odes
+        rates = Model("", states, {}, flows, equations).odes
         for x in equations:
             size = self.unit(x.name)
             if any(size.has(y) and self.unit(y.name).has(*states, TIME) for y in equations):
@@ -287,15 +285,16 @@ class _Reader:
         constants = [key for key in (*self.declared, *self.species) if key not in derived]
         parameters = {sp.Symbol(key): self.start(key) for key in constants} | self.local
         values = Model("", states, parameters).values
-        events = [self.event(index, values) for index in self.events]
+        events = [self.event(*event, values) for event in self.events]
         parameters = {p: v for p, v in parameters.items() if p.name in self.used or p.name not in self.first}
-        for key in self.used.intersection(self.unsized):
-            warnings.warn(f"the compartment {key} has no size, and is taken to have size 1", stacklevel=2)
+        for key in self.used.intersection(self.plain):
+            if not self.sbml.getCompartment(key).isSetSize():
+                warnings.warn(f"the compartment {key} has no size, and is taken to have size 1", stacklevel=2)
         outputs |= dict.fromkeys(self.plain, sp.S.One)
         outputs |= {f"[{key}]": self.meaning(key) * self.unit(key) / self.size(key) for key in self.species}
-        bounds = tuple(x for x in states if not sp.sympify(initial[x].xreplace(values)).is_negative)
+        bounds = tuple(x for x in states if not initial[x].xreplace(values).is_negative)
         for x in (x for x in bounds if x.name not in self.species):
-            if sign(sp.sympify(equations[x].xreplace({x: sp.S.Zero})), strict=False) not in (0, 1):
+            if sign(equations[x].xreplace({x: sp.S.Zero}), strict=False) not in (0, 1):
                 warnings.warn(
                     f"{x} is not a species, and may turn negative. Only equilibria with {x} >= 0 are sought",
                     stacklevel=2,
