@@ -45,7 +45,7 @@ def whole(value: Any, name: str, low: int, high: int) -> int:
 
 def fraction(value: Any) -> Fraction:
     number = expression(value, ())
-    return Fraction(int(number.p), int(number.q)) if number.is_Rational else Fraction(float(number))
+    return Fraction(number if number.is_Rational else float(number))
 
 
 def check_seconds(seconds: float) -> None:

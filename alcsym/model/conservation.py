@@ -15,7 +15,8 @@ from alcsym.errors import InputError
 from alcsym.model.core import Model
 from alcsym.model.counters import without_states
 from alcsym.model.events import before_events
-from alcsym.model.lookup import check_model, states_named
+from alcsym.model.lookup import check_model
+from alcsym.model.system import states_named
 from alcsym.model.totals import first_integrals
 from alcsym.text.markup import Page, Shown
 from alcsym.text.symbols import Symbols
@@ -61,7 +62,7 @@ def conservation_laws(model: Model) -> Laws:
     """
     check_model(model)
     quantities = first_integrals(model.odes)
-    laws = [Law(q, None if model.initial is None else sp.sympify(q.xreplace(model.initial))) for q in quantities]
+    laws = [Law(q, None if model.initial is None else q.xreplace(model.initial)) for q in quantities]
     if model.total is None:
         return Laws(laws)
     whole = Law(sp.Add(*model.population), model.total)

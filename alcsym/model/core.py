@@ -16,12 +16,24 @@ from alcsym.model.counters import counting, dependants, sizes_population, spoile
 from alcsym.model.description import from_python, read_description
 from alcsym.model.expressions import defined, expression, substituted
 from alcsym.model.freezing import after_events, check_schedule, freezing, phase_at
-from alcsym.model.naming import resolved
 from alcsym.model.parts import TIME
 from alcsym.model.plausibility import implausible
 from alcsym.model.showing import describe
 from alcsym.model.showing import spelling as spelling
-from alcsym.model.system import System, as_written, changes_of, constants, formulas, parts_of, sources, untied
+from alcsym.model.system import (
+    System,
+    as_written,
+    changes_of,
+    constants,
+    followers,
+    formulas,
+    jump,
+    parts_of,
+    sources,
+    states_named,
+    targets,
+    untied,
+)
 from alcsym.model.system import systems as systems
 from alcsym.model.totals import first_integrals, population
 from alcsym.text.markup import Page
@@ -157,7 +169,7 @@ class Model(System):
         """
         given = {**mapping(values, "the values"), **named}
         special = with_fixed(self, given)
-        numbers = {p: v for p, v in _read(self, given, self.parameters).items() if v.is_number}
+        numbers = {p: v for p, v in _read(self, given).items() if v.is_number}
         with_warnings(with_values(self, numbers), self)
         return special
 
@@ -180,7 +192,7 @@ class Model(System):
         >>> Model.from_flows([("D", "R", "D/N")]).starting(D="N/2").initial
         {D: N/2, R: 0}
         """
-        given = _read(self, {**mapping(values, "the values"), **named}, self.states)
+        given = _read(self, {**mapping(values, "the values"), **named}, "state")
         return restarted(self, {x: given.get(x, sp.S.Zero) for x in self.states})
 
     def infecting(self, states: Any) -> Model:
@@ -200,8 +212,7 @@ class Model(System):
         >>> Model.from_flows([("S", "E", "b*S*I"), ("E", "I", "k*E")]).infecting("E, I").infected
         (E, I)
         """
-        chosen = tuple(dict.fromkeys(symbol_named(name, self.states, "state") for name in split_names(states)))
-        if not chosen:
+        if not (chosen := states_named(self, states)):
             raise InputError(f"the infected must be some of the states {', '.join(map(str, self.states))}")
         return replace(self, infected=chosen)
 
@@ -263,10 +274,7 @@ class Model(System):
         {I: -I*d + a}
         """
         changes = changes_of(self)
-        if states is None:
-            aside = spoilers(changes, self.population, self.flows)
-        else:
-            aside = [symbol_named(name, self.states, "state") for name in split_names(states)]
+        aside = spoilers(changes, self.population, self.flows) if states is None else states_named(self, states)
         for x in aside:
             if others := [y.name for y in dependants(x, changes) if y not in aside]:
                 raise InputError(f"{x} cannot be set aside, since the rate of {', '.join(others)} depends on it")
@@ -287,7 +295,7 @@ class Model(System):
 
 def build(description: Mapping[str, Any]) -> Model:
     """The model with the keys of a model file."""
-    model = with_values(Model(**read_description(description)), {})
+    model = with_values(read_description(description, Model), {})
     # Through a parameter such as Lambda = "mu*N" a model may conserve more than its symbols show.
     written_out = unfolded(model)
     if written_out is not model and _conserved(written_out) > _conserved(model):
@@ -298,13 +306,13 @@ def build(description: Mapping[str, Any]) -> Model:
     for event in model.events:
         if changed := [p for p in event.changes if p in sources(model.total, model.parameters)]:
             raise InputError(f"total: an event sets {changed[0]}, on which it depends. Remove 'total'")
-        population(model.total, [{x: event.changes.get(x, x) - x for x in members}], [members])
+        population(model.total, [jump(event.changes, members)], [members])
     return replace(model, population=members)
 
 
-def _read(model: Model, values: Mapping[Any, Any], valid: Iterable[sp.Symbol]) -> Formulas:
-    """Values as a user gives them, for some of the `valid` symbols: the model's states, or its parameters."""
-    kind, read = "state" if valid is model.states else "parameter", {}
+def _read(model: Model, values: Mapping[Any, Any], kind: str = "parameter") -> Formulas:
+    """Values as a user gives them, for some of the model's parameters, or its states if `kind` is "state"."""
+    valid, read = model.states if kind == "state" else model.parameters, {}
     names = constants(model)
     for name, value in values.items():
         if str(name).removesuffix("_") in map(str, model.definitions) and str(name) not in map(str, valid):
@@ -317,7 +325,7 @@ def _read(model: Model, values: Mapping[Any, Any], valid: Iterable[sp.Symbol]) -
 
 def with_values(model: Model, values: Mapping[Any, Any]) -> Model:
     """`Model.at` without its warnings, for a search that tries values which nobody chose. It checks all values."""
-    given = _read(model, values, model.parameters)
+    given = _read(model, values)
     changed = replace(untied(model, given), parameters={**model.parameters, **given})
     numbers, parts = changed.values, [e for part in parts_of(model) for e in formulas(part)]
     for term in {term for e in parts for term in e.atoms(sp.Pow) if not term.exp.is_number}:
@@ -327,10 +335,10 @@ def with_values(model: Model, values: Mapping[Any, Any]) -> Model:
 
 def with_fixed(model: Model, values: Mapping[Any, Any]) -> Model:
     """`Model.fix` without its warnings."""
-    fixed = _read(model, values, model.parameters)
+    fixed = _read(model, values)
     if any(v.has(*fixed) for v in fixed.values()):
         raise InputError("a fixed parameter cannot be a formula in itself or in another fixed parameter")
-    if changed := [p for p in fixed if any(p in event.changes for event in model.events)]:
+    if changed := [p for p in fixed if p in targets(model)]:
         raise InputError(f"an event sets {changed[0]}, so it cannot be fixed. Use {freezing(0)} first")
     shown = ", ".join(f"{p} = {v}" for p, v in fixed.items())
     return _eliminated(model, fixed, lambda e: defined(substituted(e, fixed), f"{e} at {shown}"))
@@ -373,10 +381,7 @@ def _conserved(model: Model) -> int:
 
 def unfolded(model: Model, varying: Sequence[sp.Symbol] = ()) -> Model:
     """Write out the parameters that are formulas: those that follow the `varying` ones, or without any, all."""
-    kept = {*varying, *(p for event in model.events for p in event.changes)}
-    given = {p: value for p, value in model.parameters.items() if value is not None and p not in kept}
-    moved = set(varying or model.parameters)
-    found = resolved({p: value for p, value in given.items() if sources(value, given) & moved}, "parameters")
+    found = followers(model, set(varying or model.parameters), {*varying, *targets(model)})
     return _eliminated(model, found, lambda e: e.xreplace(found)) if found else model
 
 

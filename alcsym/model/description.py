@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -13,10 +14,12 @@ from sympy.core.function import AppliedUndef
 from alcsym.algebra.signs import Formulas
 from alcsym.errors import InputError, place, unknown
 from alcsym.model.arguments import several, symbol_named
-from alcsym.model.expressions import NAME, canonical, expression, summands
+from alcsym.model.expressions import NAME, Parser, canonical, expression
 from alcsym.model.naming import resolved, write_out
-from alcsym.model.parts import TIME, Event, Flow, Origin, Phase
+from alcsym.model.parts import TIME, Event, Flow, Phase
+from alcsym.model.system import M, as_written
 
+T = TypeVar("T")
 # A larger description is more likely a mistake than a model, and checking it would take minutes.
 _MAX_STATES = 500
 _MAX_ITEMS = 5000  # flows, parameters, definitions or events
@@ -40,6 +43,25 @@ def _typed(value: Any, kind: Any, description: str) -> Any:
     return value
 
 
+def _text(value: Any, pattern: str, description: str) -> str:
+    if not isinstance(value, str) or not re.fullmatch(pattern, value):
+        raise InputError(f"expected {description}, not {value!r}")
+    return value
+
+
+def _list(value: Any, of: str) -> Sequence[Any]:
+    return _typed(value, list | tuple, f"a list of {of}")
+
+
+def _each(spec: Mapping[str, Any], kind: str, read: Callable[[Any], T]) -> tuple[T, ...]:
+    """Read each flow, event or phase. An error gives its number."""
+    found = []
+    for number, item in enumerate(_list(spec.get(f"{kind}s", []), f"{kind}s"), 1):
+        with place(f"{kind} {number}"):
+            found.append(read(item))
+    return tuple(found)
+
+
 def _table(value: Any, keys: Collection[str] | None = None, kind: str = "key") -> dict[str, Any]:
     table = {canonical(str(key)): item for key, item in _typed(value, Mapping, "a table").items()}
     if len(table) < len(value):
@@ -57,10 +79,7 @@ def _required(table: Mapping[str, Any], key: str) -> Any:
 
 
 def _names(value: Any) -> list[str]:
-    names = [
-        canonical(str(_typed(name, str | sp.Symbol, "a name")))
-        for name in _typed(value, list | tuple, "a list of names")
-    ]
+    names = [canonical(str(_typed(name, str | sp.Symbol, "a name"))) for name in _list(value, "names")]
     for i, name in enumerate(names):
         if not NAME.fullmatch(name):
             raise InputError(f"'{name}' is not a valid name: use letters, digits and _, and start with a letter")
@@ -84,6 +103,7 @@ class _Reader:
         self.time = {} if "t" in kinds else {sp.Symbol("t"): TIME}
         self.names = [*kinds, *map(str, self.time)]
         self.moving = {*map(sp.Symbol, states), TIME}
+        self.phase_names: set[str] = set()
 
         given: dict[sp.Symbol, Any] = {}
         for kind, table in tables.items():
@@ -111,10 +131,8 @@ class _Reader:
     def tabulated(self, value: Any) -> sp.Expr:
         """Each value holds from its time on, or is joined to the next by a line. The first also holds before."""
         table = _table(value, ("times", "values", "between"))
-        lists = (_typed(_required(table, key), list | tuple, f"a list of {key}") for key in ("times", "values"))
-        times, values = (
-            [expression(item, names) for item in items] for items, names in zip(lists, ((), self.names), strict=True)
-        )
+        times = [expression(item, ()) for item in _list(_required(table, "times"), "times")]
+        values = [expression(item, self.names) for item in _list(_required(table, "values"), "values")]
         if not 0 < len(times) == len(values) <= _MAX_ROWS or any(a >= b for a, b in pairwise(times)):
             raise InputError(f"a table needs from 1 to {_MAX_ROWS} increasing times, and as many values")
         if (between := table.get("between", "step")) not in ("step", "linear"):
@@ -149,7 +167,9 @@ class _Reader:
         """The terms of each equation, once it has been checked."""
         found = {}
         for name, value in _table(spec.get("equations", {})).items():
-            terms = summands(value, self.names) if isinstance(value, str) else sp.Add.make_args(self.parsed(value))
+            terms = (
+                Parser(value, self.names).terms() if isinstance(value, str) else sp.Add.make_args(self.parsed(value))
+            )
             found[sp.Symbol(name)] = [write_out(term.xreplace(self.time), self.definitions) for term in terms]
         return found
 
@@ -170,61 +190,47 @@ class _Reader:
     def texts(self, spec: Mapping[str, Any], key: str, pattern: str, description: str) -> dict[sp.Symbol, str]:
         with place(key):
             table = _table(spec.get(key, {}), self.states, "state")
-            for text in table.values():
-                if not re.fullmatch(pattern, _typed(text, str, description)):
-                    raise InputError(f"expected {description}, not {text!r}")
-        return {sp.Symbol(name): text for name, text in table.items()}
+            return {sp.Symbol(name): _text(text, pattern, description) for name, text in table.items()}
 
-    def flows(self, spec: Mapping[str, Any]) -> tuple[Flow, ...]:
-        flows = []
-        for number, item in enumerate(_typed(spec.get("flows", []), list | tuple, "a list of flows"), 1):
-            with place(f"flow {number}"):
-                flow = _table(item, ("name", "from", "to", "rate", "infection"))
-                source, target = (None if flow.get(end) is None else self.state(flow[end]) for end in ("from", "to"))
-                if source == target:
-                    raise InputError("give 'from', 'to' or both, and two different states for both")
-                infection = _typed(flow.get("infection"), bool | None, "true or false for 'infection'")
-                name = None if flow.get("name") is None else _names([flow["name"]])[0]
-                if name in self.names:
-                    raise InputError(f"the name '{name}' is taken by a state, a parameter, a definition or the time")
-                flows.append(Flow(source, target, self.formula(_required(flow, "rate"), True), infection, name=name))
-        return tuple(flows)
+    def flow(self, item: Any) -> Flow:
+        flow = _table(item, ("name", "from", "to", "rate", "infection"))
+        source, target = (None if flow.get(end) is None else self.state(flow[end]) for end in ("from", "to"))
+        if source == target:
+            raise InputError("give 'from', 'to' or both, and two different states for both")
+        infection = _typed(flow.get("infection"), bool | None, "true or false for 'infection'")
+        name = None if flow.get("name") is None else _names([flow["name"]])[0]
+        if name in self.names:
+            raise InputError(f"the name '{name}' is taken by a state, a parameter, a definition or the time")
+        return Flow(source, target, self.formula(_required(flow, "rate"), True), infection, name=name)
 
-    def events(self, spec: Mapping[str, Any]) -> tuple[Event, ...]:
-        events = []
-        for number, item in enumerate(_typed(spec.get("events", []), list | tuple, "a list of events"), 1):
-            with place(f"event {number}"):
-                event, changes = _table(item, ("at", "set")), {}
-                for name, value in _table(_required(event, "set")).items():
-                    if sp.Symbol(name) in self.definitions:
-                        raise InputError(f"{name} is a definition. An event can set a state or a parameter")
-                    target = symbol_named(name, [*map(sp.Symbol, self.states), *self.parameters], "state or parameter")
-                    with place(f"set.{name}"):
-                        changes[target] = self.formula(value, True)
-                if not changes:
-                    raise InputError("it sets nothing")
-                with place("at"):
-                    events.append(Event(self.formula(_required(event, "at"), False), changes))
-        return tuple(events)
+    def event(self, item: Any) -> Event:
+        event, changes = _table(item, ("at", "set")), {}
+        for name, value in _table(_required(event, "set")).items():
+            if sp.Symbol(name) in self.definitions:
+                raise InputError(f"{name} is a definition. An event can set a state or a parameter")
+            target = symbol_named(name, [*map(sp.Symbol, self.states), *self.parameters], "state or parameter")
+            with place(f"set.{name}"):
+                changes[target] = self.formula(value, True)
+        if not changes:
+            raise InputError("it sets nothing")
+        with place("at"):
+            return Event(self.formula(_required(event, "at"), False), changes)
 
-    def phases(self, spec: Mapping[str, Any]) -> tuple[Phase, ...]:
-        phases: list[Phase] = []
-        for number, item in enumerate(_typed(spec.get("phases", []), list | tuple, "a list of phases"), 1):
-            with place(f"phase {number}"):
-                phase = _table(item, ("name", "duration", "flows", "equations", "jump"))
-                name = _typed(_required(phase, "name"), str, "text for 'name'")
-                if name in (earlier.name for earlier in phases):
-                    raise InputError(f"the name '{name}' is used twice")
-                duration = self.formula(_required(phase, "duration"), False)
-                equations, jump = (self.formulas(phase, key, True) for key in ("equations", "jump"))
-                if any(value.has(TIME) for value in jump.values()):
-                    raise InputError("a jump cannot depend on the time")
-                phases.append(Phase(name, duration, self.flows(phase), equations, jump))
-        return tuple(phases)
+    def phase(self, item: Any) -> Phase:
+        phase = _table(item, ("name", "duration", "flows", "equations", "jump"))
+        name = _typed(_required(phase, "name"), str, "text for 'name'")
+        if name in self.phase_names:
+            raise InputError(f"the name '{name}' is used twice")
+        self.phase_names.add(name)
+        duration = self.formula(_required(phase, "duration"), False)
+        equations, jump = (self.formulas(phase, key, True) for key in ("equations", "jump"))
+        if any(value.has(TIME) for value in jump.values()):
+            raise InputError("a jump cannot depend on the time")
+        return Phase(name, duration, _each(phase, "flow", self.flow), equations, jump)
 
 
-def read_description(description: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of the model."""
+def read_description(description: Mapping[str, Any], kind: type[M]) -> M:
+    """The model, as an instance of `kind`."""
     spec = _table({key: value for key, value in description.items() if value is not None}, _KEYS.split())
     listed = _required(spec, "states")
     parts = (listed, *map(spec.get, ("flows", "parameters", "definitions", "events")))
@@ -239,33 +245,32 @@ def read_description(description: Mapping[str, Any]) -> dict[str, Any]:
     with place("infected"):
         infected = tuple(map(read.state, _names(spec.get("infected", [])))) or None
     with place("contagion"):
-        contagion = _typed(spec.get("contagion", "infection"), str, 'a word such as "drinking"')
-        if not re.fullmatch(r"[^\W_]+([ -][^\W_]+)*", contagion):
-            raise InputError(f'expected a word such as "drinking", not {contagion!r}')
+        contagion = _text(spec.get("contagion", "infection"), r"[^\W_]+([ -][^\W_]+)*", 'a word such as "drinking"')
     symbols, initial = tuple(map(sp.Symbol, states)), read.formulas(spec, "initial", False)
-    flows, equations, phases = read.flows(spec), read.formulas(spec, "equations", True), read.phases(spec)
+    flows, equations = _each(spec, "flow", read.flow), read.formulas(spec, "equations", True)
+    phases = _each(spec, "phase", read.phase)
     _check_each_state(symbols, flows, equations, phases)
-    return {
-        "name": _typed(spec.get("name", "Model"), str, "text for 'name'"),
-        "states": symbols,
-        "parameters": read.parameters,
-        "definitions": read.definitions,
-        "fractions": read.fractions(spec),
-        "flows": flows,
-        "equations": equations,
-        "initial": {x: initial.get(x, sp.S.Zero) for x in symbols} if initial else None,
-        "total": total,
-        "infected": infected,
-        "bounds": symbols,
-        "phases": phases,
-        "events": read.events(spec),
-        "labels": read.texts(spec, "labels", r".+", "one line of text"),
-        "colours": read.texts(spec, "colours", r"#[0-9a-fA-F]{6}", 'a colour such as "#0072b2"'),
-        "time_unit": _typed(spec.get("time_unit"), str | None, "text for 'time_unit'"),
-        "contagion": contagion,
-        "_origin": Origin.of(symbols, read.parameters, flows, read.terms(spec)),
-        "_spellings": read.spellings,
-    }
+    model = kind(
+        name=_typed(spec.get("name", "Model"), str, "text for 'name'"),
+        states=symbols,
+        parameters=read.parameters,
+        definitions=read.definitions,
+        fractions=read.fractions(spec),
+        flows=flows,
+        equations=equations,
+        initial={x: initial.get(x, sp.S.Zero) for x in symbols} if initial else None,
+        total=total,
+        infected=infected,
+        bounds=symbols,
+        phases=phases,
+        events=_each(spec, "event", read.event),
+        labels=read.texts(spec, "labels", r".+", "one line of text"),
+        colours=read.texts(spec, "colours", r"#[0-9a-fA-F]{6}", 'a colour such as "#0072b2"'),
+        time_unit=_typed(spec.get("time_unit"), str | None, "text for 'time_unit'"),
+        contagion=contagion,
+        _spellings=read.spellings,
+    )
+    return replace(model, _origin=as_written(model, read.terms(spec)))
 
 
 def _check_each_state(
@@ -300,20 +305,19 @@ def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> dict
     if "parameters" not in spec:
         used = [*(flow["rate"] for flow in spec["flows"]), *equations.values(), spec.get("total") or 0]
         used += _table(spec.get("initial") or {}).values()
-        for event in map(_table, _typed(spec.get("events", []), list | tuple, "a list of events")):
+        for event in map(_table, _list(spec.get("events", []), "events")):
             used += [event.get("at", 0), *_table(event.get("set", {})).values()]
         with place("definitions"):
             definitions = _table(spec.get("definitions", {}))
-            written = [expression(part) for value in definitions.values() for part in _parts(value)]
-        spec["parameters"] = _inferred(
-            [expression(part) for value in used for part in _parts(value)], written, {*states, *definitions, "t"}
-        )
+            written = _formulas(definitions.values())
+        spec["parameters"] = _inferred(_formulas(used), written, {*states, *definitions, "t"})
     return spec
 
 
-def _parts(value: Any) -> Iterable[Any]:
-    """A formula, or the values of a table."""
-    return _typed(value.get("values", ()), list | tuple, "a list of values") if isinstance(value, Mapping) else [value]
+def _formulas(items: Iterable[Any]) -> list[sp.Expr]:
+    """Those in items of which each is a formula, or a table of values."""
+    lists = (_list(item.get("values", ()), "values") if isinstance(item, Mapping) else [item] for item in items)
+    return [expression(value) for values in lists for value in values]
 
 
 def _inferred(used: list[sp.Expr], definitions: list[sp.Expr], declared: set[str]) -> dict[str, Any]:

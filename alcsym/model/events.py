@@ -12,9 +12,8 @@ from alcsym.algebra.signs import Formulas
 from alcsym.model.core import Model
 from alcsym.model.freezing import check_schedule, freezing
 from alcsym.model.lookup import check_model
-from alcsym.model.naming import resolved
-from alcsym.model.parts import Event, Flow
-from alcsym.model.system import sources
+from alcsym.model.parts import Flow
+from alcsym.model.system import Changes, followers, targets
 
 
 def before_events(model: Model) -> Model:
@@ -26,16 +25,19 @@ def before_events(model: Model) -> Model:
     return replace(model, events=()) if model.events else model
 
 
+def _new_states(model: Model) -> Formulas:
+    changed = targets(model)
+    return {p: sp.Symbol(f"{p}(t)") for p in model.parameters if p in changed}
+
+
 def moving(model: Model, inputs: Collection[sp.Symbol] = ()) -> Formulas:
     """A new state for each parameter that an event sets, and in those each parameter that is a formula of them.
 
     `inputs` are parameters that get their values from elsewhere, as in a sweep, and so follow no formula.
     """
     check_schedule(model)
-    found = {p: sp.Symbol(f"{p}(t)") for p in model.parameters if any(p in event.changes for event in model.events)}
-    own = {p: value for p, value in model.parameters.items() if value is not None and p not in (*found, *inputs)}
-    following = {p: value.xreplace(found) for p, value in own.items() if sources(value, own) & found.keys()}
-    return found | resolved(following, "parameters")
+    found = _new_states(model)
+    return found | {p: value.xreplace(found) for p, value in followers(model, set(found), {*found, *inputs}).items()}
 
 
 def lifted(model: Model, inputs: Collection[sp.Symbol] = ()) -> Model:
@@ -45,27 +47,24 @@ def lifted(model: Model, inputs: Collection[sp.Symbol] = ()) -> Model:
     between events. The initial state, and the times of events and phases, keep the values at the start.
     """
     names = moving(model, inputs)
-    if not (added := {p: names[p] for p in names if any(p in event.changes for event in model.events)}):
+    if not (added := _new_states(model)):
         return model
 
-    def table(old: Formulas) -> Formulas:
-        return {added.get(key, key): sp.sympify(formula.xreplace(names)) for key, formula in old.items()}
+    def table(old: Changes) -> Formulas:
+        return {added.get(key, key): formula.xreplace(names) for key, formula in old.items()}
 
     def flows(old: tuple[Flow, ...]) -> tuple[Flow, ...]:
-        return tuple(
-            replace(f, rate=f.rate.xreplace(names), changes=tuple(table(dict(f.changes)).items())) for f in old
-        )
+        return tuple(flow.mapped(lambda e: e.xreplace(names)) for flow in old)
 
     return replace(
         model,
         states=(*model.states, *added.values()),
         flows=flows(model.flows),
-        equations=table(dict(model.equations)) | dict.fromkeys(added.values(), sp.S.Zero),
+        equations=table(model.equations) | dict.fromkeys(added.values(), sp.S.Zero),
         initial=None if model.initial is None else {**model.initial, **{x: p for p, x in added.items()}},
         phases=tuple(
-            replace(p, flows=flows(p.flows), equations=table(dict(p.equations)), jump=table(dict(p.jump)))
-            for p in model.phases
+            replace(p, flows=flows(p.flows), equations=table(p.equations), jump=table(p.jump)) for p in model.phases
         ),
-        events=tuple(Event(event.time, table(dict(event.changes)), event.late) for event in model.events),
+        events=tuple(replace(event, changes=table(event.changes)) for event in model.events),
         _origin=None,
     )

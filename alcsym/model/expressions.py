@@ -179,15 +179,6 @@ def expression(value: Any, names: Collection[str] | None = None) -> sp.Expr:
     return defined(result, f"'{value}'")
 
 
-def summands(text: str, names: Collection[str] | None) -> list[sp.Expr]:
-    """The terms of a formula as they are written, before sympy adds up those that are alike.
-
-    >>> summands("0.1*I - 0.5*I", None)
-    [I/10, -I/2]
-    """
-    return Parser(text, names).terms()
-
-
 def condition(value: Any, names: Collection[str] | None) -> sp.logic.boolalg.Boolean:
     """Comparisons joined by ``and`` and ``or``, as text, or the same in sympy.
 
@@ -269,6 +260,11 @@ class Parser:
         return sp.Add(*self.terms())
 
     def terms(self) -> list[sp.Expr]:
+        """The terms of a sum as they are written, before sympy adds up those that are alike.
+
+        >>> Parser("0.1*I - 0.5*I", None).terms()
+        [I/10, -I/2]
+        """
         terms = [self.product()]
         while operator := self.take("+", "-"):
             terms.append(self.product() if operator == "+" else -self.product())
@@ -294,15 +290,15 @@ class Parser:
         return result
 
     def raised(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-        return defined(self.tame(power(base, exponent)), f"'{self.text}'")
+        return self.tame(power(base, exponent))
 
     def tame(self, value: sp.Expr) -> sp.Expr:
-        """Refuse a constant such as exp(exp(99)), whose sign alone would take sympy too long to find."""
+        """Refuse what is undefined, and a constant such as exp(exp(99)), whose sign sympy would be slow to find."""
         if value.is_number and not value.is_Rational and not value.has(sp.zoo, sp.nan):
             size = abs(value.evalf(5))
             if not size.is_Number or size > sp.Float("1e300"):
                 raise self.fail("a constant in it is out of range")
-        return value
+        return defined(value, f"'{self.text}'")
 
     def switch(self) -> sp.Expr:
         """The rest of ``if(condition, value, otherwise)``."""
@@ -350,9 +346,9 @@ class Parser:
             rest = sp.Add(*(k * f for k, f in pairs if not isinstance(f, sp.log)))
             for logarithm in rest.atoms(sp.log):
                 power(logarithm.args[0], max(abs(k) for k, _ in pairs))
-            return defined(sp.Mul(*powers, self.tame(sp.exp(rest))), f"'{self.text}'")
+            return sp.Mul(*powers, self.tame(sp.exp(rest)))
         try:
-            return defined(self.tame(FUNCTIONS[name](*arguments)), f"'{self.text}'")
+            return self.tame(FUNCTIONS[name](*arguments))
         except (ValueError, sp.PrecisionExhausted) as error:
             raise error if isinstance(error, InputError) else self.fail(f"{name} cannot take this") from None
 

@@ -42,7 +42,7 @@ def phase_at(model: System, time: sp.Expr) -> str:
 
 def after_events(model: M, time: sp.Expr) -> M:
     """The model without events, at the values that those up to this time have given its parameters."""
-    moment, *times = (sp.sympify(e.xreplace(model.values)) for e in (time, *(event.time for event in model.events)))
+    moment, *times = (e.xreplace(model.values) for e in (time, *(event.time for event in model.events)))
     if not all(e.is_number for e in (moment, *times)):
         raise InputError("a model with events can be frozen only if their times have values")
     passed = [(t, e) for t, e in zip(times, model.events, strict=True) if t < moment or (t == moment and not e.late)]
@@ -50,7 +50,7 @@ def after_events(model: M, time: sp.Expr) -> M:
     laws = [] if model.phases or model.total is not None else first_integrals(model.odes)
     model = replace(untied(model, targets), parameters={**model.parameters, **targets}, events=())
     for at, event in sorted(passed, key=lambda pair: (pair[0], pair[1].late)):
-        new = {p: sp.sympify(f.xreplace(model.values | {TIME: at})) for p, f in event.changes.items() if p in targets}
+        new = {p: f.xreplace(model.values | {TIME: at}) for p, f in event.changes.items() if p in targets}
         if unknown_ones := [p for p, value in new.items() if not value.is_number]:
             raise InputError(f"the event at {at} sets {unknown_ones[0]} to {new[unknown_ones[0]]}, which is no number")
         states = {x: formula for x, formula in event.changes.items() if x in model.states}

@@ -8,23 +8,15 @@ from typing import Any
 import sympy as sp
 
 from alcsym.errors import InputError
-from alcsym.model.arguments import split_names, symbol_named
+from alcsym.model.arguments import symbol_named
 from alcsym.model.core import Model
 from alcsym.model.expressions import NAME, expression
+from alcsym.model.system import state_named as state_named
 
 
 def check_model(model: Any) -> None:
     if not isinstance(model, Model):
         raise InputError(f"expected a model, as from alcsym.load(...), not {type(model).__name__}")
-
-
-def state_named(model: Model, name: Any) -> sp.Symbol:
-    return symbol_named(str(name), model.states, "state")
-
-
-def states_named(model: Model, names: Any) -> tuple[sp.Symbol, ...]:
-    """The distinct states in a list of names or symbols, or in a text."""
-    return tuple(dict.fromkeys(state_named(model, name) for name in split_names(names)))
 
 
 def parameter_named(model: Model, name: Any) -> sp.Symbol:

@@ -58,7 +58,7 @@ def resolved(written: Definitions, kind: str = "definitions") -> Formulas:
 
 def means(short: sp.Expr, formula: sp.Expr, definitions: Definitions) -> bool:
     """Whether `short` is exactly the formula, once both are written out."""
-    first, second = (sp.sympify(e.xreplace(definitions)) for e in (short, formula))
+    first, second = short.xreplace(definitions), formula.xreplace(definitions)
     return bool(first == second or is_zero(first - second))
 
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import sympy as sp
-
-from alcsym.errors import InputError
 
 TIME = sp.Symbol("t", real=True)  # unlike any state or parameter, even one that is called t
 
@@ -40,6 +38,9 @@ class Flow:
         return sp.S(
             dict(self.changes).get(state, 0) if self.changes else (self.target == state) - (self.source == state)
         )
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Flow:
+        return replace(self, rate=change(self.rate), changes=tuple((x, change(n)) for x, n in self.changes))
 
 
 def reaction(changes: Mapping[sp.Symbol, sp.Expr], rate: sp.Expr, infection: bool | None = None) -> Flow | None:
@@ -91,23 +92,5 @@ class Origin:
     names: Mapping[sp.Symbol, sp.Symbol]
     speed: sp.Expr = sp.S.One
 
-    @staticmethod
-    def of(
-        states: tuple[sp.Symbol, ...],
-        parameters: Iterable[sp.Symbol],
-        flows: Iterable[Flow],
-        terms: Mapping[sp.Symbol, Sequence[sp.Expr]],
-    ) -> Origin:
-        """From a model's flows, and the `terms` of each of its equations."""
-        written = (*flows, *(Flow(None, x, term) for x, parts in terms.items() for term in parts))
-        return Origin(written, states, {s: s for s in (*states, *parameters)}, {x: x for x in states})
-
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Origin:
         return replace(self, meaning={s: change(e) for s, e in self.meaning.items()}, speed=change(self.speed))
-
-    def kept(self, change: Callable[[sp.Expr], sp.Expr]) -> Origin | None:
-        """As `mapped`, or None where a first symbol has no meaning any more, as b = c/s has none at s = 0."""
-        try:
-            return self.mapped(change)
-        except InputError:
-            return None

@@ -38,7 +38,7 @@ def _doubts(model: System, flows: tuple[Flow, ...], equations: Collection[sp.Exp
             wrong.append(p)
             yield f"{p} = {decimal(values[p])} is negative, but it is a rate or a factor of one"
     for flow, scale in _uncertain(model.states, flows):
-        if not scale.has(*wrong) and sp.sympify(scale.xreplace(values)).is_negative:
+        if not scale.has(*wrong) and scale.xreplace(values).is_negative:
             ends = f"{flow.source or 'outside'} to {flow.target or 'outside'}"
             when = " at some times" if flow.rate.has(TIME) else ""
             given = ", ".join(f"{p} = {decimal(value)}" for p, value in values.items() if scale.has(p))

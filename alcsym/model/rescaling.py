@@ -13,13 +13,13 @@ import sympy as sp
 
 from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import lift
-from alcsym.algebra.ring import Ring, coefficients, degree, factor, whole_powers
+from alcsym.algebra.ring import Ring, degree, factor, solve_linear, whole_powers
 from alcsym.algebra.signs import Formulas, sign
 from alcsym.errors import InputError, place
 from alcsym.model.arguments import mapping
 from alcsym.model.core import Model, unfolded
 from alcsym.model.definitions import notation
-from alcsym.model.expressions import NAME, expression, undefined
+from alcsym.model.expressions import NAME, expression
 from alcsym.model.lookup import check_model, declared
 from alcsym.model.parts import TIME
 from alcsym.model.rates import poles
@@ -88,19 +88,19 @@ def _rescaled(model: Model, new: dict[sp.Dummy, sp.Expr], speed: sp.Expr, groups
     plain = {d: sp.Symbol(d.name) for d in (*new, *groups)}
 
     def convert(formula: sp.Expr) -> sp.Expr:
-        return factor(sp.sympify(formula.xreplace(old_states)).xreplace(old_parameters))
+        return factor(formula.xreplace(old_states).xreplace(old_parameters))
 
     rates = {y: convert(sp.Add(*(g.diff(x) * f for x, f in model.odes.items())) / speed) for y, g in new.items()}
     bounds = [_without_scale(convert(g), list(new), model, groups) for g in model.bounds]
     nonzero = [part for e in _excluded(model, new, speed) for part in _state_factors(convert(e), new)]
     nonzero += [part for e in old_states.values() for part in _state_factors(convert(sp.denom(e)), new)]
-    start = model.initial and {y: convert(sp.sympify(g.xreplace(model.initial))) for y, g in new.items()}
+    start = model.initial and {y: convert(g.xreplace(model.initial)) for y, g in new.items()}
     level = None if model.total is None else convert(sp.Add(*model.population) - model.total)
     population, total = _total(level, list(new))
     used = {s for e in (*rates.values(), *bounds, *nonzero, total or sp.S.Zero) for s in e.free_symbols}
     if start:  # the initial state is not worth a parameter that the equations have lost
         spare = {p: v for p, v in model.values.items() if p not in used}
-        start = {y: sp.sympify(value.xreplace(spare)) for y, value in start.items()}
+        start = {y: value.xreplace(spare) for y, value in start.items()}
         used |= {s for value in start.values() for s in value.free_symbols}
     values = _values(model, groups, used, convert)
     taken = [s.name for s in (*new, *values)]
@@ -113,33 +113,32 @@ def _rescaled(model: Model, new: dict[sp.Dummy, sp.Expr], speed: sp.Expr, groups
     same = {plain[y]: old[0] for y, g in new.items() if len(old := [x for x in model.states if g.has(x)]) == 1}
     infected = [successor.get(x) for x in model.infected or ()]
     lost = {p: model.values.get(p, sp.Dummy(p.name)) for p in model.parameters if p not in values}
-    origin = (model._origin or as_written(model)).mapped(lambda e: sp.sympify(convert(e).xreplace(lost | plain)))
+    origin = (model._origin or as_written(model)).mapped(lambda e: convert(e).xreplace(lost))
     # A definition keeps its meaning, if its name is free and the new symbols can express it.
     kept = {name: convert(e) for name, e in model.definitions.items() if name.name not in taken}
-    kept = {name: e for name, e in kept.items() if e.free_symbols <= {*new, *values} and not undefined(e)}
     return Model(
         name=model.name.removesuffix(", rescaled") + ", rescaled",
         states=tuple(plain[y] for y in new),
-        parameters={plain.get(p, p): None if v is None else v.xreplace(plain) for p, v in values.items()},
+        parameters={plain.get(p, p): v for p, v in values.items()},
         equations={plain[y]: factor(rate.xreplace(plain)) for y, rate in rates.items()},
-        initial=start and {plain[y]: value.xreplace(plain) for y, value in start.items()},
-        total=None if total is None else total.xreplace(plain),
+        initial=start and {plain[y]: value for y, value in start.items()},
+        total=total,
         population=tuple(plain[y] for y in population),
         infected=tuple(plain[y] for y in new if plain[y] in infected) if infected and all(infected) else None,
-        bounds=tuple(g.xreplace(plain) for g in bounds),
+        bounds=tuple(bounds),
         labels={y: model.labels[x] for y, x in same.items() if x in model.labels},
         colours={y: model.colours[x] for y, x in same.items() if x in model.colours},
         time_unit=model.time_unit if speed == 1 else None,
         contagion=model.contagion,
-        definitions={name: e.xreplace(plain) for name, e in kept.items()},
+        definitions={name: e for name, e in kept.items() if e.free_symbols <= {*new, *values}},
         fractions=tuple(plain.get(p, p) for p in values if groups.get(p, p) in model.fractions),
-        _nonzero=tuple(dict.fromkeys(g.xreplace(plain) for g in nonzero)),
+        _nonzero=tuple(dict.fromkeys(nonzero)),
         _origin=replace(
             origin,
             names={first: successor[x] for first, x in origin.names.items() if x in successor},
-            speed=origin.speed * convert(speed).xreplace(lost | plain),
+            speed=origin.speed * convert(speed).xreplace(lost),
         ),
-    )
+    )._mapped(lambda e: e.xreplace(plain))
 
 
 def _state_factors(formula: sp.Expr, states: Collection[sp.Symbol]) -> list[sp.Expr]:
@@ -173,7 +172,7 @@ def _values(
             wanted += [q for q in model.parameters if formula.has(q) and q not in wanted]
             found[p] = formula
         else:
-            value = sp.sympify(definition.xreplace(model.values))
+            value = definition.xreplace(model.values)
             found[p] = value if value.is_number else None
     TopologicalSorter({p: v.free_symbols for p, v in found.items() if v is not None}).prepare()
     return {p: found[p] for p in (*groups, *model.parameters) if p in found}
@@ -220,8 +219,7 @@ def _replace_parameters(groups: dict[sp.Dummy, sp.Expr], model: Model) -> Formul
         if not linear:
             raise InputError(f"parameters.{name.name}: {definition} cannot be solved for an old parameter that is left")
         old = min(linear, key=lambda p: (written_out(model, p) == p, sum(g.has(p) for g in groups.values())))
-        constant, lead = coefficients(top, ring.index[old])
-        value = -ring.factored(constant) / ring.factored(lead)
+        value = ring.factored(solve_linear(top, ring.index[old]))
         solved = {p: v.xreplace({old: value}) for p, v in solved.items()} | {old: value}
     return solved
 

@@ -9,7 +9,7 @@ import sympy as sp
 from alcsym.model.expressions import substituted, undefined
 from alcsym.model.naming import means, shortened, size
 from alcsym.model.parts import TIME
-from alcsym.model.system import System
+from alcsym.model.system import Changes, System
 from alcsym.text.markup import Page, in_words
 
 
@@ -27,24 +27,24 @@ def spelling(model: System, formula: sp.Expr) -> sp.Expr:
 
 
 def describe(model: System, page: Page) -> None:
+    def becomes(changes: Changes) -> list[str]:
+        return [f"{page.math(x)} becomes {page.math(spelling(model, e))}" for x, e in changes.items()]
+
     page.symbols.know((*model.states, *model.parameters, *model.definitions))
     page.say(page.strong(page.words(model.name)))
     for phase in model.phases:
         page.say(f"{page.words(phase.name.capitalize())}, for a time {page.math(phase.duration)}:")
         _show_odes(page, model.phase(phase.name))
         if phase.jump:
-            jumps = (f"{page.math(x)} becomes {page.math(spelling(model, e))}" for x, e in phase.jump.items())
-            page.say(f"Then {', '.join(jumps)}.")
+            page.say(f"Then {', '.join(becomes(phase.jump))}.")
     if not model.phases:
         _show_odes(page, model)
     if model.definitions:
         page.say("where")
         page.equations((name, spelling(model, name)) for name in model.definitions)
     for event in model.events:
-        changes = (f"{page.math(x)} becomes {page.math(spelling(model, e))}" for x, e in event.changes.items())
-        page.say(
-            f"{'Just after' if event.late else 'At'} the time {page.number(event.time)}, {in_words(list(changes))}."
-        )
+        changes = in_words(becomes(event.changes))
+        page.say(f"{'Just after' if event.late else 'At'} the time {page.number(event.time)}, {changes}.")
     facts = [page.relation(g, 0, "≥") for g in model.bounds if g not in model.states]
     if model.total is not None:
         facts.append(page.relation(sp.Add(*model.population), model.total))

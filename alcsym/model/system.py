@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +12,7 @@ import sympy as sp
 
 from alcsym.algebra.signs import Formulas
 from alcsym.errors import InputError, advice, unknown
+from alcsym.model.arguments import split_names, symbol_named
 from alcsym.model.expressions import undefined
 from alcsym.model.naming import resolved
 from alcsym.model.parts import TIME, Event, Flow, Origin, Phase
@@ -114,8 +115,7 @@ class System(Shown):
         """Apply `change` to every formula of the model."""
 
         def flows(old: tuple[Flow, ...]) -> tuple[Flow, ...]:
-            new = (replace(f, rate=change(f.rate), changes=tuple((x, change(n)) for x, n in f.changes)) for f in old)
-            return tuple(f for f in new if f.rate != 0)
+            return tuple(new for flow in old if (new := flow.mapped(change)).rate != 0)
 
         def table(old: Mapping[Any, Any]) -> dict[Any, Any]:
             return {key: None if value is None else change(value) for key, value in old.items()}
@@ -126,6 +126,9 @@ class System(Shown):
                 return sp.sympify(change(formula))
             return sp.nan
 
+        origin = None  # if a first symbol has no meaning any more, as b = c/s has none at s = 0
+        with suppress(InputError):
+            origin = (self._origin or as_written(self)).mapped(change)
         definitions = {name: attempted(formula) for name, formula in self.definitions.items()}
         return replace(
             self,
@@ -136,7 +139,7 @@ class System(Shown):
             total=None if self.total is None else change(self.total),
             bounds=tuple(map(change, self.bounds)),
             _nonzero=tuple(map(change, self._nonzero)),
-            _origin=(self._origin or as_written(self)).kept(change),
+            _origin=origin,
             _tied=table(self._tied),
             definitions={name: formula for name, formula in definitions.items() if not undefined(formula)},
             _spellings={attempted(formula): attempted(written) for formula, written in self._spellings.items()},
@@ -149,6 +152,15 @@ class System(Shown):
             ),
             events=tuple(Event(change(e.time), table(e.changes), e.late) for e in self.events),
         )
+
+
+def state_named(model: System, name: Any) -> sp.Symbol:
+    return symbol_named(str(name), model.states, "state")
+
+
+def states_named(model: System, names: Any) -> tuple[sp.Symbol, ...]:
+    """The distinct states in a list of names or symbols, or in a text."""
+    return tuple(dict.fromkeys(state_named(model, name) for name in split_names(names)))
 
 
 def constants(model: System) -> dict[str, sp.Expr]:
@@ -172,16 +184,26 @@ def formulas(model: System | Phase) -> list[sp.Expr]:
     return [*(flow.rate for flow in model.flows), *model.equations.values()]
 
 
-def as_written(model: System) -> Origin:
-    """The model's terms as they stand now."""
-    terms = {x: sp.Add.make_args(formula) for x, formula in model.equations.items()}
-    return Origin.of(model.states, model.parameters, model.flows, terms)
+def as_written(model: System, terms: Mapping[sp.Symbol, Sequence[sp.Expr]] | None = None) -> Origin:
+    """The model's terms as they stand now, or with these `terms` for its equations."""
+    terms = terms or {x: sp.Add.make_args(formula) for x, formula in model.equations.items()}
+    flows = (*model.flows, *(Flow(None, x, term) for x, parts in terms.items() for term in parts))
+    return Origin(flows, model.states, {s: s for s in (*model.states, *model.parameters)}, {x: x for x in model.states})
+
+
+def targets(model: System) -> set[sp.Symbol]:
+    """The states and parameters that some event sets."""
+    return {key for event in model.events for key in event.changes}
+
+
+def jump(new: Changes, states: Iterable[sp.Symbol]) -> Changes:
+    """By how much the states change, when some of them take these `new` values."""
+    return {x: new.get(x, x) - x for x in states}
 
 
 def changes_of(model: System) -> list[Changes]:
     """Every way in which the states change: by each system, and by each jump."""
-    jumps = [{x: phase.jump.get(x, x) - x for x in model.states} for phase in model.phases]
-    return [*(system.odes for system in systems(model)), *jumps]
+    return [system.odes for system in systems(model)] + [jump(phase.jump, model.states) for phase in model.phases]
 
 
 def untied(model: M, given: Collection[sp.Symbol]) -> M:
@@ -197,3 +219,9 @@ def sources(formula: sp.Expr | None, parameters: Mapping[sp.Symbol, sp.Expr | No
             waiting += map(parameters.get, part.free_symbols - found)
             found |= part.free_symbols
     return found
+
+
+def followers(model: System, leaders: set[sp.Symbol], kept: Collection[sp.Symbol]) -> Formulas:
+    """The parameters that are formulas of the `leaders`, written out in those. The `kept` ones follow no formula."""
+    given = {p: value for p, value in model.parameters.items() if value is not None and p not in kept}
+    return resolved({p: value for p, value in given.items() if sources(value, given) & leaders}, "parameters")

@@ -51,12 +51,6 @@ def _holds(formula: sp.Expr, states: States) -> bool:
     return not _symbols(formula).isdisjoint(states)
 
 
-def _apart(product: sp.Expr, states: States) -> tuple[sp.Expr, sp.Expr]:
-    """The factors that hold no state, and the others."""
-    parts = sp.Mul.make_args(product)
-    return sp.Mul(*(p for p in parts if not _holds(p, states))), sp.Mul(*(p for p in parts if _holds(p, states)))
-
-
 def _looks_negative(coefficient: sp.Expr) -> bool:
     """The written sign. A difference such as 1 - p is taken to be positive, and so p - 1 to be negative."""
     if coefficient.is_Add:
@@ -71,8 +65,7 @@ def _is_pool(bracket: sp.Expr, states: frozenset[sp.Symbol]) -> bool:
     if not bracket.is_Add or all(any(f in states for f in sp.Mul.make_args(part)) for part in bracket.args):
         return False
     parts = [term for part in bracket.args for term in multiplied_out(part, states)]
-    constant = [shape == 1 for _, shape in parts]
-    return any(constant) and all(_looks_negative(c) != (shape == 1) for c, shape in parts)
+    return any(shape == 1 for _, shape in parts) and all(_looks_negative(c) != (shape == 1) for c, shape in parts)
 
 
 @lru_cache(maxsize=1024)
@@ -89,7 +82,7 @@ def multiplied_out(
     if formula.is_Add:
         return [term for part in formula.args for term in multiplied_out(part, states, own, pools)]
     if formula.is_Pow and formula.exp.is_Integer and formula.exp < 0:  # one form for 1/(2 S + 2 I) and 1/(S + I)
-        scale, rest = _apart(factor(formula.base), states) if pools else formula.base.primitive()
+        scale, rest = factor(formula.base).as_independent(*states, as_Add=False) if pools else formula.base.primitive()
         return [(scale**formula.exp, sp.Mul(*(part**formula.exp for part in sp.Mul.make_args(rest))))]
     if not pools and formula.is_Pow and formula.exp.is_Integer:
         parts = (formula.base,) * formula.exp
@@ -129,7 +122,7 @@ def without_common_denominator(formula: sp.Expr, infected: States, states: State
     top, bottom = sp.fraction(formula)
     if not _holds(bottom, states) or len({term.gain for term in terms_of(top, states)}) < 2:
         return [formula]
-    alone = sp.sympify(formula.xreplace({x: sp.S.Zero for x in states if x not in infected}))
+    alone = formula.xreplace({x: sp.S.Zero for x in states if x not in infected})
     if undefined(alone) or sp.denom(alone := factor(alone)).has(*states):
         return [formula]
     return [sp.expand(alone), factor(formula - alone)]
@@ -138,7 +131,7 @@ def without_common_denominator(formula: sp.Expr, infected: States, states: State
 def joined(terms: Sequence[Term], infected: States) -> list[Term]:
     """Put together the terms that cancel without infection, as S - S exp(-b I) is the one rate S (1 - exp(-b I))."""
     empty = dict.fromkeys(infected, sp.S.Zero)
-    left = {term: sp.sympify(term.shape.xreplace(empty)) for term in terms if term.factors.isdisjoint(infected)}
+    left = {term: term.shape.xreplace(empty) for term in terms if term.factors.isdisjoint(infected)}
     apart = [term for term, shape in left.items() if shape != 0 and not undefined(shape)]
     if not apart or factor(sp.Add(*(term.coefficient * left[term] for term in apart))) != 0:
         return list(terms)

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
 
 import sympy as sp
 
-from alcsym.algebra.linear import echelon
+from alcsym.algebra.linear import kernel
 from alcsym.algebra.matrices import most_relations
 from alcsym.algebra.ring import Poly, Ratio, Ring, factor
 from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.parts import TIME
+from alcsym.model.system import Changes
 
 
 def _denominator(ratios: Iterable[Ratio], ring: Ring) -> Poly:
     return reduce(lambda a, b: a * b / a.gcd(b), (ratio.bottom for ratio in ratios), ring.one)
 
 
-def first_integrals(odes: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+def first_integrals(odes: Changes) -> list[sp.Expr]:
     """A basis of the combinations c·x with c·f(x) = 0 for all x and all parameters.
 
     A common denominator of many rates is huge. So each distinct term is first replaced by its own power of one state.
@@ -41,7 +42,7 @@ def first_integrals(odes: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
     return _relations(odes)
 
 
-def _relations(odes: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
+def _relations(odes: Changes) -> list[sp.Expr]:
     """Over a common denominator, each monomial in the states must cancel in c·f: one linear equation for c."""
     states = list(odes)
     ring = Ring(states, odes.values())
@@ -55,27 +56,30 @@ def _relations(odes: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Expr]:
             constant = tuple(0 if i in moving else power for i, power in enumerate(powers))
             row = rows.setdefault(tuple(powers[i] for i in moving), [zero] * size)
             row[j] += Ratio(ring.context.from_dict({constant: number}), ring.one)
-    pivots = echelon(list(rows.values()), range(size))
     found = []
-    for j in (j for j in range(size) if j not in pivots):
-        weights = {i: -row[j] for i, row in pivots.items()} | {j: ring.unit}
-        scale = Ratio(_denominator(weights.values(), ring), ring.one)
-        found.append(sp.Add(*(ring.factored(w * scale) * states[i] for i, w in weights.items())))
+    for weights in kernel(list(rows.values()) or [[zero] * size], ring.unit):
+        scale = Ratio(_denominator(weights, ring), ring.one)
+        found.append(sp.Add(*(ring.factored(w * scale) * x for x, w in zip(states, weights, strict=True) if w)))
     return found
 
 
+def leaks(total: sp.Expr, members: Sequence[sp.Symbol], changes: Iterable[Changes]) -> list[sp.Expr]:
+    """What the `changes` add to the sum of the `members` once that equals the total, unless it is nothing."""
+    level = {members[0]: total - sp.Add(*members[1:])}
+    sums = (sp.Add(*(change[x] for x in members)).xreplace(level) for change in changes)
+    return [s for s in sums if not is_zero(s)]
+
+
 def population(
-    total: sp.Expr, changes: Sequence[Mapping[sp.Symbol, sp.Expr]], candidates: Iterable[tuple[sp.Symbol, ...]]
+    total: sp.Expr, changes: Sequence[Changes], candidates: Iterable[tuple[sp.Symbol, ...]]
 ) -> tuple[sp.Symbol, ...]:
     """The first of the `candidates` whose sum, once it equals the total, none of the `changes` alters."""
-    leaks = []
+    faults = []
     for members in filter(None, candidates):
-        level = {members[0]: total - sp.Add(*members[1:])}
-        sums = [sp.Add(*(change[x] for x in members)).xreplace(level) for change in changes]
-        if not (sums := [s for s in sums if not is_zero(s)]):
+        if not (sums := leaks(total, members, changes)):
             return members
-        leaks.append(f"{sp.Add(*members)} changes by {factor(sums[0])}")
+        faults.append(f"{sp.Add(*members)} changes by {factor(sums[0])}")
     raise InputError(
-        f"total: the model does not keep it at {total}, since {leaks[0]}. "
+        f"total: the model does not keep it at {total}, since {faults[0]}. "
         "Balance the inflows and outflows, or remove 'total'"
     )

@@ -12,13 +12,14 @@ from xml.sax.saxutils import quoteattr
 import libsbml
 import sympy as sp
 
-from alcsym.algebra.signs import is_zero
 from alcsym.errors import InputError
 from alcsym.model.core import Model
 from alcsym.model.events import moving
 from alcsym.model.expressions import NAME
-from alcsym.model.lookup import parameter_named, state_named, states_named
+from alcsym.model.lookup import parameter_named
 from alcsym.model.sbml import mathml
+from alcsym.model.system import jump, state_named, states_named
+from alcsym.model.totals import leaks
 from alcsym.model.values import initial_state
 
 NAMESPACE = "urn:alcsym:model"
@@ -33,19 +34,19 @@ def write(model: Model, ids: dict[sp.Symbol, str], reactions: Sequence[str], rol
     def text(formula: sp.Expr) -> str:
         return str(libsbml.formulaToL3String(mathml.write(formula, ids)))
 
-    marks = dict(zip(reactions, (flow.infection for flow in model.flows), strict=False))
+    flows = list(zip(reactions, model.flows, strict=False))
     said = {
         "infected": " ".join(ids[x] for x in model.infected or ()),
         "fractions": " ".join(ids[p] for p in model.fractions),
-        "infections": " ".join(key for key, mark in marks.items() if mark),
-        "transitions": " ".join(key for key, mark in marks.items() if mark is False),
+        "infections": " ".join(key for key, flow in flows if flow.infection),
+        "transitions": " ".join(key for key, flow in flows if flow.infection is False),
         "total": "" if model.total is None else text(model.total),
         "population": " ".join(ids[x] for x in model.population),
         "bounds": "" if model.bounds == model.states else "; ".join(map(text, model.bounds)) or "0",
         "nonzero": "; ".join(map(text, model._nonzero)),
         "initial": "unset" if model.initial is None else "",
         "timeUnit": model.time_unit or "",
-        "names": " ".join(f"{key}={flow.name}" for key, flow in zip(reactions, model.flows, strict=False) if flow.name),
+        "names": " ".join(f"{key}={flow.name}" for key, flow in flows if flow.name),
         "colours": " ".join(f"{ids[x]}={colour}" for x, colour in model.colours.items()),
         "contagion": "" if model.contagion == Model.contagion else model.contagion,
         **{role: " ".join(keys) for role, keys in roles.items()},
@@ -104,10 +105,8 @@ def _annotated(model: Model, said: Mapping[str, str], reactions: Sequence[str], 
         model = replace(model, initial=None)
     if "total" in said:
         total, population = formula(said["total"]), states_named(model, said.get("population", ""))
-        level = {x: total - sp.Add(*population[1:]) for x in population[:1]}
-        ways = [model.odes, *({x: event.changes.get(x, x) - x for x in population} for event in model.events)]
-        growths = (sp.Add(*(way[x] for x in population)).xreplace(level) for way in ways)
-        if not population or total.has(*model.states, *moving(model)) or not all(map(is_zero, growths)):
+        ways = [model.odes, *(jump(event.changes, population) for event in model.events)]
+        if not population or total.has(*model.states, *moving(model)) or leaks(total, population, ways):
             raise InputError(f"the total {total} is not kept")
         model = replace(model, total=total, population=population)
         if model.initial is not None:

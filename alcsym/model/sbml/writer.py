@@ -14,8 +14,9 @@ from alcsym.model.events import moving
 from alcsym.model.expressions import substituted
 from alcsym.model.parts import TIME, Flow
 from alcsym.model.sbml import annotation, mathml
+from alcsym.model.sbml.mathml import filled
 from alcsym.model.showing import spelling
-from alcsym.model.system import formulas
+from alcsym.model.system import targets
 from alcsym.model.values import numerical, valued
 from alcsym.text.order import spelled
 
@@ -23,10 +24,9 @@ from alcsym.text.order import spelled
 class _Writer:
     def __init__(self, model: Model) -> None:
         self.document = libsbml.SBMLDocument(3, 2)
-        self.sbml, self.taken = self.document.createModel(), set[str]()
+        self.sbml, self.taken = filled(self.document.createModel(), Name=model.name), set[str]()
         self.model, self.moving = model, moving(model)
-        self.following = [p for p in self.moving if not any(p in event.changes for event in model.events)]
-        self.sbml.setName(model.name)
+        self.following = [p for p in self.moving if p not in targets(model)]
         # A name that needs no respelling comes first, so that β cannot take the id of beta.
         symbols = sorted((*model.states, *model.parameters, *model.definitions), key=lambda s: not s.name.isascii())
         self.ids = {s: self.fresh(s.name) for s in symbols}
@@ -41,7 +41,7 @@ class _Writer:
         self.taken.add(key)
         return key
 
-    def set_math(self, element: Any, formula: Any) -> Any:
+    def set_math(self, element: Any, formula: Any, **attributes: Any) -> None:
         """libRoadRunner cannot compile a file in which a rule is first used in one branch of a piecewise formula.
 
         So there a definition is written out, and a parameter p that has a rule is used ahead of it, as 0 p.
@@ -52,50 +52,40 @@ class _Writer:
         )
         if ahead := [p for p in self.following if any(part.has(p) for part in formula.atoms(sp.Piecewise))]:
             formula = sp.Add(sp.Mul(0, *ahead, evaluate=False), formula, evaluate=False)
-        element.setMath(mathml.write(formula, self.ids))
-        return element
+        filled(element, Math=mathml.write(formula, self.ids), **attributes)
 
     def start(self, symbol: sp.Symbol, value: sp.Expr, setter: Any) -> None:
         """A value that is not a short decimal is an initial assignment, which keeps a fraction exact."""
         if value.is_number:
             setter(mathml.double(value))
         if not mathml.is_decimal(value):
-            self.set_math(self.sbml.createInitialAssignment(), value).setSymbol(self.ids[symbol])
+            self.set_math(self.sbml.createInitialAssignment(), value, Symbol=self.ids[symbol])
 
     def parameter(self, symbol: sp.Symbol, value: sp.Expr, constant: bool = True) -> None:
-        parameter = self.sbml.createParameter()
-        parameter.setId(self.ids[symbol])
-        parameter.setConstant(constant)
+        parameter = filled(self.sbml.createParameter(), Id=self.ids[symbol], Constant=constant)
         self.start(symbol, value, parameter.setValue)
 
     def rule(self, name: sp.Symbol, formula: sp.Expr) -> None:
-        parameter = self.sbml.createParameter()
-        parameter.setId(self.ids[name])
-        parameter.setConstant(False)
-        self.set_math(self.sbml.createAssignmentRule(), formula).setVariable(self.ids[name])
+        filled(self.sbml.createParameter(), Id=self.ids[name], Constant=False)
+        self.set_math(self.sbml.createAssignmentRule(), formula, Variable=self.ids[name])
 
     def reaction(self, flow: Flow, rate: sp.Expr) -> str:
-        reaction = self.sbml.createReaction()
-        reaction.setId(self.fresh(f"flow{self.sbml.getNumReactions()}"))
-        if flow.name:
-            reaction.setName(flow.name)
-        reaction.setReversible(flow.reversible)
+        key = self.fresh(f"flow{self.sbml.getNumReactions() + 1}")
+        reaction = filled(self.sbml.createReaction(), Id=key, Name=flow.name or "", Reversible=flow.reversible)
         for x in self.model.states:
             if (count := flow.change(x)) != 0:
                 consumed = count.could_extract_minus_sign()
-                end = reaction.createReactant() if consumed else reaction.createProduct()
-                count = -count if consumed else count
+                end, count = (reaction.createReactant(), -count) if consumed else (reaction.createProduct(), count)
                 end.setSpecies(self.ids[x])
-                end.setConstant(mathml.is_decimal(count))
                 if mathml.is_decimal(count):
-                    end.setStoichiometry(float(count))
+                    filled(end, Constant=True, Stoichiometry=float(count))
                 else:
-                    end.setId(self.fresh("stoichiometry"))
-                    self.set_math(self.sbml.createAssignmentRule(), count).setVariable(end.getId())
+                    filled(end, Constant=False, Id=self.fresh("stoichiometry"))
+                    self.set_math(self.sbml.createAssignmentRule(), count, Variable=end.getId())
             elif flow.rate.has(x) or rate.has(x):
                 reaction.createModifier().setSpecies(self.ids[x])
         self.set_math(reaction.createKineticLaw(), rate)
-        return str(reaction.getId())
+        return key
 
     def first(self, formula: sp.Expr, name: str) -> sp.Expr:
         """A formula at its first value. If an event may change it, that takes a constant with an initial assignment."""
@@ -109,16 +99,13 @@ class _Writer:
 
     def event(self, name: str, condition: Any, priority: int, changes: Mapping[sp.Symbol, Any]) -> str:
         """Of simultaneous events, the one of higher priority happens first, and the next sees what it has done."""
-        event = self.sbml.createEvent()
-        event.setId(self.fresh(name))
-        event.setUseValuesFromTriggerTime(False)
-        trigger = self.set_math(event.createTrigger(), condition)
-        trigger.setPersistent(True)
-        trigger.setInitialValue(False)
+        key = self.fresh(name)
+        event = filled(self.sbml.createEvent(), Id=key, UseValuesFromTriggerTime=False)
+        self.set_math(event.createTrigger(), condition, Persistent=True, InitialValue=False)
         self.set_math(event.createPriority(), priority)
         for x, value in changes.items():
-            self.set_math(event.createEventAssignment(), value).setVariable(self.ids[x])
-        return str(event.getId())
+            self.set_math(event.createEventAssignment(), value, Variable=self.ids[x])
+        return key
 
     def events(self, model: Model) -> None:
         """One that comes before the start happens at 0, ahead of the others, and sets only parameters."""
@@ -148,13 +135,10 @@ class _Writer:
 
 
 def write(model: Model) -> str:
-    numerical(model, [*formulas(model), *model.parameters])
+    numerical(model, model.parameters)
     writer = _Writer(model)
     sbml, ids = writer.sbml, writer.ids
-    compartment = sbml.createCompartment()
-    compartment.setId(writer.fresh("population"))
-    compartment.setConstant(True)
-    compartment.setSize(1)
+    compartment = filled(sbml.createCompartment(), Id=writer.fresh("population"), Constant=True, Size=1)
     for p, value in model.parameters.items():
         if p in writer.following:
             writer.rule(p, value)
@@ -170,19 +154,21 @@ def write(model: Model) -> str:
         for x, rate in phase.equations.items():
             rates[x] = rates.get(x, 0) + sp.Piecewise((spelling(model, rate), active), (0, True))
     for x in model.states:
-        species = sbml.createSpecies()
-        species.setId(ids[x])
-        species.setName(model.labels.get(x, x.name))
-        species.setCompartment(compartment.getId())
-        species.setHasOnlySubstanceUnits(True)
-        species.setBoundaryCondition(False)
-        species.setConstant(False)
+        species = filled(
+            sbml.createSpecies(),
+            Id=ids[x],
+            Name=model.labels.get(x, x.name),
+            Compartment=compartment.getId(),
+            HasOnlySubstanceUnits=True,
+            BoundaryCondition=False,
+            Constant=False,
+        )
         writer.start(x, model._tied.get(x, (model.initial or {}).get(x, sp.S.Zero)), species.setInitialAmount)
         if not any(flow.change(x) != 0 for flow, _ in flows):  # without a rule it would read back as a parameter
             rates.setdefault(x, sp.S.Zero)
     reactions = [writer.reaction(flow, rate) for flow, rate in flows]
     for x, rate in rates.items():
-        writer.set_math(sbml.createRateRule(), rate).setVariable(ids[x])
+        writer.set_math(sbml.createRateRule(), rate, Variable=ids[x])
     if own := annotation.write(model, ids, reactions, writer.roles):
         sbml.setAnnotation(own)
     return str(libsbml.writeSBMLToString(writer.document))
