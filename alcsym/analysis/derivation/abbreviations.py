@@ -204,7 +204,7 @@ class Abbreviations:
         """Take the positive names as symbols. Failing that, write them out one by one, the latest first."""
         for name in (None, *reversed(self.formulas)):
             if name is None or formula.has(name):
-                formula = sp.sympify(formula.xreplace({name: self.formulas[name]} if name is not None else {}))
+                formula = formula.xreplace({name: self.formulas[name]} if name is not None else {})
                 if term_bound(formula) > _MOST_TERMS:
                     return None
                 positive = all(self.sign(s) == 1 for s in formula.free_symbols)
@@ -249,7 +249,7 @@ class Abbreviations:
         values = dict(values)
         for name, formula in self.formulas.items():
             if name not in values and formula.free_symbols <= values.keys():
-                values[name] = sp.sympify(formula.xreplace(values))
+                values[name] = formula.xreplace(values)
         return values
 
 

@@ -133,10 +133,7 @@ def _through_forces(work: Work) -> Work:
     names, known, backward, critical = best.names, None, None, None
     near = None
     if best.reduction is not None and best.routes is not None:
-        rest = {
-            q: names.held(sp.sympify(work.form.forces.get(q, q).xreplace(best.routes.state)))
-            for q in best.reduction.maps
-        }
+        rest = {q: names.held(work.form.forces.get(q, q).xreplace(best.routes.state)) for q in best.reduction.maps}
         near = expansion(best.reduction, rest)
     if near is not None and best.routes is not None:
         known = gap(names, factor((sp.eye(near.G.rows) - near.G).det(method="berkowitz")), best.routes)

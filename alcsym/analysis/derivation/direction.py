@@ -132,7 +132,7 @@ def direction(model: Model, parameter: Any) -> Direction:
     critical, a, b, condition = (_in_full(names, formula) for formula in short)
     if length(condition) <= _PLAIN:  # written out, more of its factors may show
         condition = open_part(condition, paper.sign)
-    here = sp.sympify(a.xreplace(values))
+    here = a.xreplace(values)
     side = sign(here) if reached and here.is_number and here.is_real else None
     named = (names, short) if length(condition) > _LINE or length(a) > 2 * _LINE else None
     notes = _notes(found, paper, p, critical, reached, values)
@@ -157,7 +157,7 @@ def _coefficients(
 
     @cache
     def at_rest(formula: sp.Expr) -> sp.Expr:
-        return _held(names, sp.sympify(formula.xreplace(sizes)), p)
+        return _held(names, formula.xreplace(sizes), p)
 
     jacobian = linear.applyfunc(at_rest)
     root, reached = _critical_value(names, model, jacobian.extract(rows, rows), p)
@@ -187,7 +187,7 @@ def _coefficients(
         if weight != 0
     )
     drift = (v[k] * w[i] * derivative(slope, p) for (k, i), slope in jacobian.todok().items())
-    a, b = (_brief(names, sp.sympify(sp.Add(*terms).xreplace({p: root}))) / overlap for terms in (curved, drift))
+    a, b = (_brief(names, sp.Add(*terms).xreplace({p: root})) / overlap for terms in (curved, drift))
     return root, reached, a, b
 
 
@@ -227,7 +227,7 @@ def _notes(
 ) -> Iterator[Sentence]:
     """Where the `critical` value of p is not one at which R0 = 1."""
     R0 = paper.R0
-    if (size := sp.sympify(critical.xreplace(values))).is_number and not size.is_positive:
+    if (size := critical.xreplace(values)).is_number and not size.is_positive:
         where = f"negative, {decimal(size)}" if size.is_negative else "zero" if size == 0 else "undefined"
         yield f"At the given values the threshold is {where}: no positive ", p, " makes ", R0, " = 1."
     elif paper.sign(critical) != 1:
@@ -251,7 +251,7 @@ def _critical_value(names: Abbreviations, model: Model, block: sp.Matrix, p: sp.
     if not (roots := [root for root in roots if names.sign(root) not in (0, -1)]):
         raise AnalysisError(f"the threshold is negative or zero: no positive {p} makes R0 = 1")
     values = {q: v for q, v in model.values.items() if q != p}
-    sizes = {root: sp.sympify(root.xreplace(names.valued(values))) for root in roots}
+    sizes = {root: root.xreplace(names.valued(values)) for root in roots}
     # det(F - V) vanishes when any eigenvalue of F V⁻¹ is 1. Only the largest is R0, so R0 is at least 1 there.
     positive = {root: size for root, size in sizes.items() if size.is_number and size.is_positive}
     there = {root: r0(with_values(model, {p: size})).value for root, size in positive.items()}

@@ -129,7 +129,7 @@ def _by_eigenvectors(found: Reproduction) -> dict[sp.Symbol, float]:
     model = found._model
 
     def number(formula: sp.Expr) -> float:
-        return float(sp.sympify(formula.xreplace(model.values)).evalf(20))
+        return float(formula.xreplace(model.values).evalf(20))
 
     F, V = (np.array([list(map(number, row)) for row in matrix.tolist()]) for matrix in (found.F, found.V))
     size = number(found.value)

@@ -58,8 +58,8 @@ class Expansion:
 def _solve(reduction: Reduction, values: Formulas, last: int) -> tuple[Ring, list[Solution]] | None:
     """The solutions for the forces, with some values put in. None if there are infinitely many."""
     forces = list(reduction.maps)
-    equations = [sp.sympify((q - formula).xreplace(values)) for q, formula in reduction.maps.items()]
-    nonzero = [sp.sympify(formula.xreplace(values)) for formula in reduction.nonzero]
+    equations = [(q - formula).xreplace(values) for q, formula in reduction.maps.items()]
+    nonzero = [formula.xreplace(values) for formula in reduction.nonzero]
     ring = Ring((*forces, sp.Dummy()), [*equations, *nonzero])
     ratios = list(map(ring.ratio, equations))
     excluded = [*(r.bottom for r in ratios), *(ring.ratio(formula).top for formula in nonzero)]
@@ -93,7 +93,7 @@ def families(reduction: Reduction, infected: Sequence[sp.Symbol], last: int) -> 
     for solution in found[1]:
         if solution.polynomial is None:
             values = {q: ring.factored(solution.values[k]) for k, q in enumerate(forces)}
-            if infected and all(factor(sp.sympify(reduction.point[x].xreplace(values))) == 0 for x in infected):
+            if infected and all(factor(reduction.point[x].xreplace(values)) == 0 for x in infected):
                 continue
             variable = next((q for q in forces if values[q] != 0), forces[0])
             top, bottom = sp.fraction(values[variable])
@@ -117,10 +117,10 @@ def _regular(reduction: Reduction, samples: list[Formulas]) -> bool:
     that no root of the determinant cancels in every state: by Cramer's rule the system has no solution at such a root.
     """
     names, forces = reduction.names, list(reduction.maps)
-    at_zero = sp.sympify(reduction.determinant.xreplace(dict.fromkeys(forces, sp.S.Zero)))
+    at_zero = reduction.determinant.xreplace(dict.fromkeys(forces, sp.S.Zero))
 
     def cancels(values: Formulas) -> bool:
-        formulas = [sp.sympify(e.xreplace(values)) for e in (reduction.determinant, *reduction.point.values())]
+        formulas = [e.xreplace(values) for e in (reduction.determinant, *reduction.point.values())]
         ring = Ring(forces, formulas)
         determinant, *states = map(ring.ratio, formulas)
         factors = [f for f, _ in determinant.top.factor()[1] if f.degrees()[0] > 0]
@@ -211,9 +211,9 @@ def in_r0(names: Abbreviations, family: Family, known: Gap | None) -> Family:
     options = [list(map(names.shortest, plain))]
     if known and known.lever is not None and not any(sp.denom(c).has(known.lever) for c in plain):
         # the terms without transmission, and those with it: as they are, or in R0
-        without = [sp.sympify(c.xreplace({known.lever: sp.S.Zero})) for c in plain]
+        without = [c.xreplace({known.lever: sp.S.Zero}) for c in plain]
         for change in ({}, {known.lever: known.lever_in_r0}):
-            within = (sp.sympify((c - rest).xreplace(change)) for c, rest in zip(plain, without, strict=True))
+            within = ((c - rest).xreplace(change) for c, rest in zip(plain, without, strict=True))
             options.insert(0, list(map(sp.Add, map(names.shortest, without), map(names.shortest, within))))
     if known and scale is not None:
         options = [[*option[:-1], sp.Mul(names.shortest(flip * scale), known.named)] for option in options]

@@ -81,7 +81,7 @@ def reduce(
             rates = {y: rate.xreplace({x: steps[x]}) for y, rate in rates.items()}
     left, solved = list(rates), Formulas()
     for x in reversed(steps):
-        solved[x] = sp.sympify(steps[x].xreplace(solved))
+        solved[x] = steps[x].xreplace(solved)
         sources = [y for y in left if solved[x].has(y)]
         if naming == "sums" and len(steps) > 2 and len(sources) == 1 and solved[x].xreplace({sources[0]: 0}) == 0:
             ratio = solved[x].xreplace({sources[0]: sp.S.One})  # in a long chain of stages, these have names
@@ -89,7 +89,7 @@ def reduce(
 
     def in_the_rest(linear: sp.Expr) -> sp.Expr:
         """A linear formula in the states that are left, whose coefficients are linear in the forces."""
-        linear = sp.sympify(linear.xreplace(solved))
+        linear = linear.xreplace(solved)
         return _collected(linear, left, lambda c: _collected(c, forces, brief))
 
     def is_linear(part: sp.Expr) -> bool:
@@ -99,7 +99,7 @@ def reduce(
 
     def prepared(formula: sp.Expr) -> sp.Expr:
         formula = plain(formula).replace(is_linear, lambda total: _size(names, total, laws) or total)
-        return sp.sympify(formula.replace(is_linear, in_the_rest).xreplace(solved))
+        return formula.replace(is_linear, in_the_rest).xreplace(solved)
 
     equations = [in_the_rest(written[x]) for x in left]
     zero = dict.fromkeys(left, sp.S.Zero)
@@ -117,17 +117,17 @@ def reduce(
             return None
         point |= {x: _with_named_coefficients(names, ring, rows[left.index(x)][-1], forces) for x in used}
     shortest = point if naming == "fractions" else min(point, _in_turn(ring, system, left) or point, key=_size_of)
-    nonzero = [singular, *(sp.sympify(prepared(pole).xreplace(point)) for pole in poles(model))]
-    everything = point | {x: sp.sympify(formula.xreplace(point)) for x, formula in solved.items()}
+    nonzero = [singular, *(prepared(pole).xreplace(point) for pole in poles(model))]
+    everything = point | {x: formula.xreplace(point) for x, formula in solved.items()}
     signed = set(model.states) <= set(model.bounds) and all(names.sign(f, False) == 1 for f in form.forces.values())
     given: Formulas = {}
     if len(forces) > 1 and len(only := [x for x in left if any(f.has(x) for f in maps.values())]) == 1:
         given, maps = maps, {only[0]: only[0]}  # the forces depend on one state alone, which is then the only unknown
     return Reduction(
         names,
-        {x: x if x in maps else sp.sympify(everything[x].xreplace(given)) for x in model.states},
+        {x: x if x in maps else everything[x].xreplace(given) for x in model.states},
         shortest | dict(reversed(steps.items())),
-        {q: sp.sympify(formula.xreplace(point)).xreplace(given) for q, formula in maps.items()},
+        {q: formula.xreplace(point).xreplace(given) for q, formula in maps.items()},
         [formula.xreplace(given) for formula in nonzero if formula.has(*forces)],
         factor(singular.xreplace(given)),
         signed,
@@ -182,7 +182,7 @@ def _collected(
 ) -> sp.Expr:
     """A formula that is linear in some symbols, with each coefficient rewritten."""
     present = [x for x in symbols if linear.has(x) and x != without]
-    constant = sp.sympify(linear.xreplace(dict.fromkeys(symbols, sp.S.Zero)))
+    constant = linear.xreplace(dict.fromkeys(symbols, sp.S.Zero))
     return sp.Add(write(constant), *(write(linear.diff(x)) * x for x in present))
 
 

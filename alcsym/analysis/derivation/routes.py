@@ -46,9 +46,9 @@ def exit_rate(names: Abbreviations, rate: sp.Expr) -> sp.Expr:
 
 def at_rest(names: Abbreviations, formulas: Sequence[sp.Expr], state: Formulas) -> list[sp.Expr]:
     """Formulas at the infection-free state, with names such as S0 for its sizes where that is shorter."""
-    full = [factor(sp.sympify(formula.xreplace(state))) for formula in formulas]
+    full = [factor(formula.xreplace(state)) for formula in formulas]
     stand_ins = {x: size if length(size) < 2 else x for x, size in state.items()}
-    brief = [factor(sp.sympify(formula.xreplace(stand_ins))) for formula in formulas]
+    brief = [factor(formula.xreplace(stand_ins)) for formula in formulas]
     if max(map(length, full)) <= max(map(length, brief)) + 2:
         return full
     present = [x for x in state if any(formula.has(x) for formula in brief)]

@@ -165,7 +165,7 @@ class _Writer:
     def value(self, formula: sp.Expr) -> str | None:
         """At the given values, if there are any."""
         self.values |= self.names.valued(self.values)  # later parts add names
-        number = sp.sympify(formula.xreplace(self.values)).evalf(20)
+        number = formula.xreplace(self.values).evalf(20)
         return decimal(number if abs(number) > 1e-50 else 0, 4) if number.is_number and number.is_real else None
 
     def about(self, name: sp.Symbol, digits: str) -> str:

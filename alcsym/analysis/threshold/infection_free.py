@@ -59,7 +59,7 @@ class Rest:
         valued, values = self.valued, self.model.values
 
         def fits(point: Formulas) -> bool:
-            gaps = [sp.sympify(point[x].xreplace(values)) - valued[x] for x in point]
+            gaps = [point[x].xreplace(values) - valued[x] for x in point]
             if any(sign_at(g, {}) is None and not g.is_real for g in gaps):
                 return False
             return bool(sum(abs(g.evalf(60)) for g in gaps) < (1 + sum(map(float, valued.values()))) * 1e-25)
@@ -75,7 +75,7 @@ class Rest:
     @property
     def point(self) -> Formulas:
         """The state, as far as there are values."""
-        return self.valued or {x: sp.sympify(v.xreplace(self.model.values)) for x, v in self.state.items()}
+        return self.valued or {x: v.xreplace(self.model.values) for x, v in self.state.items()}
 
     @cached_property
     def stability(self) -> str:
@@ -122,7 +122,7 @@ def _resting(
     """The system for the equilibria with the infected and some other states `empty`."""
     smaller, solved = _face(model, laws, (*infected, *empty))
     also = [put(model, model.odes[x], solved) for x in empty]
-    also += [sp.sympify((law.quantity - law.level).xreplace(solved)) for law in laws]
+    also += [(law.quantity - law.level).xreplace(solved) for law in laws]
     return smaller, solved, [e for e in also if undefined(e) or not is_zero(e)]
 
 
@@ -163,7 +163,7 @@ def _in_turn(model: Model, system: System, near: Formulas | None = None) -> Form
             done[x] = root
         else:
             return None
-    return {x: done[x] if x in done else factor(sp.sympify(solved[x].xreplace(done))) for x in model.states}
+    return {x: done[x] if x in done else factor(solved[x].xreplace(done)) for x in model.states}
 
 
 def _root_near(model: Model, rate: sp.Expr, x: sp.Symbol, near: sp.Expr) -> sp.Expr | None:
@@ -171,7 +171,7 @@ def _root_near(model: Model, rate: sp.Expr, x: sp.Symbol, near: sp.Expr) -> sp.E
         roots = [near] if near == 0 else sp.solve(rate, x, simplify=False, cubics=False, quartics=False)
     except NotImplementedError:
         return None
-    sizes = {root: sp.sympify(root.xreplace(model.values)).evalf(30) for root in roots}
+    sizes = {root: root.xreplace(model.values).evalf(30) for root in roots}
     return next((root for root, size in sizes.items() if size.is_real and abs(size - near) <= near * 1e-25), None)
 
 
@@ -218,9 +218,7 @@ def _check_closed(model: Model, infected: tuple[sp.Symbol, ...], laws: Sequence[
     if not gains:
         return
     (smaller, solved), (x, rate) = _face(model, laws, infected), next(iter(gains.items()))
-    equations = [
-        sp.sympify(f.xreplace(solved)) for f in (*model.odes.values(), *(law.quantity - law.level for law in laws))
-    ]
+    equations = [f.xreplace(solved) for f in (*model.odes.values(), *(law.quantity - law.level for law in laws))]
     defined = not any(e.has(sp.nan, sp.zoo) for e in equations) and not irrational(smaller)
     resting = branches.solve(model, smaller.states, equations, poles(smaller), solved) if defined else ()
     exposed = [move.target for move in moves if move.target and move.factors & set(infected)]
@@ -290,7 +288,7 @@ def _returned(
 ) -> Formulas:
     """The initial state, with those who are `gone` put back where they came from, in proportion to the sizes there."""
     assert model.initial is not None
-    unit = {x: sp.sympify(size.xreplace(model.initial)) for x, size in units(model, infected)[0].items()}
+    unit = {x: size.xreplace(model.initial) for x, size in units(model, infected)[0].items()}
     people = {x: model.initial[x] * unit[x] for x in model.states}
     start = {x: people[x] for x in model.states if x not in gone}
     onward = [(move.source, move.target) for move in moves if move.target in gone]
@@ -315,10 +313,10 @@ def _face(model: Model, laws: Sequence[Law], empty: tuple[sp.Symbol, ...]) -> tu
         states,
         model.parameters,
         equations={x: put(model, model.odes[x], zero) for x in states},
-        bounds=tuple(sp.sympify(g.xreplace(zero)) for g in model.bounds),
-        _nonzero=tuple(sp.sympify(g.xreplace(zero)) for g in model._nonzero),
+        bounds=tuple(g.xreplace(zero) for g in model.bounds),
+        _nonzero=tuple(g.xreplace(zero) for g in model._nonzero),
     )
-    left = [Law(sp.sympify(law.quantity.xreplace(zero)), law.level) for law in laws]
+    left = [Law(law.quantity.xreplace(zero), law.level) for law in laws]
     face, solved = restrict(face, [law for law in left if law.quantity != 0])
     return face, zero | solved
 
@@ -345,7 +343,7 @@ def _stable_at_values(model: Model, face: Model, system: System) -> Rest:
     found = equilibria.solve(model, *system)
     if not found.isolated:
         raise AnalysisError(f"at these values the {model.contagion}-free states form a continuum, with no single R0")
-    odes = {x: sp.sympify(rate.xreplace(model.values)) for x, rate in face.odes.items()}
+    odes = {x: rate.xreplace(model.values) for x, rate in face.odes.items()}
     within = [replace(e, _odes=odes) for e in found]
     kept = [e for e in within if e.stability == "stable"] or [e for e in within if e.stability == "critical"]
     if len(kept) != 1:
@@ -357,8 +355,8 @@ def _stable_at_values(model: Model, face: Model, system: System) -> Rest:
         state = _in_turn(model, system, kept[0].point)
         if state is None or system[2]:
             return replace(rest, valued={x: sp.Rational(v) for x, v in kept[0].point.items()})
-        return replace(rest, known=state, valued={x: sp.sympify(v.xreplace(model.values)) for x, v in state.items()})
+        return replace(rest, known=state, valued={x: v.xreplace(model.values) for x, v in state.items()})
     if found.rounded:  # the formula holds the constants themselves
-        point = {x: sp.sympify(v.xreplace(model.values).xreplace(kept[0].point)) for x, v in rest.state.items()}
+        point = {x: v.xreplace(model.values).xreplace(kept[0].point) for x, v in rest.state.items()}
         return replace(rest, valued=point)
     return rest

@@ -96,16 +96,16 @@ class _Ledger:
     def _symbolic(self, coefficient: sp.Expr) -> sp.Expr:
         """With named rates written out. A parameter that was fixed at a number keeps its name, which says more."""
         formulas = {p: e for p, e in self.meaning.items() if not e.is_number}
-        return written_out(self.model, sp.sympify(coefficient.xreplace(formulas)))
+        return written_out(self.model, coefficient.xreplace(formulas))
 
     def _valued(self, coefficient: sp.Expr) -> sp.Expr:
-        return sp.sympify(sp.sympify(coefficient.xreplace(self.meaning)).xreplace(self.model.values))
+        return coefficient.xreplace(self.meaning).xreplace(self.model.values)
 
     def _record(self, source: sp.Symbol | None, target: sp.Symbol | None, term: Term, kind: Kind, basis: Basis) -> None:
         def today(states: Iterable[sp.Symbol]) -> frozenset[sp.Symbol]:
             return frozenset(self.names[x] for x in states if x in self.names)
 
-        if (rate := sp.sympify(term.rate.xreplace(self.meaning)) if self.meaning else term.rate) is not sp.S.Zero:
+        if (rate := term.rate.xreplace(self.meaning) if self.meaning else term.rate) is not sp.S.Zero:
             ends = (self.names.get(source), self.names.get(target))
             pools = today(x for pool in term.pools for x in pool.free_symbols)
             kind = kind if target in self.infected else "transition"

@@ -27,7 +27,7 @@ def put(model: Model, formula: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> s
     def replaced(node: sp.Expr) -> sp.Expr:
         """`xreplace`, which takes long over a product that has become zero."""
         if node.is_Symbol or not (node.is_Add or node.is_Mul):
-            return sp.sympify(node.xreplace(point))
+            return node.xreplace(point)
         parts = list(map(replaced, node.args))
         return sp.S.Zero if node.is_Mul and sp.S.Zero in parts and not undefined(*parts) else node.func(*parts)
 
@@ -58,7 +58,7 @@ def check_smooth(model: Model, point: Mapping[sp.Symbol, sp.Expr]) -> None:
             raise AnalysisError(where.format("no value"))
         if any(sign(put(model, kink, values)) == 0 for kink in kinks(term) if kink.has(*model.states)):
             raise AnalysisError(where.format("a kink or a step"))
-        if undefined(*(sp.sympify(derivative(term, x).xreplace(values)) for x in model.states if term.has(x))):
+        if undefined(*(derivative(term, x).xreplace(values) for x in model.states if term.has(x))):
             raise AnalysisError(where.format("no finite slope"))
 
 
@@ -105,7 +105,7 @@ def rational_likeness(model: Model) -> Model:
             return parts[0] ** sp.sign(node.exp)
         small = (sp.Add(*(t.coefficient * (1 if t.shape == 1 else size) for t in terms_of(e, states))) for e in parts)
         g, u = node.func(*small).xreplace(ones | model.values), sp.Add(*shapes(parts))
-        start, near = (sp.sympify(g.xreplace({size: step})) for step in (sp.S.Zero, sp.Rational(1, 10**20)))
+        start, near = (g.xreplace({size: step}) for step in (sp.S.Zero, sp.Rational(1, 10**20)))
         if undefined(start) or not (start.is_real and near.is_real):
             return 1 + u
         falls = bool((near - start).evalf(30, maxn=200) < 0)
