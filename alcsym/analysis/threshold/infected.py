@@ -89,7 +89,9 @@ def _candidate(model: Model, group: Group, entries: set[sp.Symbol]) -> _Candidat
     everything = moves(model, group)
     contacts = [move for move in everything if move.kind == "contact" and move.factors & group]
     recruiting = [move for move in contacts if move.source or move.factors - group]
-    if not recruiting:
+    if recruiting:
+        contacts = recruiting
+    else:
         # Only a bracket such as 1 - I limits it. That is an infection if it is the whole model, and else may be prey.
         contacts = [move for move in contacts if move.pools]
         acting = {x for move in everything if group & {move.source, move.target} for x in move.rate.free_symbols}
@@ -98,28 +100,28 @@ def _candidate(model: Model, group: Group, entries: set[sp.Symbol]) -> _Candidat
     steps = [(y, move.target) for move in everything if len(move.factors & group) == 1 for y in move.factors & group]
     # A state that only counts the cases leads nowhere, and nobody leaves it.
     onward = {y for y, target in steps if target in group} | {move.source for move in everything}
-    if not any(move.target in entries & onward for move in recruiting or contacts):
+    if not any(move.target in entries & onward for move in contacts):
         return None
     # Infection also stops when there are no mosquitoes. But the healthy ones are its victims: it does not lead to them.
-    infectable = reached((step for step in steps if step[1] in group), (move.target for move in recruiting or contacts))
+    infectable = reached((step for step in steps if step[1] in group), (move.target for move in contacts))
     if any(move.source in group - infectable and len(move.factors) > 1 for move in everything):
         return None
     sources = frozenset(x for move in recruiting for x in ([move.source] if move.source else move.factors - group))
     births = any(move.target in sources and move.source is None and move.target in move.factors for move in everything)
-    return _Candidate(group, recruiting or contacts, sources, births)
+    return _Candidate(group, contacts, sources, births)
 
 
 def _may_be_entered(model: Model) -> set[sp.Symbol]:
     """All states but those that fill only by linear moves out of others, as the recovered do. This saves work."""
     states = frozenset(model.states)
+    if any(flow.infection for flow in model.flows):
+        return set(states)
     curved = {x for x in states if any(len(support) > 1 for support in _supports(model.odes[x], states))}
     summands = [(x, part) for x in states for part in sp.Add.make_args(model.odes[x])]
     simple = [(x, part) for x, part in summands if any(len(support) < 2 for support in _supports(part, states))]
     terms = [(x, term) for x, part in simple for term in terms_of(part, states)]
     # In a linear model, S may lose at a rate b I. That is an infection all the same.
     taken = {term.shape for x, term in terms if not term.gain and term.shape != x}
-    if any(flow.infection for flow in model.flows):
-        return set(states)
     return curved | {x for x, term in terms if not term.shape.is_Symbol or term.shape in taken}
 
 

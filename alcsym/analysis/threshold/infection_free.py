@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -105,7 +105,7 @@ def infection_free(model: Model, infected: tuple[sp.Symbol, ...], moves: Sequenc
     face, _, _ = system = _resting(levelled, laws, infected, ())
     if (rest := _isolated(levelled, face, system)) is not None:
         return rest
-    if laws or _may_be_continuum(levelled, system):
+    if laws or _unread(system) or _branches(levelled, system):
         for empty in _empty_sets(model, infected, moves):
             before = _before_outbreak(model, infected, empty, moves)
             if before and (rest := _isolated(before[0], face, _resting(*before, infected, empty))):
@@ -181,10 +181,6 @@ def _unread(system: System) -> bool:
     return bool(set(smaller.states) - sp.Tuple(*smaller.odes.values(), *also).free_symbols)
 
 
-def _may_be_continuum(model: Model, system: System) -> bool:
-    return _unread(system) or bool(_branches(model, system))
-
-
 def _isolated(model: Model, face: Model, system: System) -> Rest | None:
     """The stable solution of a system, or None if, for generic parameters, it has no solution or a continuum."""
     smaller, solved, also = system
@@ -247,17 +243,18 @@ def _downstream(
 
 def _empty_sets(
     model: Model, infected: tuple[sp.Symbol, ...], moves: Sequence[Move]
-) -> Iterator[tuple[sp.Symbol, ...]]:
+) -> Iterable[tuple[sp.Symbol, ...]]:
     """Choices of the states that are empty before an outbreak. People may be infected again from some of them."""
     later = _downstream(model, infected, moves)
-    contacts = [move for move in moves if move.kind == "contact"]
-    susceptible = {x for move in contacts for x in ([move.source] if move.source else move.factors)}
+    susceptible = {
+        x for move in moves if move.kind == "contact" for x in ([move.source] if move.source else move.factors)
+    }
     unused = [x for x in later if model.initial is not None and model.initial[x] == 0]
     # A state that the uninfected enter too, as by vaccination, is left to its own equation at first.
     healthy = [(move.source, move.target) for move in moves if move.target not in infected and len(move.factors) == 1]
     entered = reached(healthy, susceptible - set(later) or susceptible)
     choices = ([x for x in later if x not in entered], [x for x in later if x not in susceptible], later, unused)
-    return iter(dict.fromkeys(map(tuple, choices)))
+    return dict.fromkeys(map(tuple, choices))
 
 
 def _before_outbreak(
@@ -266,8 +263,10 @@ def _before_outbreak(
     """What the other states conserve while these are empty, at the levels that they had before anyone left them."""
     gone = (*infected, *empty)
     face, _ = _face(model, (), gone)
-    if not face.states or undefined(*formulas(face)):
-        return (model, ()) if not face.states else None
+    if not face.states:
+        return model, ()
+    if undefined(*formulas(face)):
+        return None
     members = [x for x in model.population if x not in gone]
     if model.initial is not None:
         start = _returned(model, infected, gone, moves)

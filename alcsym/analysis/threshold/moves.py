@@ -53,7 +53,7 @@ def moves(model: Model, infected: Collection[sp.Symbol], by_values: bool = True)
 
 @lru_cache(maxsize=8)
 def _moves(model: Model, infected: frozenset[sp.Symbol], by_values: bool) -> list[Move]:
-    return list(_Ledger(model, infected, by_values).moves())
+    return _Ledger(model, infected, by_values).moves()
 
 
 def reached(links: Iterable[tuple[object, sp.Symbol | None]], start: Iterable[sp.Symbol]) -> set[sp.Symbol]:
@@ -155,7 +155,7 @@ class _Ledger:
             else:
                 self._transfer(flow.source, flow.target, term, "declared")
 
-    def moves(self) -> Iterator[Move]:
+    def moves(self) -> list[Move]:
         self._trace(self._equal)
         for x in sorted(self.infected, key=self.states.index):
             self._find_pool(x)
@@ -167,14 +167,14 @@ class _Ledger:
             self._record(None, x, term, "production" if alone else "contact", "untraced")
         for term, x in self.losses.items():
             self._record(x, None, term, "transition", "untraced")
-        return iter(self.found)
+        return self.found
 
     def _trace(self, choose: Callable[[list[Term], list[Term]], tuple[Collection[Term], Collection[Term]]]) -> None:
         """For each state and each shape that it loses, `choose` some of the losses and the gains that they pay for."""
         breeding = {x for term, x in self.gains.items() if term.shape == x and x not in self.infected}
         donors = dict.fromkeys((x, term.shape) for term, x in self.losses.items())
         for source, shape in sorted(donors, key=lambda donor: donor[0] in self.infected):
-            losses = [term for term, x in self.losses.items() if x == source and term.shape == shape]
+            losses = _of(self.losses, source, shape)
             # What a state that breeds gains from another is births, and the parents stay where they are.
             others = {source, *(breeding if shape.is_Symbol else ())}
             gains = [term for term, x in self.gains.items() if term.shape == shape and x not in others]
@@ -223,32 +223,34 @@ class _Ledger:
         too, but then x also loses by the uninfected, and never in y² alone.
         """
 
-        def of(terms: dict[Term, sp.Symbol], shape: sp.Expr) -> list[Term]:
-            return [term for term, state in terms.items() if state == x and term.shape == shape]
-
         def lost(shape: sp.Expr) -> sp.Expr:
             """What x loses in a shape, less what others gain in it."""
-            left = _total(of(self.losses, shape)) - _total(term for term in self.gains if term.shape == shape)
-            return left if of(self.losses, shape) and sign(self._valued(left)) not in (0, -1) else sp.S.Zero
+            losses = _of(self.losses, x, shape)
+            left = _total(losses) - _total(term for term in self.gains if term.shape == shape)
+            return left if losses and sign(self._valued(left)) not in (0, -1) else sp.S.Zero
 
-        if any(state == x and len(term.factors) + len(term.pools) > 1 for term, state in self.gains.items()):
-            return
-        if not any(state == x for state in self.gains.values()):
+        gains = [term for term, state in self.gains.items() if state == x]
+        if not gains or any(len(term.factors) + len(term.pools) > 1 for term in gains):
             return
         crowded = any(lost(x * u) != 0 for u in self.states if u not in self.infected)
-        agents = [y for y in self.states if y in self.infected and of(self.gains, y) and lost(x * y) != 0]
+        agents = [y for y in self.states if y in self.infected and _of(self.gains, x, y) and lost(x * y) != 0]
         agents = [y for y in agents if not crowded or lost(y**2) != 0]
         if agents and x not in agents and lost(x**2) != 0:  # b n x has merged with the exit rate; n is c n / c
-            size = _total(of(self.gains, agents[0])) / (lost(agents[0] ** 2) or lost(x * agents[0]))
+            size = _total(_of(self.gains, x, agents[0])) / (lost(agents[0] ** 2) or lost(x * agents[0]))
             self.gains[Term(size * lost(x**2), x, True)] = self.losses[Term(size * lost(x**2), x, False)] = x
             agents.append(x)
         for y in agents:
-            limits = [term for z in self.states for term in of(self.losses, y * z) if lost(y * z) != 0]
-            gained = netted(of(self.gains, y))
+            limits = [term for z in self.states for term in _of(self.losses, x, y * z) if lost(y * z) != 0]
+            gained = netted(spent := _of(self.gains, x, y))
             pool = 1 - sp.Add(*(term.rate for term in limits)) / gained.rate
             self._record(None, x, Term(gained.coefficient, y * sp.expand(pool), True), "contact", "untraced")
-            self.gains = {term: state for term, state in self.gains.items() if term not in of(self.gains, y)}
+            self.gains = {term: state for term, state in self.gains.items() if term not in spent}
             self.losses = {term: state for term, state in self.losses.items() if term not in limits}
+
+
+def _of(terms: dict[Term, sp.Symbol], state: sp.Symbol, shape: sp.Expr) -> list[Term]:
+    """The gains or losses of one state that have one shape."""
+    return [term for term, x in terms.items() if x == state and term.shape == shape]
 
 
 def _total(terms: Iterable[Term]) -> sp.Expr:

@@ -88,15 +88,20 @@ class Reproduction(Shown):
         """The Jacobian of the infected states is F - V."""
         gains, odes = self._gains, self._model.odes
         F, jacobian = (linearised(self._model, [f[x] for x in gains], self.infected, values) for f in (gains, odes))
-        return F, sp.ImmutableMatrix(*F.shape, [a - b for a, b in zip(F.flat(), jacobian.flat(), strict=True)])
+        return F, F - jacobian
+
+    def _at(self, matrix: sp.MatrixBase, point: Formulas) -> sp.ImmutableMatrix:
+        """A matrix at a point, with those entries factored that are defined."""
+        entries = (e if e.is_Rational else put(self._model, e, point) for e in matrix.flat())
+        return sp.ImmutableMatrix(*matrix.shape, [e if e.is_Rational or undefined(e) else factor(e) for e in entries])
 
     def _at_rest(self, matrix: sp.MatrixBase) -> sp.ImmutableMatrix:
-        entries = [put(self._model, entry, self.state) for entry in matrix.flat()]
-        if undefined(*entries):
+        found = self._at(matrix, self.state)
+        if undefined(*found.values()):
             raise AnalysisError(
                 f"the rates have no derivative at the {self._model.contagion}-free state, so there is no R0"
             )
-        return sp.ImmutableMatrix(*matrix.shape, list(map(factor, entries)))
+        return found
 
     @property
     def state(self) -> Formulas:
@@ -130,25 +135,14 @@ class Reproduction(Shown):
     @cached_property
     def _valued(self) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix, sp.ImmutableMatrix]:
         """F, V and V⁻¹ with all the values that there are. Raises if they fail an assumption of the method."""
-        model = self._model
-        values = model.values | self._rest.point
-
-        def valued(matrix: sp.MatrixBase, values: Formulas = values) -> sp.ImmutableMatrix:
-            entries = [e if e.is_Rational else put(model, e, values) for e in matrix.flat()]
-            return sp.ImmutableMatrix(
-                *matrix.shape, [e if e.is_Rational or undefined(e) else factor(e) for e in entries]
-            )
-
-        F, V = (valued(matrix, {}) for matrix in self._split(values))
+        values = self._model.values | self._rest.point
+        F, V = (self._at(matrix, {}) for matrix in self._split(values))
         if undefined(*F.values(), *V.values()):  # unless what is at fault cancels in the formulas
-            F, V = valued(self.F), valued(self.V)
-        for entries, formulas, failure in (
-            (F.flat(), lambda: self.F.flat(), "F has the negative entry"),
-            (_leaks(V), lambda: _leaks(self.V), "-V has the negative off-diagonal entry"),
-        ):
-            _require(entries, formulas, failure)
+            F, V = self._at(self.F, values), self._at(self.V, values)
+        _require(F.flat(), lambda: self.F.flat(), "F has the negative entry")
+        _require(_leaks(V), lambda: _leaks(self.V), "-V has the negative off-diagonal entry")
         if undefined(*V.values()) or (stays := inverse(V)) is None:
-            _require(valued(self._stays).flat(), self._stays.flat, "V⁻¹ has the negative entry")
+            _require(self._at(self._stays, values).flat(), self._stays.flat, "V⁻¹ has the negative entry")
             raise AnalysisError("V is singular at these values: some of the infected never leave")
         _require(stays.flat(), lambda: self._stays.flat(), "V⁻¹ has the negative entry")
         return F, V, stays
@@ -189,12 +183,17 @@ class Reproduction(Shown):
 
     @cached_property
     def assumptions(self) -> dict[str, str]:
+        return self._checked | {Page(rich=False).relation(*pair): HERE for pair in self._setting.fixed.items()}
+
+    @cached_property
+    def _checked(self) -> dict[str, str]:
+        """The assumptions of the method itself."""
         F, V, _ = self._valued
         return {
             **self._hypotheses,
             "the state is stable in the absence of infection": self._rest.stability,
             "R0 = 1 is where the Jacobian changes stability": _threshold(F - V, self.value),
-        } | {Page(rich=False).relation(*pair): HERE for pair in self._setting.fixed.items()}
+        }
 
     @cached_property
     def _notes(self) -> tuple[Sentence, ...]:
@@ -248,8 +247,9 @@ class Reproduction(Shown):
         page.say(f"Infected: {page.listing(self.infected)}. {free} state: {page.assignments(point)}.")
         if unsolved:
             page.say(f"No formula was found for {page.listing(unsolved)} there. Below, each stands for its value.")
-        counted = [(x, rate) for x, rate in self.infections.items() if rate != 0]
-        rates = (f"{page.math(named(model, rate))} into {page.math(x)}" for x, rate in counted)
+        rates = (
+            f"{page.math(named(model, rate))} into {page.math(x)}" for x, rate in self.infections.items() if rate != 0
+        )
         page.say(f"Counted as new infections: {'; '.join(rates) or 'nothing'}.")
         rows = [(symbols.F, if_quick(lambda: self.F)), (symbols.V, if_quick(lambda: self.V))]
         rows.append((R0, self.expression if self.value is None else if_quick(lambda: self.expression)))
@@ -261,9 +261,9 @@ class Reproduction(Shown):
         for note in self._notes:
             page.say(page.sentence(note))
         always = {ALWAYS: page.sentence(notation.for_all())}
-        checked = list(self.assumptions.items())[: len(self.assumptions) - len(notation.fixed)]
         page.table(
-            ["assumption", "holds"], ([what.replace("R0", R0.name), always.get(how, how)] for what, how in checked)
+            ["assumption", "holds"],
+            ([what.replace("R0", R0.name), always.get(how, how)] for what, how in self._checked.items()),
         )
 
 
