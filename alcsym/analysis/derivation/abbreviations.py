@@ -7,7 +7,7 @@ every identity is decided here, with the definitions in hand.
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from functools import cache
 from graphlib import TopologicalSorter
 from typing import Any
@@ -39,15 +39,14 @@ class Abbreviations:
 
     def __init__(self, setting: Setting) -> None:
         self.model = model = setting.model
+        self.infected = model.infected or ()
         self.notation, self.symbols = setting.notation, setting.symbols()
-        self.formulas: Formulas = {}
         self.pinned: Formulas = {}
         self.brackets: set[sp.Symbol] = set()
-        self._full: Formulas = {}
         self._signs: dict[tuple[sp.Expr, bool], int | None] = {}
         own = {p: v for p, v in model.parameters.items() if v is not None and not v.is_number}
         order = TopologicalSorter({p: formula.free_symbols for p, formula in own.items()}).static_order()
-        self.formulas |= {p: own[p] for p in order if p in own}
+        self.formulas = {p: own[p] for p in order if p in own}
         self.formulas |= {name: f for name, f in model.definitions.items() if not f.has(*model.states, TIME)}
         for p in model.fractions:
             if self.known(1 - p) is None:
@@ -61,7 +60,7 @@ class Abbreviations:
     def copy(self) -> Abbreviations:
         other = copy.copy(self)
         other.formulas, other.brackets, other._signs = dict(self.formulas), set(self.brackets), dict(self._signs)
-        other._full, other.symbols = dict(self._full), self.symbols.copy()
+        other.symbols = self.symbols.copy()
         return other
 
     @property
@@ -98,32 +97,27 @@ class Abbreviations:
             if base.is_Add:
                 flip = -1 if self.sign(base) == -1 or (self.sign(base) is None and base.as_coeff_Add()[0] < 0) else 1
                 total = self.shortest(flip * base)
-                if (name := self.known(total)) is None and length(self.shown(total)) > longest:
-                    name = self.define("a#", total)
-                elif name is None:
-                    name = self.bracket(total)
+                if (name := self.known(total)) is None:
+                    name = self.define("a#", total) if length(self.shown(total)) > longest else self.bracket(total)
                 base = flip * name
             product *= base**power
         return product
 
     def shown(self, formula: Any) -> Any:
         """With the brackets back in place."""
-        formula = sp.sympify(formula, strict=True)
-        while present := formula.free_symbols & self.brackets:
-            formula = formula.xreplace({name: self.formulas[name] for name in present})
-        return formula
+        return self._without(self.brackets, sp.sympify(formula, strict=True))
 
     def written_out(self, formula: Any) -> Any:
         """In the parameters that are neither formulas nor pinned."""
         return self.unabbreviated(formula).xreplace(self.pinned)
 
     def unabbreviated(self, formula: Any) -> Any:
-        return formula.xreplace({name: self._in_full(name) for name in formula.free_symbols & self.formulas.keys()})
+        return self._without(self.formulas.keys(), formula)
 
-    def _in_full(self, name: sp.Symbol) -> sp.Expr:
-        if name not in self._full:
-            self._full[name] = self.unabbreviated(self.formulas[name])
-        return self._full[name]
+    def _without(self, names: Set[sp.Symbol], formula: Any) -> Any:
+        """With these names replaced by their formulas, in which they are replaced in turn."""
+        present = formula.free_symbols & names
+        return formula.xreplace({name: self._without(names, self.formulas[name]) for name in present})
 
     def inputs(self, formulas: Iterable[sp.Expr]) -> set[sp.Symbol]:
         """The symbols that these formulas would hold once they were written out."""
@@ -154,10 +148,11 @@ class Abbreviations:
 
     def oriented(self, formula: sp.Expr) -> sp.Expr:
         """A product in which no sum is always negative."""
-        side, parts = 1, list[sp.Expr]()
-        for base, power in whole_powers(formula) if formula.is_Mul else [(formula, 1)]:
+        side, parts = 1, []
+        for base, power in whole_powers(formula):
             flip = -1 if base.is_Add and formula.is_Mul and np.all(self.sampled(base)[:50] < 0) else 1
-            side, parts = side * flip ** abs(power), [*parts, (flip * base) ** power]
+            side *= flip ** abs(power)
+            parts.append((flip * base) ** power)
         return sp.Mul(side, *parts)
 
     def _folded(self, formula: sp.Expr, sums: Formulas) -> sp.Expr:
@@ -182,11 +177,14 @@ class Abbreviations:
     def sign(self, formula: sp.Expr, strict: bool = True) -> int | None:
         """The sign that is proved for all positive parameters, with the model's fractions below 1, or else None."""
         if formula.is_Mul or (formula.is_Pow and formula.exp.is_Integer):
-            parts = [(self.sign(base, strict), k) for base, k in whole_powers(formula)]
-            parts = [(1 if s is None and not strict and k % 2 == 0 else s, k) for s, k in parts]
-            return None if any(s is None for s, _ in parts) else int(sp.Mul(*(sp.S(s) ** abs(k) for s, k in parts)))
+            product = 1
+            for base, k in whole_powers(formula):
+                if (side := self.sign(base, strict)) is None and (strict or k % 2):
+                    return None
+                product *= 1 if side is None else side ** abs(k)
+            return product
         if formula.is_Rational:
-            return int(sp.sign(formula))
+            return sign(formula)
         if formula.is_Symbol:
             return self.sign(self.formulas[formula], strict) if formula in self.formulas else 1
         if (formula, strict) not in self._signs:
@@ -203,13 +201,15 @@ class Abbreviations:
     def _proved_sign(self, formula: sp.Expr, strict: bool) -> int | None:
         """Take the positive names as symbols. Failing that, write them out one by one, the latest first."""
         for name in (None, *reversed(self.formulas)):
-            if name is None or formula.has(name):
-                formula = formula.xreplace({name: self.formulas[name]} if name is not None else {})
-                if term_bound(formula) > _MOST_TERMS:
-                    return None
-                positive = all(self.sign(s) == 1 for s in formula.free_symbols)
-                if positive and (found := sign(in_range(self.model, formula), strict=strict)) is not None:
-                    return found
+            if name is not None:
+                if not formula.has(name):
+                    continue
+                formula = formula.xreplace({name: self.formulas[name]})
+            if term_bound(formula) > _MOST_TERMS:
+                return None
+            positive = all(self.sign(s) == 1 for s in formula.free_symbols)
+            if positive and (found := sign(in_range(self.model, formula), strict=strict)) is not None:
+                return found
         return None
 
     def sampled(self, formula: sp.Expr, given: Mapping[sp.Symbol, Any] | None = None) -> Any:

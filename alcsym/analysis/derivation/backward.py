@@ -6,34 +6,69 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from alcsym.algebra.ring import factor
-from alcsym.algebra.signs import undecided_part
+from alcsym.algebra.ring import Poly, Ratio, Ring, factor, generators
+from alcsym.algebra.signs import Formulas, undecided_part
 from alcsym.analysis.derivation.abbreviations import Abbreviations
-from alcsym.analysis.derivation.endemic import Expansion, Family, Gap
+from alcsym.analysis.derivation.endemic import Family, Gap
+from alcsym.model.expressions import undefined
 
 
-def backward_condition(names: Abbreviations, near: Expansion, gap: Gap) -> sp.Expr | None:
+def expansion(maps: Formulas, rest: Formulas) -> list[sp.Matrix] | None:
+    """The Jacobian G of the forces' maps at `rest`, then its derivative by each force, if that is an equilibrium.
+
+    For g = t/b with t(0) = 0, differentiating g b = t gives g_j = t_j/b and g_jk = (t_jk - g_j b_k - g_k b_j)/b there.
+    On polynomials this is twenty times as fast as sympy's derivatives of g.
+    """
+    zero, numbers = dict.fromkeys(maps, sp.S.Zero), range(len(maps))
+
+    def series(term: sp.Expr) -> sp.Expr:
+        second = (term.diff(q, r).xreplace(zero) * q * r / 2 for q in maps for r in maps)
+        return sp.Add(term.xreplace(zero), *(term.diff(q).xreplace(zero) * q for q in maps), *second)
+
+    def at_zero(polynomial: Poly, *by: int) -> Ratio:
+        for j in by:
+            polynomial = polynomial.derivative(j)
+        return Ratio(polynomial.subs(dict.fromkeys(numbers, 0)), ring.one)
+
+    shifted = [g.xreplace({q: q + rest[q] for q in maps}) - rest[q] for q, g in maps.items()]
+    others = {g for e in shifted for g in generators(e) if not g.is_Symbol and g.has(*maps)}
+    if any(g.has(sp.Max, sp.Min, sp.Abs, sp.floor, sp.Piecewise) for g in others):
+        return None
+    rational = [formula.xreplace({g: series(g) for g in others}) for formula in shifted]
+    if undefined(*rational):
+        return None
+    ring, rows = Ring(list(maps), rational), []
+    for g in map(ring.ratio, rational):
+        if at_zero(g.top) or not (b := at_zero(g.bottom)):
+            return None
+        first, b_by = [at_zero(g.top, j) / b for j in numbers], [at_zero(g.bottom, j) for j in numbers]
+        second = (
+            [(at_zero(g.top, j, k) - first[j] * b_by[k] - first[k] * b_by[j]) / b for j in numbers] for k in numbers
+        )
+        rows.append([list(map(ring.factored, row)) for row in (first, *second)])
+    return list(map(sp.Matrix, zip(*rows, strict=True)))
+
+
+def backward_condition(names: Abbreviations, gap: Gap, G: sp.Matrix, *bends: sp.Matrix) -> sp.Expr | None:
     """A formula that is positive exactly when the bifurcation is backward, or None if none was found.
 
     The equilibria solve q = g(q) for the forces q. At R0 = 1 the matrix G = g'(0) has the eigenvalue 1, with right and
     left eigenvectors w and v that are not negative. Along q = s w the equations reduce to
     0 = (R0 - 1) s × (a positive number) + s² v·g''(w, w)/2, so s > 0 for R0 < 1 exactly when v·g''(w, w) > 0.
+    The `bends` are the derivatives of G by each force. A column of the adjugate of I - G gives w, and a row gives v.
     """
-    G, curvature, size = near.G, near.curvature, near.G.rows
+    curvature, size = [c for bend in bends for c in bend], G.rows
     coupled = size > 2 or (size == 2 and G[0, 1] * G[1, 0] != 0)  # or else the second force only follows the first
     if coupled and any(names.sign(entry, strict=False) not in (0, 1) for entry in G):
         return None
-    if size > 1 and all(G) and all(names.sign(c, strict=False) in (0, -1) for c in curvature.values()):
-        return sp.S.NegativeOne if any(names.sign(c) == -1 for c in curvature.values()) else None
-    if size == 1:
-        right = left = [sp.S.One]
-    elif size == 2 and (coupled or G[1, 1] == 0):
-        right, left = [1 - G[1, 1], G[1, 0]], [1 - G[1, 1], G[0, 1]]
-    elif size == 2 and G[0, 0] == 0:
-        right, left = [G[0, 1], sp.S.One], [G[1, 0], sp.S.One]
-    else:
+    if size > 1 and all(G) and all(names.sign(c, strict=False) in (0, -1) for c in curvature):
+        return sp.S.NegativeOne if any(names.sign(c) == -1 for c in curvature) else None
+    if size > 2 or (size == 2 and not coupled and G[0, 0] * G[1, 1] != 0):
         return None
-    total = sp.Add(*((1 + (j != k)) * left[i] * right[j] * right[k] * c for (i, j, k), c in curvature.items()))
+    first = 0 if size == 1 or coupled or G[1, 1] == 0 else 1
+    adjugate = (sp.eye(size) - G).adjugate(method="laplace")
+    v, w = adjugate[first, :], adjugate[:, first]
+    total = sp.Add(*(share * (v * bend * w)[0] for share, bend in zip(w, bends, strict=True)))
     if gap.lever is not None:
         total = total.xreplace({gap.lever: factor(gap.lever / (1 - gap.rates))})
     return open_factors(names, total)
@@ -69,8 +104,7 @@ def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -
         return None
     size = sp.Dummy(positive=True)  # R0, or the power of it that the rate is proportional to
     power = sp.degree(1 - gap.named, R0)
-    terms = [c.xreplace({gap.lever: gap.lever_in_r0 / R0**power * size}) for c in family.plain]
-    a, b, c = terms
+    a, b, c = (term.xreplace({gap.lever: gap.lever_in_r0 / R0**power * size}) for term in family.plain)
     lowest = sp.Mul(*(part for part in sp.Mul.make_args(factor(b)) if part.as_base_exp()[0] == size))
     middle, product = factor(b / lowest), factor(a * c / lowest**2 / (1 - size))
     if sp.denom(product).has(size):  # then B = 0

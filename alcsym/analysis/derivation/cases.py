@@ -33,13 +33,13 @@ class Case:
 def cases(names: Abbreviations, coefficients: Sequence[sp.Expr], signs: Sequence[int | None]) -> tuple[Case, ...]:
     """Each choice of the open signs, but for those that are proved impossible."""
     sampled = np.sign([names.sampled(c) for c in coefficients]).T.tolist()
-    unknown, impossible = [k for k, s in enumerate(signs) if s is None], set[tuple[int, int, int, int]]()
+    unknown, impossible = [k for k, s in enumerate(signs) if s is None], set()
     for i, j in combinations(unknown, 2):
         if not {(row[i], row[j]) for row in sampled} >= set(product((1, -1), repeat=2)):
             impossible |= {(i, a, j, b) for a, b in _excluded(names, coefficients[i], coefficients[j])}
-    sides = [_two_sides(c) for c in coefficients]
+    sides = {k: _two_sides(coefficients[k]) for k in unknown}
     return tuple(
-        Case(chosen, possible_counts(chosen), _witness(names, coefficients, chosen, {k: sides[k] for k in unknown}))
+        Case(chosen, possible_counts(chosen), _witness(names, coefficients, chosen, sides))
         for chosen in product(*((1, -1) if s is None else (s,) for s in signs))
         if not any(chosen[i] == a and chosen[j] == b for i, a, j, b in impossible)
     )
@@ -50,9 +50,8 @@ def _two_sides(formula: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     ring = Ring((), [formula])
     ratio = ring.ratio(formula)
     plus = ring.context.from_dict({powers: number for powers, number in ratio.top.terms() if number > 0})
-    return ring.expanded(plus) / ring.expanded(ratio.bottom), ring.expanded(plus - ratio.top) / ring.expanded(
-        ratio.bottom
-    )
+    bottom = ring.expanded(ratio.bottom)
+    return ring.expanded(plus) / bottom, ring.expanded(plus - ratio.top) / bottom
 
 
 def _witness(

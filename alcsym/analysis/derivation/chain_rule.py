@@ -51,8 +51,8 @@ def elasticities(names: Abbreviations, threshold: Routes) -> Formulas:
             inputs = [s for s in formula.free_symbols if of(s) != 0]
             return sp.Add(*(formula.diff(s) * s * of(s) / formula for s in inputs))
 
-        if (total := of(threshold.symbol)) != 0:
-            found[p] = min(total, compact(total), key=lambda e: length(names.shown(e))) if length(total) < 60 else total
+        total = of(threshold.symbol)
+        found[p] = min(total, compact(total), key=lambda e: length(names.shown(e))) if length(total) < 60 else total
     return {p: e for p, e in found.items() if e != 0}
 
 
@@ -67,14 +67,14 @@ def _mean(terms: list[tuple[sp.Expr, sp.Expr]], total: sp.Expr) -> sp.Expr:
 def _weights(names: Abbreviations, threshold: Routes) -> Formulas:
     """The elasticities of R0 to the entries of K, which add up to 1, or nothing if R0 is a sum or a product.
 
-    R0 is a root of χ = det(R0 I - K), so they are -K_ij ∂χ/∂K_ij / (R0 ∂χ/∂R0). With several strains, that is 0 for
-    the entries of those that do not lead.
+    R0 is a root of χ = det(R0 I - K), so they are -K_ij ∂χ/∂K_ij / (R0 ∂χ/∂R0), which is K_ij A_ji / (R0 tr A) for the
+    adjugate A of R0 I - K. With several strains, that is 0 for the entries of those that do not lead.
     """
     R0, K = threshold.symbol, threshold.matrix
     if K.rows == 1 or (len(K.values()) == K.rows and not isinstance(names.formulas[R0], sp.Max)):
         return {}
-    shifted = R0 * sp.eye(K.rows) - K
-    cofactors = {(i, j): (-1) ** (i + j) * shifted.minor_submatrix(i, j).det(method="laplace") for i, j in K.todok()}
-    total = sp.Add(*(shifted.minor_submatrix(i, i).det(method="laplace") for i in range(K.rows)))
-    scale = names.define("w0", R0 * total)
-    return {K[ij]: names.define("w" + K[ij].name[1:], K[ij] * cofactor / scale) for ij, cofactor in cofactors.items()}
+    adjugate = (R0 * sp.eye(K.rows) - K).adjugate(method="laplace")
+    scale = names.define("w0", R0 * adjugate.trace())
+    return {
+        entry: names.define("w" + entry.name[1:], entry * adjugate[j, i] / scale) for (i, j), entry in K.todok().items()
+    }

@@ -11,9 +11,9 @@ from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import is_zero
 from alcsym.analysis.branches import branches
 from alcsym.analysis.derivation.abbreviations import Abbreviations
-from alcsym.analysis.derivation.backward import backward_condition, critical_r0, open_factors
+from alcsym.analysis.derivation.backward import backward_condition, critical_r0, expansion, open_factors
 from alcsym.analysis.derivation.direction import direction
-from alcsym.analysis.derivation.endemic import Family, expansion, families, gap, in_r0
+from alcsym.analysis.derivation.endemic import Family, families, gap, in_r0
 from alcsym.analysis.derivation.reduction import Naming, reduce
 from alcsym.analysis.derivation.result import Derivation, Work
 from alcsym.analysis.derivation.routes import exit_rate, routes
@@ -71,7 +71,7 @@ def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
     setting = setting.with_totals()
     # R0 may keep an exponent as a symbol. The equilibria are the roots of a polynomial only at its value.
     names, model = Abbreviations(setting), setting.with_exponents().model
-    form = linear_form(model, model.infected or (), names.symbols)
+    form = linear_form(model, names.infected, names.symbols)
     _check(model, form)
     large = len(form.forces) > _FORCES and len(model.states) > _STATES
     for i in range(0 if large else len(model.states)):  # so that they are numbered in the order of the states
@@ -131,13 +131,12 @@ def _through_forces(work: Work) -> Work:
         attempts.append(_attempt(work, "none"))
     best = min((attempt for attempt in attempts if attempt.families is not None), key=Work.cost, default=attempts[0])
     names, known, backward, critical = best.names, None, None, None
-    near = None
     if best.reduction is not None and best.routes is not None:
-        rest = {q: names.held(work.form.forces.get(q, q).xreplace(best.routes.state)) for q in best.reduction.maps}
-        near = expansion(best.reduction, rest)
-    if near is not None and best.routes is not None:
-        known = gap(names, factor((sp.eye(near.G.rows) - near.G).det(method="berkowitz")), best.routes)
-        backward = known and backward_condition(names, near, known)
+        maps = best.reduction.maps
+        rest = {q: names.held(work.form.forces.get(q, q).xreplace(best.routes.state)) for q in maps}
+        if slopes := expansion(maps, rest):
+            known = gap(names, factor((sp.eye(len(maps)) - slopes[0]).det(method="berkowitz")), best.routes)
+            backward = known and backward_condition(names, known, *slopes)
     found = best.families and tuple(in_r0(names, family, known) for family in best.families)
     if found and len(found) == 1 and known and best.routes and backward not in (None, -1, 0):
         critical = critical_r0(names, found[0], known, best.routes.symbol)
@@ -146,8 +145,7 @@ def _through_forces(work: Work) -> Work:
 
 def _attempt(work: Work, naming: Naming) -> Work:
     names = work.names.copy()
-    infected = names.model.infected or ()
-    if (reduction := reduce(names, work.form, work.setting.laws, infected, naming)) is None:
+    if (reduction := reduce(names, work.form, work.setting.laws, naming)) is None:
         return work
 
     def size(found: tuple[Family, ...]) -> float:
@@ -155,7 +153,7 @@ def _attempt(work: Work, naming: Naming) -> Work:
         first = next(iter(reduction.maps))
         return sum(length(c) * (1 if family.variable == first else 1.5) for family in found for c in family.plain)
 
-    options = (families(reduction, infected, last) for last in range(len(reduction.maps)))
+    options = (families(reduction, last) for last in range(len(reduction.maps)))
     found = min((tuple(option) for option in options if option is not None), key=size, default=None)
     return replace(work, names=names, reduction=reduction, families=found)
 
@@ -163,7 +161,7 @@ def _attempt(work: Work, naming: Naming) -> Work:
 def _through_states(work: Work) -> Work:
     """The general elimination, which needs no linear system."""
     names, found = work.names, []
-    model, infected = names.model, names.model.infected or ()
+    model, infected = names.model, names.infected
     known = None
     if work.routes is not None and work.routes.matrix.rows == 1:
         known = gap(names, factor(1 - names.written_out(work.routes.symbol)), work.routes)
@@ -175,8 +173,7 @@ def _through_states(work: Work) -> Work:
         if any(names.sign(value) == -1 for value in branch.point.values()):
             continue
         point = {x: names.shortest(value) for x, value in branch.point.items()}
-        family = Family(branch.variable, branch.coefficients, {}, branch.coefficients, point)
-        found.append(in_r0(names, family, known))
+        found.append(in_r0(names, Family(branch.variable, branch.coefficients, {}, branch.coefficients, point), known))
     backward = work.backward
     if backward is None and known is not None and known.lever in model.parameters:
         with suppress(AnalysisError):

@@ -182,19 +182,13 @@ def _coefficients(
     step = sp.Dummy()
     line = {x: sizes[x] + step * w[i] for i, x in enumerate(states)}
     curved = (
-        weight * _second(rate.xreplace(line), step)
+        weight * derivative(derivative(rate.xreplace(line), step), step).xreplace({step: sp.S.Zero})
         for weight, rate in zip(v, smaller.odes.values(), strict=True)
         if weight != 0
     )
     drift = (v[k] * w[i] * derivative(slope, p) for (k, i), slope in jacobian.todok().items())
     a, b = (_brief(names, sp.Add(*terms).xreplace({p: root})) / overlap for terms in (curved, drift))
     return root, reached, a, b
-
-
-def _second(formula: sp.Expr, step: sp.Symbol) -> sp.Expr:
-    """The second derivative at step = 0. Terms that are linear in the step are passed over, which saves time."""
-    terms = (term for term in sp.Add.make_args(formula) if derivative(term, step).has(step))
-    return sp.Add(*(derivative(derivative(term, step), step).xreplace({step: sp.S.Zero}) for term in terms))
 
 
 def _brief(names: Abbreviations, formula: sp.Expr) -> sp.Expr:
@@ -277,7 +271,6 @@ def _always_leading(found: Reproduction, there: Formulas, paper: Notation) -> bo
     ring = Ring((), found.F)
     if len(kernel(ring.rows(found.F), ring.unit)) == found.F.rows - 1:
         return True
-    jacobian = (found.F - found.V).xreplace(there)
-    ring = Ring((), jacobian)
+    ring = Ring((), jacobian := (found.F - found.V).xreplace(there))
     vectors = (v for matrix in (jacobian, jacobian.T) for v in kernel(ring.rows(matrix), ring.unit))
     return any(all(paper.sign(ring.factored(entry)) == 1 for entry in vector) for vector in vectors)

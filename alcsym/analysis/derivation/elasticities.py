@@ -131,7 +131,7 @@ def _by_eigenvectors(found: Reproduction) -> dict[sp.Symbol, float]:
     def number(formula: sp.Expr) -> float:
         return float(formula.xreplace(model.values).evalf(20))
 
-    F, V = (np.array([list(map(number, row)) for row in matrix.tolist()]) for matrix in (found.F, found.V))
+    F, V = (np.vectorize(number)(matrix.tolist()) for matrix in (found.F, found.V))
     size = number(found.value)
     left, gaps, right = np.linalg.svd(np.linalg.solve(V, F) - size * np.eye(len(V)))
     v, w = np.linalg.solve(V.T, left[:, -1]), right[-1]
@@ -145,9 +145,9 @@ def _by_eigenvectors(found: Reproduction) -> dict[sp.Symbol, float]:
     numbers = {}
     for p in (p for p in _free(found) if p in model.values):
         parts = [weight * number(change) for entry, weight in terms if (change := _response(model, entry, p)) != 0]
-        scale = float(model.values[p])
-        if abs(sum(parts)) > 1e-10 * sum(map(abs, parts)) and (scale == 0 or abs(sum(parts) * scale) > 1e-14):
-            numbers[p] = float(f"{sum(parts) * scale:.13g}")
+        scale, slope = float(model.values[p]), sum(parts)
+        if abs(slope) > 1e-10 * sum(map(abs, parts)) and (scale == 0 or abs(slope * scale) > 1e-14):
+            numbers[p] = float(f"{slope * scale:.13g}")
     return numbers
 
 

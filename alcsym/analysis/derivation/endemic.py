@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations_with_replacement
 
 import sympy as sp
 
 from alcsym.algebra.elimination import triangulate
 from alcsym.algebra.lifting import Solution, lift
-from alcsym.algebra.ring import Poly, Ratio, Ring, coefficients, factor, generators
+from alcsym.algebra.ring import Ring, coefficients, degree, factor, generators, whole_powers
 from alcsym.algebra.signs import Formulas
 from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.derivation.reduction import Reduction
 from alcsym.analysis.derivation.routes import Routes
-from alcsym.model.expressions import undefined
 
 _CHECKS = 3  # sets of parameters that are tried, in case one is special
 
@@ -47,14 +44,6 @@ class Gap:
     lever_in_r0: sp.Expr | None
 
 
-@dataclass(frozen=True)
-class Expansion:
-    """The derivatives of the maps g of the forces at 0: the matrix `G`, and `curvature`[i, j, k] for j ≤ k."""
-
-    G: sp.Matrix
-    curvature: dict[tuple[int, int, int], sp.Expr]
-
-
 def _solve(reduction: Reduction, values: Formulas, last: int) -> tuple[Ring, list[Solution]] | None:
     """The solutions for the forces, with some values put in. None if there are infinitely many."""
     forces = list(reduction.maps)
@@ -70,10 +59,10 @@ def _solve(reduction: Reduction, values: Formulas, last: int) -> tuple[Ring, lis
 
 
 def _degrees(found: tuple[Ring, list[Solution]] | None) -> list[int] | None:
-    return found and sorted(1 if s.polynomial is None else int(s.polynomial.degrees()[s.t]) for s in found[1])
+    return found and sorted(1 if s.polynomial is None else degree(s.polynomial, s.t) for s in found[1])
 
 
-def families(reduction: Reduction, infected: Sequence[sp.Symbol], last: int) -> list[Family] | None:
+def families(reduction: Reduction, last: int) -> list[Family] | None:
     """The equilibria with infected, in the force number `last` if possible. None if some might be missed or added.
 
     The elimination takes the names to be independent, and they are not: once they are written out, a polynomial may
@@ -83,17 +72,17 @@ def families(reduction: Reduction, infected: Sequence[sp.Symbol], last: int) -> 
     if any(not g.is_Symbol and g.has(*forces) for formula in reduction.maps.values() for g in generators(formula)):
         return None
     parts = [*reduction.maps.values(), *reduction.nonzero, *reduction.point.values()]
-    symbols = {s for part in parts for s in part.free_symbols} - set(forces)
+    symbols = sp.Tuple(*parts).free_symbols - set(forces)
     samples = [names.sample(k, symbols) for k in range(_CHECKS)]
     if not _regular(reduction, samples) or (found := _solve(reduction, {}, last)) is None:
         return None
     if not any(_degrees(_solve(reduction, values, last)) == _degrees(found) for values in samples):
         return None
-    ring, result = found[0], []
-    for solution in found[1]:
+    (ring, solutions), result = found, []
+    for solution in solutions:
         if solution.polynomial is None:
             values = {q: ring.factored(solution.values[k]) for k, q in enumerate(forces)}
-            if infected and all(factor(reduction.point[x].xreplace(values)) == 0 for x in infected):
+            if names.infected and all(factor(reduction.point[x].xreplace(values)) == 0 for x in names.infected):
                 continue
             variable = next((q for q in forces if values[q] != 0), forces[0])
             top, bottom = sp.fraction(values[variable])
@@ -123,9 +112,8 @@ def _regular(reduction: Reduction, samples: list[Formulas]) -> bool:
         formulas = [e.xreplace(values) for e in (reduction.determinant, *reduction.point.values())]
         ring = Ring(forces, formulas)
         determinant, *states = map(ring.ratio, formulas)
-        factors = [f for f, _ in determinant.top.factor()[1] if f.degrees()[0] > 0]
-        simple = all(k == 1 for f, k in determinant.top.factor()[1] if f in factors)
-        return not (determinant and simple and all(any((x.bottom % f).is_zero() for x in states) for f in factors))
+        factors = ((f, k) for f, k in determinant.top.factor()[1] if degree(f, 0) > 0)
+        return not (determinant and all(k == 1 and any((x.bottom % f).is_zero() for x in states) for f, k in factors))
 
     if len(forces) == 1 and not all(map(cancels, samples)):
         return True
@@ -134,48 +122,9 @@ def _regular(reduction: Reduction, samples: list[Formulas]) -> bool:
 
 def _one_sign(names: Abbreviations, polynomial: sp.Expr, forces: list[sp.Symbol]) -> bool:
     """Whether each factor has one sign for positive forces, and so, with a constant term, also where some are zero."""
-    bases = (part.as_base_exp()[0] for part in sp.Mul.make_args(polynomial) if part.has(*forces))
-    for base in bases:
-        signs = {names.sign(c, strict=False) for c in sp.Poly(base, *forces).coeffs()}
-        if signs not in ({1}, {-1}):
-            return False
-    return True
-
-
-def expansion(reduction: Reduction, rest: Formulas) -> Expansion | None:
-    """The maps to second order in the forces' distances from their values at `rest`, if that is an equilibrium.
-
-    For g = t/b with t(0) = 0, differentiating g b = t gives g_j = t_j/b and g_jk = (t_jk - g_j b_k - g_k b_j)/b there.
-    """
-    forces = list(reduction.maps)
-    zero, numbers = dict.fromkeys(forces, sp.S.Zero), range(len(forces))
-
-    def series(term: sp.Expr) -> sp.Expr:
-        second = (term.diff(q, r).xreplace(zero) * q * r / 2 for q in forces for r in forces)
-        return sp.Add(term.xreplace(zero), *(term.diff(q).xreplace(zero) * q for q in forces), *second)
-
-    def at_zero(polynomial: Poly, *by: int) -> Ratio:
-        for j in by:
-            polynomial = polynomial.derivative(j)
-        return Ratio(polynomial.subs(dict.fromkeys(numbers, 0)), ring.one)
-
-    shifted = [g.xreplace({q: q + rest[q] for q in forces}) - rest[q] for q, g in reduction.maps.items()]
-    others = {g for e in shifted for g in generators(e) if not g.is_Symbol and g.has(*forces)}
-    if any(g.has(sp.Max, sp.Min, sp.Abs, sp.floor, sp.Piecewise) for g in others):
-        return None
-    maps = [formula.xreplace({g: series(g) for g in others}) for formula in shifted]
-    if undefined(*maps):
-        return None
-    ring, G, curvature = Ring(forces, maps), sp.zeros(len(forces)), {}
-    for i, g in enumerate(map(ring.ratio, maps)):
-        if at_zero(g.top) or not (b := at_zero(g.bottom)):
-            return None
-        first = [at_zero(g.top, j) / b for j in numbers]
-        G[i, :] = sp.Matrix([list(map(ring.factored, first))])
-        for j, k in combinations_with_replacement(numbers, 2):
-            second = at_zero(g.top, j, k) - first[j] * at_zero(g.bottom, k) - first[k] * at_zero(g.bottom, j)
-            curvature[i, j, k] = ring.factored(second / b)
-    return Expansion(G, curvature)
+    bases = (base for base, _ in whole_powers(polynomial) if base.has(*forces))
+    signs = ({names.sign(c, strict=False) for c in sp.Poly(base, *forces).coeffs()} for base in bases)
+    return all(found in ({1}, {-1}) for found in signs)
 
 
 def gap(names: Abbreviations, rates: sp.Expr, threshold: Routes) -> Gap | None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import sympy as sp
 
@@ -53,12 +52,9 @@ class Spectrum:
 
 
 def _coefficients(matrix: sp.Matrix) -> tuple[Ring, list[Ratio]]:
-    """Those of det(x I - matrix). With the common denominator d taken out, the k-th is a polynomial over d^k."""
+    """Those of det(x I - matrix), highest power first."""
     ring = Ring((), matrix)
-    rows = ring.rows(matrix)
-    common = reduce(lambda a, b: a * b / a.gcd(b), (entry.bottom for row in rows for entry in row))
-    terms = characteristic([[entry.top * (common / entry.bottom) for entry in row] for row in rows], ring.one)
-    return ring, [Ratio.of(term, common**k) for k, term in enumerate(terms)]
+    return ring, characteristic(ring.rows(matrix), ring.unit)
 
 
 def _is_small(matrix: sp.Matrix) -> bool:
@@ -67,35 +63,31 @@ def _is_small(matrix: sp.Matrix) -> bool:
     return matrix.rows <= _LARGEST and math.prod(sizes) <= 2 * 10**6
 
 
-def _block(names: Abbreviations, states: Sequence[sp.Symbol], matrix: sp.Matrix) -> Block:
+def _block(names: Abbreviations, states: tuple[sp.Symbol, ...], matrix: sp.Matrix) -> Block:
     if not _is_small(matrix):
-        return Block(tuple(states), None, False)
+        return Block(states, None, False)
     ring, terms = _coefficients(matrix)
-    if max(term.size() for term in terms) > 3000:
-        return Block(tuple(states), None, False)
+    if (size := max(map(Ratio.size, terms))) > 3000:
+        return Block(states, None, False)
     formulas = [ring.factored(term) for term in terms[1:]]
     proved = all(names.sign(formula) == 1 for formula in formulas)
     if proved and matrix.rows > 2:
-        small = max(term.size() for term in terms) ** (matrix.rows - 1) < 10**6
-        minors = hurwitz_minors(terms, ring.unit)[:1:-2] if small else []
-        proved = small and all(
-            m.size() < 5000 and names.sign(ring.expanded(m.top) / ring.expanded(m.bottom)) == 1 for m in minors
+        proved = size ** (matrix.rows - 1) < 10**6 and all(
+            m.size() < 5000 and names.sign(ring.expanded(m.top) / ring.expanded(m.bottom)) == 1
+            for m in hurwitz_minors(terms, ring.unit)[:1:-2]
         )
     short = [names.shortest(formula) if length(formula) < 4 * _LONGEST else formula for formula in formulas]
-    return Block(tuple(states), tuple(short) if max(map(length, short)) <= _LONGEST else None, proved)
+    return Block(states, tuple(short) if max(map(length, short)) <= _LONGEST else None, proved)
 
 
-def _blocks(
-    states: Sequence[sp.Symbol], matrix: sp.Matrix, make: Callable[[list[sp.Symbol], list[int]], Block]
-) -> tuple[Block, ...]:
-    parts = sorted(map(sorted, matrix.strongly_connected_components())) if matrix.rows else []
-    return tuple(make([states[i] for i in part], part) for part in parts)
+def _parts(matrix: sp.Matrix) -> list[list[int]]:
+    """The rows of each diagonal block."""
+    return sorted(map(sorted, matrix.strongly_connected_components())) if matrix.rows else []
 
 
-def infection_free(
-    names: Abbreviations, threshold: Routes, infected: Sequence[sp.Symbol], laws: Sequence[Law]
-) -> Spectrum:
+def infection_free(names: Abbreviations, threshold: Routes, laws: Sequence[Law]) -> Spectrum:
     """The Jacobian is block triangular there: F - V for the infected, and another block for the others."""
+    infected = names.infected
     smaller, _ = restrict(names.model, laws, [x for x in names.model.states if x not in infected])
     healthy = [x for x in smaller.states if x not in infected]
     rows = [at_rest(names, [derivative(smaller.odes[x], y) for y in healthy], threshold.state) for x in healthy]
@@ -104,9 +96,9 @@ def infection_free(
     )
     states, matrix = (*infected, *healthy), sp.diag(threshold.F - threshold.V, others)
 
-    def make(members: list[sp.Symbol], part: list[int]) -> Block:
-        block = _block(names, members, matrix.extract(part, part))
-        if block.coefficients is None or members[0] not in infected:
+    def make(part: list[int]) -> Block:
+        block = _block(names, tuple(states[i] for i in part), matrix.extract(part, part))
+        if block.coefficients is None or block.states[0] not in infected:
             return block
         # Each coefficient is that of -V alone, less what infection takes from it. The last is det(V) (1 - R0).
         ring, terms = _coefficients(-threshold.V.extract(part, part))
@@ -114,9 +106,9 @@ def infection_free(
         split = [a + names.shortest(c - a) for a, c in zip(alone, block.coefficients, strict=True)]
         lasts = (sp.Mul(alone[-1], 1 - threshold.symbol**power) for power in (1, 2))
         split[-1] = next((last for last in lasts if names.equal(last, split[-1])), split[-1])
-        return Block(block.states, tuple(split), block.proved)
+        return replace(block, coefficients=tuple(split))
 
-    return Spectrum(states, matrix, _blocks(states, matrix, make), {})
+    return Spectrum(states, matrix, tuple(map(make, _parts(matrix))), {})
 
 
 def endemic(
@@ -135,13 +127,11 @@ def endemic(
     smaller, solved = restrict(model, laws)
     kept = [model.states.index(x) for x in smaller.states]
     embedding = sp.Matrix([solved.get(x, x) for x in model.states]).jacobian(smaller.states)
-    jacobian = (jacobian.extract(kept, list(range(jacobian.cols))) * embedding).applyfunc(
-        lambda entry: min(entry, compact(entry), key=length)
-    )
+    jacobian = (jacobian[kept, :] * embedding).applyfunc(lambda entry: min(entry, compact(entry), key=length))
     relations = _relations(names, reduction, gap, symbols) if reduction and len(reduction.maps) == 1 else None
 
-    def make(members: list[sp.Symbol], part: list[int]) -> Block:
-        block = jacobian.extract(part, part)
+    def make(part: list[int]) -> Block:
+        members, block = tuple(smaller.states[i] for i in part), jacobian.extract(part, part)
         plain = _block(names, members, block)
         if reduction is None or not reduction.signed:  # a proof takes the forces to be positive
             return replace(plain, proved=plain.proved and not block.has(*form.forces))
@@ -149,11 +139,9 @@ def endemic(
             return plain
         related = _block(names, members, relations(block))
         sizes = [sum(map(length, b.coefficients)) if b.coefficients else math.inf for b in (plain, related)]
-        if 2 * sizes[0] < sizes[1]:
-            return Block(plain.states, plain.coefficients, related.proved)
-        return related
+        return replace(plain, proved=related.proved) if 2 * sizes[0] < sizes[1] else related
 
-    return Spectrum(smaller.states, jacobian, _blocks(smaller.states, jacobian, make), symbols)
+    return Spectrum(smaller.states, jacobian, tuple(map(make, _parts(jacobian))), symbols)
 
 
 def _gradient(names: Abbreviations, q: sp.Symbol, formula: sp.Expr, symbols: Formulas) -> sp.Matrix:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from alcsym.algebra.compact import compact
 from alcsym.algebra.linear import determinant, echelon
-from alcsym.algebra.ring import Ratio, Ring, coefficients, factor
+from alcsym.algebra.ring import Ratio, Ring, coefficients, degree, factor
 from alcsym.algebra.signs import Formulas, is_zero
 from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.derivation.routes import exit_rate
@@ -53,16 +53,14 @@ def named_matrix(names: Abbreviations, form: LinearForm) -> sp.Matrix:
     return sp.Matrix(*form.constant.shape, entry)
 
 
-def reduce(
-    names: Abbreviations, form: LinearForm, laws: Sequence[Law], infected: Sequence[sp.Symbol], naming: Naming
-) -> Reduction | None:
+def reduce(names: Abbreviations, form: LinearForm, laws: Sequence[Law], naming: Naming) -> Reduction | None:
     """None if the linear system is singular whatever the forces are."""
     model, forces = names.model, list(form.forces)
     plain = names.written_out if naming == "none" else lambda formula: formula
     matrix = plain(form.constant + form.varying) if naming == "none" else named_matrix(names, form)
     before = set(names.formulas)
     rates = dict(zip(model.states, matrix * sp.Matrix([*model.states, 1]), strict=True))
-    replaced = _replaced_by_laws(names, laws, infected)
+    replaced = _replaced_by_laws(names, laws)
     rates |= {x: plain(law.quantity - law.level) for x, law in zip(replaced, laws, strict=True)}
 
     def brief(coefficient: sp.Expr) -> sp.Expr:
@@ -76,7 +74,7 @@ def reduce(
     written = dict(rates)
     for x in (x for x in reversed(model.states) if x not in replaced):
         if not rates[x].has(*forces) and names.sign(slope := factor(rates[x].diff(x))) == -1:
-            inflow = _collected(rates.pop(x), model.states, factor, without=x)
+            inflow = _collected(rates.pop(x).xreplace({x: sp.S.Zero}), model.states, factor)
             steps[x] = inflow / names.oriented(-slope)
             rates = {y: rate.xreplace({x: steps[x]}) for y, rate in rates.items()}
     left, solved = list(rates), Formulas()
@@ -89,8 +87,7 @@ def reduce(
 
     def in_the_rest(linear: sp.Expr) -> sp.Expr:
         """A linear formula in the states that are left, whose coefficients are linear in the forces."""
-        linear = linear.xreplace(solved)
-        return _collected(linear, left, lambda c: _collected(c, forces, brief))
+        return _collected(linear.xreplace(solved), left, lambda c: _collected(c, forces, brief))
 
     def is_linear(part: sp.Expr) -> bool:
         return (
@@ -111,8 +108,8 @@ def reduce(
     singular = ring.factored(determinant(ring.rows(system[:, :-1]), ring.unit)) if left else sp.S.One
     maps = {q: prepared(formula) for q, formula in form.forces.items()}
     point = {x: ring.factored(rows[i][-1]) for i, x in enumerate(left)}
+    used = [x for x in left if any(formula.has(x) for formula in maps.values())]
     if naming == "fractions":
-        used = [x for x in left if any(formula.has(x) for formula in maps.values())]
         if any(len(point[x].free_symbols & set(forces)) > 1 for x in used):
             return None
         point |= {x: _with_named_coefficients(names, ring, rows[left.index(x)][-1], forces) for x in used}
@@ -121,8 +118,8 @@ def reduce(
     everything = point | {x: formula.xreplace(point) for x, formula in solved.items()}
     signed = set(model.states) <= set(model.bounds) and all(names.sign(f, False) == 1 for f in form.forces.values())
     given: Formulas = {}
-    if len(forces) > 1 and len(only := [x for x in left if any(f.has(x) for f in maps.values())]) == 1:
-        given, maps = maps, {only[0]: only[0]}  # the forces depend on one state alone, which is then the only unknown
+    if len(forces) > 1 and len(used) == 1:
+        given, maps = maps, {x: x for x in used}  # the forces depend on one state alone, which is then the only unknown
     return Reduction(
         names,
         {x: x if x in maps else everything[x].xreplace(given) for x in model.states},
@@ -153,12 +150,12 @@ def _in_turn(ring: Ring, system: sp.Matrix, states: list[sp.Symbol]) -> Formulas
     return dict(reversed(found.items()))
 
 
-def _replaced_by_laws(names: Abbreviations, laws: Sequence[Law], infected: Sequence[sp.Symbol]) -> list[sp.Symbol]:
+def _replaced_by_laws(names: Abbreviations, laws: Sequence[Law]) -> list[sp.Symbol]:
     """For each conservation law, a state whose equation follows from the others: if possible, an uninfected one."""
     states = names.model.states
-    ring = Ring((), [law.quantity.diff(x) for law in laws for x in states])
-    rows = [[ring.ratio(law.quantity.diff(x)) for x in states] for law in laws]
-    return [states[j] for j in echelon(rows, sorted(range(len(states)), key=lambda j: states[j] in infected))]
+    weights = sp.Matrix([[law.quantity.diff(x) for x in states] for law in laws])
+    rows = Ring((), weights).rows(weights)
+    return [states[j] for j in echelon(rows, sorted(range(len(states)), key=lambda j: states[j] in names.infected))]
 
 
 def _size(names: Abbreviations, total: sp.Expr, laws: Sequence[Law]) -> sp.Expr | None:
@@ -177,18 +174,15 @@ def _size(names: Abbreviations, total: sp.Expr, laws: Sequence[Law]) -> sp.Expr 
     return factor(supply / decay) if constant else None
 
 
-def _collected(
-    linear: sp.Expr, symbols: Sequence[sp.Symbol], write: Callable[[sp.Expr], sp.Expr], without: sp.Symbol | None = None
-) -> sp.Expr:
+def _collected(linear: sp.Expr, symbols: Sequence[sp.Symbol], write: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     """A formula that is linear in some symbols, with each coefficient rewritten."""
-    present = [x for x in symbols if linear.has(x) and x != without]
     constant = linear.xreplace(dict.fromkeys(symbols, sp.S.Zero))
-    return sp.Add(write(constant), *(write(linear.diff(x)) * x for x in present))
+    return sp.Add(write(constant), *(write(linear.diff(x)) * x for x in symbols if linear.has(x)))
 
 
 def _with_named_coefficients(names: Abbreviations, ring: Ring, value: Ratio, forces: list[sp.Symbol]) -> sp.Expr:
     """A fraction in one force, as (a1 q + ...)/(1 + a2 q + ...)."""
-    k = next((k for k in range(len(forces)) if value.top.degrees()[k] > 0 or value.bottom.degrees()[k] > 0), 0)
+    k = next((k for k in range(len(forces)) if degree(value.top, k) > 0 or degree(value.bottom, k) > 0), 0)
     scale = next(c for c in coefficients(value.bottom, k) if not c.is_zero())
     top, bottom = (
         sp.Add(*(names.name("a#", names.shortest(ring.factored(Ratio.of(c, scale)))) * forces[k] ** n for n, c in side))

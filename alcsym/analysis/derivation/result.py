@@ -123,9 +123,8 @@ class Derivation(Shown):
         work = self._work
         if work.gap is None or work.backward is None:
             return None
-        if work.critical is not None and work.families:
-            return varying(work.names, work.gap, [work.backward, *work.families[0].plain])
-        return varying(work.names, work.gap, [work.backward])
+        polynomial = work.families[0].plain if work.critical is not None and work.families else ()
+        return varying(work.names, work.gap, [work.backward, *polynomial])
 
     @property
     def abbreviations(self) -> Formulas:
@@ -213,12 +212,7 @@ class Derivation(Shown):
     @cached_property
     def _at_rest(self) -> Spectrum | None:
         work = self._work
-        infected = work.names.model.infected or ()
-        return (
-            linear_stability.infection_free(work.names, work.routes, infected, work.setting.laws)
-            if work.routes
-            else None
-        )
+        return work.routes and linear_stability.infection_free(work.names, work.routes, work.setting.laws)
 
     @cached_property
     def _at_endemic(self) -> Spectrum:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import sympy as sp
 
@@ -47,7 +48,7 @@ def exit_rate(names: Abbreviations, rate: sp.Expr) -> sp.Expr:
 def at_rest(names: Abbreviations, formulas: Sequence[sp.Expr], state: Formulas) -> list[sp.Expr]:
     """Formulas at the infection-free state, with names such as S0 for its sizes where that is shorter."""
     full = [factor(formula.xreplace(state)) for formula in formulas]
-    stand_ins = {x: size if length(size) < 2 else x for x, size in state.items()}
+    stand_ins = {x: size for x, size in state.items() if length(size) < 2}
     brief = [factor(formula.xreplace(stand_ins)) for formula in formulas]
     if max(map(length, full)) <= max(map(length, brief)) + 2:
         return full
@@ -75,16 +76,16 @@ def routes(names: Abbreviations, found: Reproduction) -> Routes:
         others = [linearised(found.infections[x] - model.odes[x]) for x in infected]
     V = sp.Matrix(size, size, lambda i, j: exit_rate(names, others[i][j]) if i == j else names.held(others[i][j]))
     F = sp.Matrix([linearised(found.infections[x]) for x in infected]).applyfunc(lambda e: names.held(e, longest=4))
-    ring = Ring((), names.shown(F))
-    shares = echelon(ring.rows(names.shown(F).T), range(size))
+    ring = Ring((), plain := names.shown(F))
+    shares = echelon(ring.rows(plain.T), range(size))
     groups = sorted(shares)
-    W = F.extract(groups, list(range(size)))
+    W = F[groups, :]
     U = sp.Matrix(size, len(groups), lambda i, j: names.held(ring.factored(shares[groups[j]][i])))
     ring = Ring((), [*V, *U])
     solved = echelon(ring.rows(V.row_join(U)), range(size))
     times = sp.Matrix(size, len(groups), lambda i, j: ring.factored(solved[i][size + j]))
-    checks = [*(names.written_out(F - found.F)), *names.written_out(V - found.V), *names.shown(U * W - F)]
-    if not all(map(is_zero, (*checks, *(V * times - U)))):
+    checks = [names.written_out(F - found.F), names.written_out(V - found.V), names.shown(U * W - F), V * times - U]
+    if not all(map(is_zero, chain(*checks))):
         raise AnalysisError("its short form could not be checked against the long one")
     times = times.applyfunc(lambda e: names.held(e, longest=4))
 

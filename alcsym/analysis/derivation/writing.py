@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import sympy as sp
@@ -138,8 +137,8 @@ class _Writer:
             else:
                 break
             brief = self.in_pieces(piece)
-            earlier = [name for name, other in self.names.formulas.items() if other == brief]
-            name = earlier[0] if earlier else self.names.define("h#", brief)
+            earlier = (name for name, other in self.names.formulas.items() if other == brief)
+            name = next(earlier, None) or self.names.define("h#", brief)
             formula = formula.xreplace({whole: whole - piece + name})
         return formula
 
@@ -172,8 +171,9 @@ class _Writer:
         return self.page.relation(name, sp.Float(digits, 6) if "e" in digits else sp.Rational(digits), "≈")
 
     def equals(self, formulas: Formulas) -> list[str]:
-        values = {name: self.value(formula) for name, formula in formulas.items()}
-        return [self.about(name, value) for name, value in values.items() if value] if all(values.values()) else []
+        """Each name with the value of its formula, if all of them have one."""
+        found = [self.about(name, value) for name, formula in formulas.items() if (value := self.value(formula))]
+        return found if len(found) == len(formulas) else []
 
     def r0(self) -> None:
         routes, found = self.work.routes, self.work.reproduction
@@ -188,10 +188,10 @@ class _Writer:
         others = "every state is 0" if not state else self.text("{}, and the other states are 0", state)
         self.say("{} At the {} equilibrium, {}.", infected, self.free, others)
         self.define(state.values())
-        rates = {x: rate for x, rate in found.infections.items() if rate != 0}
         counted = {
             x: min((self.named(e) for e in (rate, self.names.shown(self.names.shortest(rate)))), key=length)
-            for x, rate in rates.items()
+            for x, rate in found.infections.items()
+            if rate != 0
         }
         self.say(
             "The new infections are {}.", [self.text("{} into {}", rate, x) for x, rate in counted.items()] or "none"
@@ -237,14 +237,13 @@ class _Writer:
         self.update()
         self.say("An elasticity is the relative change in {} for a relative change in one parameter.", self.R0)
         rows = [[self.page.math(p), self.value(formula) or "", self.page.math(formula)] for p, formula in found.items()]
-        valued = all(value for _, value, _ in rows)
-        formulas = not valued or self.names.cost(found.values()) <= MOST_SYMBOLS
-        shown = [True, valued, formulas]
-        self.page.table(
-            list(compress(["parameter", "elasticity", "its formula" if valued else "elasticity"], shown)),
-            (list(compress(r, shown)) for r in rows),
-        )
-        self.define(found.values() if formulas else ())
+        if not all(value for _, value, _ in rows):
+            self.page.table(["parameter", "elasticity"], (row[::2] for row in rows))
+        elif self.names.cost(found.values()) <= MOST_SYMBOLS:
+            self.page.table(["parameter", "elasticity", "its formula"], rows)
+        else:
+            return self.page.table(["parameter", "elasticity"], (row[:2] for row in rows))
+        self.define(found.values())
 
     def linear_solution(self) -> None:
         reduction, forces = self.work.reduction, self.work.form.forces
@@ -315,12 +314,9 @@ class _Writer:
         if any(case.witness is None for case in listed):
             columns["remark"] = ["no example was found" if case.witness is None else "" for case in listed]
         page.table(list(columns), zip(*columns.values(), strict=True))
-        steps = self.work.reduction.steps.values() if self.work.reduction and len(self.work.reduction.maps) == 1 else ()
-        if (
-            steps
-            and self.work.reduction.signed
-            and all(self.names.sign(step, strict=False) in (0, 1) for step in steps)
-        ):
+        reduction = self.work.reduction
+        steps = reduction.steps.values() if reduction and reduction.signed and len(reduction.maps) == 1 else ()
+        if steps and all(self.names.sign(step, strict=False) in (0, 1) for step in steps):
             self.say("Each positive root gives an equilibrium at which no state is negative.")
         else:
             self.say("A root counts only if no state is negative there.")
