@@ -212,7 +212,7 @@ class Derivation(Shown):
     @cached_property
     def _at_rest(self) -> Spectrum | None:
         work = self._work
-        return work.routes and linear_stability.infection_free(work.names, work.routes, work.setting.laws)
+        return linear_stability.infection_free(work.names, work.routes, work.setting.laws) if work.routes else None
 
     @cached_property
     def _at_endemic(self) -> Spectrum:
