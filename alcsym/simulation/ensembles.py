@@ -126,7 +126,7 @@ def _clock(table: Rows, times: Array, steps: int) -> tuple[Any, ...]:
 def _chunk(halt: Array, source: str, key: int, first: int, count: int, keep: int, shared: tuple[Any, ...]) -> Any:
     start, *arrays, step, outcomes, (points, columns) = shared
     kernel = kernels.load(source)
-    work, endings = np.zeros(kernel.WORK), np.zeros((outcomes + 1, 3))
+    work, endings = kernels.workspace(kernel.WORK), np.zeros((outcomes + 1, 3))
     moments = np.zeros((points, columns, 3))
     paths = np.zeros((min(max(keep - first, 0), count), points, len(start)))
     halt, *inputs = kernels.writable(halt, start, *arrays)

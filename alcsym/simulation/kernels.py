@@ -29,7 +29,8 @@ from alcsym.simulation.evaluation import Array, evaluator
 LANES = 32  # runs that step together: several vectors of any processor. It must be a power of 2
 _LEAST_CHUNKS = 8  # where there are runs enough, so that the workers finish at about the same time
 _LITERAL = 4  # a fraction in numbers up to this, as in 2*x or x^(1/2), is structure. Larger ones are values
-_LOCK = threading.Lock()
+_LINE = 64  # bytes in a cache line, and in the widest vector
+_LOCK = threading.RLock()  # one kernel may load another
 
 
 class _Printer(PythonCodePrinter):
@@ -122,6 +123,12 @@ def columns(model: Model, formulas: Sequence[sp.Expr], varied: Mapping[sp.Symbol
 def chunk_size(runs: int, most_rounds: int) -> int:
     """How many runs make one piece of work. It is fixed by the runs alone, so that sums round alike on any workers."""
     return LANES * min(max(runs // (_LEAST_CHUNKS * LANES), 1), most_rounds)
+
+
+def workspace(size: int) -> Array:
+    """Zeros that begin on a cache line, so that no vector of lanes straddles two."""
+    spare = np.zeros(size + _LINE)
+    return spare[-spare.ctypes.data % _LINE // spare.itemsize :][:size]
 
 
 def writable(*arrays: Any) -> list[Any]:

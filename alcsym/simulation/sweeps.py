@@ -141,7 +141,7 @@ def _chunk(
     if source:
         kernel = kernels.load(source)
         plan = np.column_stack([table.phases, table.samples, table.jumps, table.watched]).astype(np.int64)
-        inputs = kernels.writable(halt, np.zeros(kernel.WORK), starts, constants, table.times, plan)
+        inputs = kernels.writable(halt, kernels.workspace(kernel.WORK), starts, constants, table.times, plan)
         kernel.run(*inputs, longest, tolerance, _BUDGET + _BUDGET_PER_STRETCH * len(plan), values, *bounds, failed)
     for found in (values[:, 1:], bounds[:2]):
         found[np.abs(found) < SMALLEST] = 0

@@ -1,6 +1,7 @@
 """The generated code, and its cache."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 
 import alcsym
 from alcsym import Model
+from alcsym.simulation import kernels
 
 
 class Rendered(Exception):
@@ -16,7 +18,8 @@ class Rendered(Exception):
 
 def test_the_rendered_kernels_pass_ruff(tmp_path, monkeypatch):
     def keep(source):
-        (tmp_path / f"kernel{len(list(tmp_path.iterdir()))}.py").write_text(source, encoding="utf-8")
+        for module in (source, *re.findall(r"load\('''\\\n(.*?)'''\)", source, re.DOTALL)):
+            (tmp_path / f"kernel{len(list(tmp_path.iterdir()))}.py").write_text(module, encoding="utf-8")
         raise Rendered
 
     monkeypatch.setattr("alcsym.simulation.kernels.load", keep)
@@ -31,7 +34,16 @@ def test_the_rendered_kernels_pass_ruff(tmp_path, monkeypatch):
     # Generated lines are long, and every block loads all states and constants, of which the compiler drops the unused.
     rules = ["--isolated", "--no-cache", "--select", "E,F,W,B,UP,SIM,C4", "--ignore", "E501,E741,F841"]
     checked = subprocess.run([sys.executable, "-m", "ruff", "check", *rules, tmp_path], capture_output=True, text=True)
-    assert len(list(tmp_path.iterdir())) == 5 and checked.returncode == 0, checked.stdout
+    assert len(list(tmp_path.iterdir())) == 7 and checked.returncode == 0, checked.stdout
+
+
+def test_models_share_one_compiled_poisson_sampler(monkeypatch):
+    loaded, load = [], kernels.load
+    monkeypatch.setattr(kernels, "load", lambda source: loaded.append(load(source)) or loaded[-1])
+    for flows in ([("A", None, "A")], [("A", "B", "A")]):
+        alcsym.ensemble(Model.from_flows(flows, initial={"A": 5}), 1, runs=1, method="floored")
+    first, second = {kernel for kernel in loaded if hasattr(kernel, "run")}
+    assert first.draw is second.draw
 
 
 def test_damaged_compiled_files_are_made_again(tmp_path):
