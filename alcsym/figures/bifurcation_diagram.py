@@ -35,26 +35,26 @@ def bifurcation(found: Curves, show: Any = None, ax: Axes | None = None, against
         show = found.infectious if against else (model.infected or model.states)[-1]
     shown = [model.symbols(str(x)) for x in (show if isinstance(show, list | tuple) else [show])]
 
+    r0 = found.r0 if against else None
+
     def across(values: Any) -> Any:
-        return (
-            values if not against or found.r0 is None else np.interp(values, found.r0[0], found.r0[1], np.nan, np.nan)
-        )
+        return values if r0 is None else np.interp(values, r0[0], r0[1], np.nan, np.nan)
 
     for x in shown:
         column = 1 + model.states.index(x)
         for stable, rows in found.lines:
             name = ("stable" if stable else "unstable") if len(shown) == 1 else described(model, x) if stable else "_"
-            look: dict[str, Any] = {"linestyle": "-" if stable else "--", "linewidth": 1.9 if stable else 1.1}
-            ax.plot(across(rows[:, 0]), rows[:, column], color=colour(model, x), label=name, **look)
+            dashes, width = ("-", 1.9) if stable else ("--", 1.1)
+            ax.plot(across(rows[:, 0]), rows[:, column], dashes, color=colour(model, x), label=name, linewidth=width)
     for column in (1 + model.states.index(x) for x in shown):
         for kind, row in found.marks:
             ax.plot(across(row[0]), row[column], "k" + _MARKS[kind][0], markersize=5, label=_MARKS[kind][1], zorder=4)
     ax.set_ylabel(described(model, shown[0]) if len(shown) == 1 else "equilibrium")
     if found.searched:
         ax.set_title("found numerically: some may be missing", loc="right", fontsize="small")
-    if against and found.r0 is not None:
+    if r0 is not None:
         given = across(float(model.values.get(found.parameter, np.nan)))
-        _near_threshold(ax, found.r0[1], [r0 for _, row in found.marks if (r0 := across(row[0])) > 0], given)
+        _near_threshold(ax, r0[1], [at for _, row in found.marks if (at := across(row[0])) > 0], given)
         ax.set_xlabel(f"${threshold_label(model)}$")
     else:
         ax.set(xlim=found.range, xlabel=f"${latex(found.parameter)}$")

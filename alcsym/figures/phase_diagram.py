@@ -26,7 +26,7 @@ def _centre(region: Region, corner: Any, size: Any) -> tuple[Any, float]:
         inside |= (lower <= up) & (up <= upper)
     depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
     if depth.max() < 2:
-        return np.array([float(value) for value in region.sample.values()]), 0.0
+        return np.array(list(region.sample.values()), dtype=float), 0.0
     i, j = (deepest := np.argwhere(depth >= 0.97 * depth.max()))[len(deepest) // 2]
     return np.array([across[i], up[j]]), depth.max() / _PIXELS
 
@@ -50,9 +50,8 @@ def phases(found: Regions, ax: Axes | None = None, label: Callable[[Region], str
             ax.fill_between(*piece, color=shade, linewidth=0.4, label=None if label else meaning)
         pointer: dict[str, Any] = {}
         if room < _THIN:
-            options = (centre - corner) / size + 0.16 * np.array(
-                [[np.cos(a), np.sin(a)] for a in np.arange(0.4, 6.6, 0.785)]
-            )
+            angles = np.arange(0.4, 6.6, 0.785)
+            options = (centre - corner) / size + 0.16 * np.c_[np.cos(angles), np.sin(angles)]
             free = [min(*spot, *(1 - spot), *(np.hypot(*(spot - other)) / 2 for other in taken)) for spot in options]
             taken.append(options[int(np.argmax(free))])
             pointer = {

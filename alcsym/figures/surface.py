@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -35,8 +33,8 @@ def contours(found: Surface, ax: Axes | None = None) -> Axes:
         ax.plot([], [], "k", linewidth=2, label=f"${R0} = 1$")
     else:
         ax.set_title(f"${R0}$ is never {'below' if low >= 1 else 'above'} 1 here")
-    here: list[Any] = [found.model.values.get(p, np.nan) for p in found.axes]
-    if all(axis[0] <= float(value) <= axis[-1] for value, axis in zip(here, (across, up), strict=True)):
-        ax.plot(*map(float, here), "ko", markerfacecolor="w", label="the given values", clip_on=False, zorder=5)
+    x, y = (float(found.model.values.get(p, np.nan)) for p in found.axes)
+    if across[0] <= x <= across[-1] and up[0] <= y <= up[-1]:
+        ax.plot(x, y, "ko", markerfacecolor="w", label="the given values", clip_on=False, zorder=5)
     ax.set(xlabel=f"${latex(first)}$", ylabel=f"${latex(second)}$")
     return ax

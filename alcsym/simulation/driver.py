@@ -94,7 +94,7 @@ class Course:
     """The formulas of a `given` model, made ready for runs from the time `start` at any values of the `inputs`.
 
     A run follows z, which is the states of the lifted `model` and then, if `traced`, their slopes in each input.
-    `lenient` is as for `Formulas`.
+    `lenient` is as for `Functions`.
     """
 
     def __init__(
@@ -136,10 +136,9 @@ class Course:
         """The run from z, at these `values` of the inputs, with a sample at each of the increasing `times`."""
         phases = [disturb(System(partial(field, values), partial(field.rounding, values))) for field in self._fields]
         dates = np.array(self._dates(*np.array(values)), dtype=float).reshape(-1, self.rows)  # each is τ, and then τ_θ
-        events = list(zip(dates[:, 0], self._late, strict=True))
         found, passages, jumps = np.empty((len(times), len(z))), [], dict[float, Jump]()
         now, done, near = self.start, 0, NEAR * (times[-1] - self.start)
-        for stop in timetable(times, self.durations, events, self._exact_start):
+        for stop in timetable(times, self.durations, dates[:, 0], self._late, self._exact_start):
             while now < stop.time:  # a jump can move a switch, so each is found only on the way
                 switches = self._switches(*z[: self.count], *np.array(values))
                 end = float(min((t for t in switches if now + near < t < stop.time - near), default=stop.time))

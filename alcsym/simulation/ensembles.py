@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from alcsym.errors import AnalysisError, InputError, place
-from alcsym.model.arguments import fraction, mapping, several, whole
+from alcsym.model.arguments import mapping, several, whole
 from alcsym.model.core import Model
 from alcsym.model.events import moving
 from alcsym.model.expressions import condition, expression
@@ -21,7 +21,7 @@ from alcsym.simulation import kernels
 from alcsym.simulation.chains import Chain
 from alcsym.simulation.evaluation import Array
 from alcsym.simulation.forecast import MAX_WORK, forecast
-from alcsym.simulation.timetable import Rows, in_rows, timetable
+from alcsym.simulation.timetable import Rows, in_rows, timings
 from alcsym.simulation.trajectory import MAX_VALUES, ByName, Trajectory, lowered, sample_times
 from alcsym.simulation.workers import in_order
 from alcsym.text.markup import Page, Shown, decimal
@@ -200,8 +200,7 @@ def ensemble(
         raise InputError("the exact method has no step. Leave it out, or choose the method leap")
     times = sample_times(model, until, points)
     chain, changing = Chain(model, times[-1]), moving(model)
-    durations = [fraction(valued(model, phase.duration)) for phase in model.phases]
-    table = in_rows(times, timetable(times, durations, [(float(valued(model, e.time)), e.late) for e in model.events]))
+    table = in_rows(model, times, [valued(model, timing) for timing in timings(model)])
     runs = whole(runs, "runs", 1, _MAX_RUNS)
     keep = whole(keep, "keep", 0, min(runs, MAX_VALUES // (points * len(chain.start))))
     key = int(np.random.SeedSequence(whole(seed, "seed", 0, 2**64 - 1)).generate_state(1, np.uint64)[0])
@@ -231,7 +230,7 @@ def ensemble(
         rates=writer.block("r", chain.rates),
         conditions=writer.block("stop", ends),
         flows=chain.changes.tolist(),
-        sources=[int(row.argmin()) if np.minimum(row, 0).sum() == -1 else -1 for row in chain.changes],
+        sources=[int(row.argmin()) if row[row < 0].sum() == -1 else -1 for row in chain.changes],
         counts=len(model.states),
         jumps=writer.jumps(chain.jumps),
         watched=writer.block("q", watched),
@@ -252,7 +251,7 @@ def ensemble(
                 raise chain.bad_jump(table.jumps[row], table.times[row], column, state[0])
             if row >= 0:
                 raise chain.bad_rate(state)
-            for flow, (count, *_) in zip((t.flow for t in doubtful), more_endings[len(conditions) : -1], strict=True):
+            for flow, count in zip((t.flow for t in doubtful), more_endings[len(conditions) : -1, 0], strict=True):
                 if count:
                     raise AnalysisError(
                         f"the rate {flow.rate} is negative when {flow.source} has run out. A random run needs rates "
@@ -270,7 +269,7 @@ def ensemble(
         mean=ByName(zip(keys, moments[..., 1].T, strict=True)),
         sd=ByName(zip(keys, spread.T, strict=True)),
         paths=tuple(lowered(model, Trajectory(chain.lifted, times, path)) for path in paths),
-        outcomes=dict(zip(conditions, stopped[: len(conditions)], strict=True)),
+        outcomes=dict(zip(conditions, stopped, strict=False)),
         unstopped=rest,
         step=float(times[1] / steps) if steps else None,
     )

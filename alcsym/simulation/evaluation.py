@@ -48,11 +48,11 @@ class _Printer(SciPyPrinter):
     def _print_Relational(self, condition: sp.Rel) -> str:
         return f"({self._print(condition.lhs)} {condition.rel_op} {self._print(condition.rhs)})"
 
-    def _print_And(self, condition: sp.And) -> str:
-        return f"functools.reduce(numpy.logical_and, [{', '.join(map(self._print, condition.args))}])"
+    def _print_And(self, condition: sp.And | sp.Or) -> str:
+        joint = f"numpy.logical_{condition.func.__name__.lower()}"
+        return f"functools.reduce({joint}, [{', '.join(map(self._print, condition.args))}])"
 
-    def _print_Or(self, condition: sp.Or) -> str:
-        return f"functools.reduce(numpy.logical_or, [{', '.join(map(self._print, condition.args))}])"
+    _print_Or = _print_And
 
 
 class _Share(sp.Function):
@@ -139,9 +139,8 @@ def evaluator(
     stand_ins = {x: sp.Symbol(f"#{i}") for i, x in enumerate(model.states if inputs is None else inputs)}
     parts = written_out(model, parts, stand_ins)
     final = {x: sp.Symbol(f"y{x.name[1:]}") for x in stand_ins.values()}
-    body = [valued(model, part.xreplace(stand_ins), part).xreplace(final) for part in parts]
     states = [final[stand_ins[x]] for x in model.states if x in stand_ins]
-    body = [precise(b, states) for b in body]
+    body = [precise(valued(model, part.xreplace(stand_ins), part).xreplace(final), states) for part in parts]
     # NumPy has no algebraic numbers, and its functions refuse an integer of more than 64 bits.
     awkward = {n for b in body for n in b.atoms(sp.CRootOf, sp.Rational) if not n.is_Rational or abs(n.p) >= n.q << 63}
     body = [b.xreplace({n: n.evalf(20) for n in awkward}) for b in body]
@@ -163,8 +162,8 @@ class _Term:
 class Functions:
     """Functions g in the states y, the time and some `inputs` θ, quick to work out at one point.
 
-    ``formulas(values, z, time)`` gives g at z = y. If `traced`, z goes on with the slopes S of y in each input, and the
-    result with those of g, which are g_y S + g_θ.
+    ``functions(values, z, time)`` gives g at z = y. If `traced`, z goes on with the slopes S of y in each input, and
+    the result with those of g, which are g_y S + g_θ.
 
     A term that is not finite is an error. But if the formulas are `lenient`, then while some state is empty, a term
     that reads 0/0 counts as 0, and so does a slope such as that of D^p.

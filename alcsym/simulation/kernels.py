@@ -29,6 +29,7 @@ from alcsym.simulation.evaluation import Array, evaluator
 LANES = 32  # runs that step together: several vectors of any processor. It must be a power of 2
 _LEAST_CHUNKS = 8  # where there are runs enough, so that the workers finish at about the same time
 _LITERAL = 4  # a fraction in numbers up to this, as in 2*x or x^(1/2), is structure. Larger ones are values
+_ROUNDING = {"floor": "np.floor", "ceiling": "np.ceil"}  # math's give an integer, which overflows and cannot be nan
 _LINE = 64  # bytes in a cache line, and in the widest vector
 _LOCK = threading.RLock()  # one kernel may load another
 
@@ -39,17 +40,11 @@ class _Printer(PythonCodePrinter):
 
     _print_Half = _print_Rational
 
-    def _print_floor(self, e: sp.floor) -> str:  # math.floor gives an integer, which overflows and cannot be nan
-        return f"np.floor({self._print(e.args[0])})"
+    def _print_And(self, condition: sp.And | sp.Or) -> str:
+        sign = " & " if isinstance(condition, sp.And) else " | "  # they keep a loop free of branches, so it vectorises
+        return "(" + sign.join(f"({self._print(part)})" for part in condition.args) + ")"
 
-    def _print_ceiling(self, e: sp.ceiling) -> str:
-        return f"np.ceil({self._print(e.args[0])})"
-
-    def _print_And(self, condition: sp.And) -> str:  # & and | keep a loop free of branches, so that it vectorises
-        return "(" + " & ".join(f"({self._print(part)})" for part in condition.args) + ")"
-
-    def _print_Or(self, condition: sp.Or) -> str:
-        return "(" + " | ".join(f"({self._print(part)})" for part in condition.args) + ")"
+    _print_Or = _print_And
 
 
 @cache
@@ -87,7 +82,7 @@ class Writer:
     def block(self, name: str, formulas: Sequence[Any]) -> list[str]:
         """Statements that put formula k in the variable `name`k."""
         shared, results = sp.cse(list(map(self._hoist, formulas)), sp.numbered_symbols(f"{name}_"))
-        printer = _Printer({"strict": True})
+        printer = _Printer({"strict": True, "user_functions": _ROUNDING})
         lines = [f"{symbol} = {printer.doprint(value)}" for symbol, value in shared]
         shown = (repr(float(value)) if value.is_Number else printer.doprint(value) for value in results)
         return lines + [f"{name}{k} = {text}" for k, text in enumerate(shown)]
@@ -106,17 +101,15 @@ class Writer:
         return _templates().get_template(f"{template}.py.j2").render(lanes=LANES, **sizes, **parts) + "\n"
 
 
+@np.errstate(all="ignore")
 def columns(model: Model, formulas: Sequence[sp.Expr], varied: Mapping[sp.Symbol, Array], size: int) -> Array:
     """Formulas in the parameters, one column each, for `size` runs in which some parameters vary."""
-    with np.errstate(all="ignore"):
-        values = evaluator(model, formulas, list(varied))(*varied.values())
     table = np.empty((size, len(formulas)))
-    for j, formula in enumerate(formulas):
-        table[:, j] = values[j]
-        if not np.isfinite(table[:, j]).all():
-            run = np.flatnonzero(~np.isfinite(table[:, j]))[0]
-            place = ", ".join(f"{name} = {column[run]:g}" for name, column in varied.items())
-            raise InputError(f"{formula} is not finite at {place or 'these values'}")
+    for j, column in enumerate(evaluator(model, formulas, list(varied))(*varied.values())):
+        table[:, j] = column
+    for j, run in np.argwhere(~np.isfinite(table.T)):
+        place = ", ".join(f"{name} = {column[run]:g}" for name, column in varied.items())
+        raise InputError(f"{formulas[j]} is not finite at {place or 'these values'}")
     return table
 
 

@@ -74,6 +74,11 @@ def _window(states: tuple[sp.Symbol, ...], found: Equilibria, given: Mapping[Any
     return np.array(list(window.values()), dtype=float)
 
 
+def _at(function: Callable[..., Any], z: Array) -> Array:
+    """The formulas of an evaluator, one row each, at the points that are the columns of z."""
+    return np.array(np.broadcast_arrays(*function(*z), z[0])[:-1], dtype=float)
+
+
 class _Paths:
     """Paths from the columns of `starts`, as one banded system. They come to rest far outside the window.
 
@@ -95,32 +100,25 @@ class _Paths:
 
     def points(self, flat: Array) -> Array:
         coordinates = flat.reshape(-1, 2).T
-        return np.where(
-            self.logged, self.signs * np.exp(np.minimum(coordinates, 700)), coordinates
-        )  # exp(710) is no float
+        sizes = np.exp(np.minimum(coordinates, 700))  # exp(710) is no float
+        return np.where(self.logged, self.signs * sizes, coordinates)
 
     def __call__(self, _: float, flat: Array) -> Array:
         z = self.points(flat)
-        rates = np.array(np.broadcast_arrays(*self.rates(*z), z[0])[:2], dtype=float)
+        rates = _at(self.rates, z)
         rates /= 1 + (np.abs(z - self.low) / self.span.max() / _FAR).max(axis=0) ** 8
         return np.nan_to_num(np.where(self.logged & (self.signs == 0), 0, rates), posinf=0, neginf=0).T.ravel()
 
 
-def _grid(window: Array, shares: Array) -> Array:
-    """The points at these shares of each side of the window, as columns."""
-    return np.array(np.meshgrid(*(a + (b - a) * shares for a, b in window))).reshape(2, -1)
-
-
-def _agreed(basins: Any, admissible: Any) -> tuple[Any, Any]:
+def _agreed(basins: Any, admissible: Any) -> list[Any]:
     """For each part of each cell of a grid: the basin of the cell's admissible corners, and whether they have just one.
 
     One corner says nothing of a cell: it may lie on an invariant edge, and end elsewhere than all its neighbours.
     """
-    corners = sliding_window_view(basins.reshape(_BASINS, _BASINS), (2, 2))
-    counted = sliding_window_view(admissible.reshape(_BASINS, _BASINS), (2, 2))
+    corners, counted = (sliding_window_view(a.reshape(_BASINS, _BASINS), (2, 2)) for a in (basins, admissible))
     highest = corners.max(axis=(2, 3), where=counted, initial=-1)
     agree = (counted.sum(axis=(2, 3)) > 2) & (corners.min(axis=(2, 3), where=counted, initial=basins.max()) == highest)
-    return highest.repeat(_PARTS, 0).repeat(_PARTS, 1).ravel(), agree.repeat(_PARTS, 0).repeat(_PARTS, 1).ravel()
+    return [cells.repeat(_PARTS, 0).repeat(_PARTS, 1).ravel() for cells in (highest, agree)]
 
 
 def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: Any) -> Portrait:
@@ -159,7 +157,7 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
         warnings.warn("the equilibria were found numerically, and some may be missing", stacklevel=2)
     window = _window(planar.states, found, {**mapping(ranges, "the ranges"), **named})
     low, span = window[:, :1], window[:, 1:] - window[:, :1]
-    places = np.array([[e.values[x] for x in planar.states] for e in found]).reshape(-1, 2, 1)
+    places = np.array([e.values[x] for e in found for x in planar.states]).reshape(-1, 2, 1)
     field, bounds = evaluator(planar, list(planar.odes.values())), evaluator(planar, planar.bounds or [sp.S.One])
     jacobian = evaluator(planar, list(slopes(planar)))
     odes = {x: valued(planar, rate) for x, rate in planar.odes.items()}
@@ -169,8 +167,10 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
     sinks = [k for k, e in enumerate(found) if e.stability == "stable"]
     unsettled = []
 
-    def admissible(z: Array) -> Any:
-        return np.all([np.broadcast_to(g, z[0].shape) >= -1e-12 * span.max() for g in bounds(*z)], axis=0)
+    def grid(shares: Array) -> tuple[Array, Any]:
+        """The points at these shares of each side of the window, as columns, and which of them are admissible."""
+        z = np.reshape(np.meshgrid(*(low + span * shares)), (2, -1))
+        return z, (_at(bounds, z) >= -1e-12 * span.max()).all(axis=0)
 
     def ends(starts: Array) -> Any:
         """The number of the stable equilibrium that each start is followed to, or -1."""
@@ -211,17 +211,14 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
                     run = solve_ivp(path, (0, _CURVE_TIME / speed), path.start, "LSODA", **options)
                     times = subdivided(run.t, _SMOOTHING)
                     separatrices.append(("unstable" if speed > 0 else "stable", path.points(run.sol(times).T.ravel())))
-        z = _grid(window, np.linspace(0, 1, _BASINS))
-        inside = admissible(z)
+        z, inside = grid(np.linspace(0, 1, _BASINS))
         basins[inside] = ends(z[:, inside])
         shades, agree = _agreed(basins, inside)
         side = _PARTS * (_BASINS - 1)
-        z = _grid(window, (np.arange(side) + 0.5) / side)
-        inside = admissible(z)
+        z, inside = grid((np.arange(side) + 0.5) / side)
         shades[~inside], shades[inside & ~agree] = -1, ends(z[:, inside & ~agree])
-        z = _grid(window, np.linspace(0, 1, _FIELD))
-        inside = admissible(z)
-        rates = np.where(inside, np.broadcast_arrays(*field(*z), z[0])[:2], np.nan).reshape(2, _FIELD, _FIELD)
+        z, inside = grid(np.linspace(0, 1, _FIELD))
+        rates = np.where(inside, _at(field, z), np.nan).reshape(2, _FIELD, _FIELD)
     if unsettled:
         warnings.warn(unsettled[0], stacklevel=2)
     across, up = (np.linspace(a, b, _FIELD) for a, b in window)

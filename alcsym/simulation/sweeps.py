@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from alcsym.errors import AnalysisError, InputError, place
-from alcsym.model.arguments import fraction, interval, mapping, several
+from alcsym.model.arguments import interval, mapping, several
 from alcsym.model.core import Model, formulas, parts_of, restarted, systems, untied, with_values
 from alcsym.model.events import lifted
 from alcsym.model.expressions import expression
@@ -24,7 +24,7 @@ from alcsym.simulation import kernels
 from alcsym.simulation.driver import rates_of
 from alcsym.simulation.evaluation import Array, gross, precise
 from alcsym.simulation.solver import LEAST_ERROR, SMALLEST
-from alcsym.simulation.timetable import Rows, guarded_resets, in_rows, timetable
+from alcsym.simulation.timetable import Rows, guarded_resets, in_rows, timings
 from alcsym.simulation.trajectory import (
     MAX_VALUES,
     OVERDRAWN,
@@ -115,8 +115,8 @@ def _smooth(model: Model) -> bool:
 
 
 def _groups(model: Model, cases: dict[sp.Symbol, Array], size: int) -> list[tuple[Any, Array]]:
-    """The runs that share a timetable, each with the durations of its phases followed by the times of its events."""
-    table = kernels.columns(model, [*(p.duration for p in model.phases), *(e.time for e in model.events)], cases, size)
+    """The runs that share a timetable, each with the values of its `timings`."""
+    table = kernels.columns(model, timings(model), cases, size)
     groups = [np.arange(size)]
     if (table != table[0]).any():
         kinds = np.unique(table, axis=0, return_inverse=True)[1].ravel()
@@ -175,14 +175,13 @@ def _opened(model: Model, grid: Mapping[sp.Symbol, Array]) -> tuple[Model, list[
     return restarted(model, starts) if starts else model, [starts.get(key, key) for key in grid]
 
 
-def _starts(model: Model, cases: dict[sp.Symbol, Array], size: int) -> Array:
-    """The initial states, checked to be admissible and to add up to the total."""
-    initial = initial_formulas(model)
-    starts = kernels.columns(model, [initial[x] for x in model.states], cases, size)
-    known = cases | dict(zip(model.states, starts.T, strict=True))
+def _starts(model: Model, full: Model, cases: dict[sp.Symbol, Array], size: int) -> Array:
+    """The initial states of the lifted model `full`, checked to be admissible and to add up to the total."""
+    starts = kernels.columns(model, [initial_formulas(full)[x] for x in full.states], cases, size)
+    known = cases | dict(zip(model.states, starts.T, strict=False))
     gaps = [] if model.total is None else [sp.Add(*model.population) - model.total]
     checks = kernels.columns(model, [*model.bounds, *gaps, *(-gap for gap in gaps)], known, size)
-    slack = _SLACK * np.abs(starts).max(axis=1, keepdims=True)
+    slack = _SLACK * np.abs(starts[:, : len(model.states)]).max(axis=1, keepdims=True)
     for run, j in np.argwhere(checks < -slack)[:1]:
         where = ", ".join(f"{name} = {column[run]:g}" for name, column in known.items())
         fault = "is not admissible" if j < len(model.bounds) else f"does not sum to the total {model.total}"
@@ -255,8 +254,7 @@ def sweep(
     given, (model, keys) = model, _opened(model, grid)
     cases = dict(zip(keys, (axis.ravel() for axis in np.meshgrid(*grid.values(), indexing="ij")), strict=True))
     full, states = lifted(model, keys), len(model.states)
-    settings = [initial_formulas(full)[x] for x in full.states[states:]]
-    starts = np.hstack([_starts(model, cases, size), kernels.columns(model, settings, cases, size)])
+    starts = _starts(model, full, cases, size)
     writer = kernels.Writer(full)
     source = _source(writer, guarded_resets(full, model.states, times[-1])) if _smooth(full) else None
     constants = kernels.columns(model, writer.constants, cases, size)
@@ -270,9 +268,7 @@ def sweep(
     def chunks() -> Iterator[tuple[int, tuple[Any, ...]]]:
         longest = (span[1] - span[0]) / _WINDOW_STEPS if span else math.inf
         for group, clock in _groups(model, cases, size):
-            durations, moments = np.split(clock, [len(model.phases)])
-            events = [(moment, event.late) for moment, event in zip(moments, model.events, strict=True)]
-            table = in_rows(times, timetable(times, list(map(fraction, durations)), events), span)
+            table = in_rows(model, times, clock, span)
             for runs in np.split(group, range(batch, len(group), batch)):
                 yield len(runs), (source, runs, starts[runs], constants[runs], table, longest, tolerance)
 

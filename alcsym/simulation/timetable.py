@@ -21,6 +21,7 @@ import sympy as sp
 
 from alcsym.algebra.signs import Formulas
 from alcsym.errors import InputError
+from alcsym.model.arguments import fraction
 from alcsym.model.core import Model
 from alcsym.model.parts import TIME
 from alcsym.simulation.evaluation import Array
@@ -74,25 +75,24 @@ def _ends(durations: Sequence[Fraction], start: Fraction, until: float) -> Itera
 
 
 def timetable(
-    samples: Array, durations: Sequence[Fraction], events: Sequence[tuple[float, bool]], start: Fraction = Fraction(0)
+    samples: Array, durations: Sequence[Fraction], dates: Array, late: Sequence[bool], start: Fraction
 ) -> list[Stop]:
     """The stops of a run from `start` to its last sample, where the last stop makes no jump.
 
-    `samples` are increasing times, `durations` are those of the phases, and an event is its time and whether it is
-    late.
+    `samples` are increasing times, `durations` are those of the phases, and `dates` those of the events, each of
+    which may be `late`.
     """
     begin, until = float(start), float(samples[-1])
     near = NEAR * (until - begin)
     *ends, (_, last_phase) = _ends(durations, start, until + near) if durations else [(math.inf, 0)]
     due = [(min(end, until), phase, True, False) for end, phase in ends]
-    if events:
-        times, late = zip(*events, strict=True)
-        tied = _snapped(times, times, ROUNDING * max(-begin, until))  # such as 1.1 + 2.2 and 3.3
-        moments = _snapped(np.maximum(times, begin), [begin, until, *(time for time, *_ in due)], near)
+    if late:
+        tied = _snapped(dates, dates, ROUNDING * max(-begin, until))  # such as 1.1 + 2.2 and 3.3
+        moments = _snapped(np.maximum(dates, begin), [begin, until, *(time for time, *_ in due)], near)
         moments = _snapped(moments, moments, near)
         for k in np.lexsort(np.array([late, tied])):
             if moments[k] <= until:
-                due.append((float(moments[k]), len(durations) + k, late[k], times[k] < begin - near))
+                due.append((float(moments[k]), len(durations) + k, late[k], dates[k] < begin - near))
     stops = [Stop(until, last_phase, NONE, len(samples))]
     for time, jump, after_sample, past in sorted(due, key=lambda entry: entry[0])[::-1]:
         taken = (
@@ -120,8 +120,18 @@ class Rows:
     watched: Any
 
 
-def in_rows(samples: Array, stops: Sequence[Stop], window: Sequence[float] = ()) -> Rows:
-    """For a run from t = 0. The rows end with the last sample, since nothing after it shows."""
+def timings(model: Model) -> list[sp.Expr]:
+    """The durations of the phases, followed by the times of the events."""
+    return [*(phase.duration for phase in model.phases), *(event.time for event in model.events)]
+
+
+def in_rows(model: Model, samples: Array, clock: Any, window: Sequence[float] = ()) -> Rows:
+    """For a run from t = 0, where `clock` has the values of the `timings`.
+
+    The rows end with the last sample, since nothing after it shows.
+    """
+    durations, dates = clock[: len(model.phases)], np.array(clock[len(model.phases) :], dtype=float)
+    stops = timetable(samples, list(map(fraction, durations)), dates, [e.late for e in model.events], Fraction(0))
     near, taken = NEAR * samples[-1], 0
     rows: list[tuple[Any, ...]] = []
     for stop, time in zip(stops, _snapped([stop.time for stop in stops], samples, near), strict=True):

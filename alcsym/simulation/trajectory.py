@@ -91,7 +91,7 @@ class Trajectory(Shown):
         moments = np.repeat([jump.time for jump in self.jumps], 2)
         apart = ~np.isin(self.times.round(12), moments.round(12))  # a sample at a jump gives way to its two ends
         times = np.concatenate([moments, self.times[apart]])
-        values = np.vstack([*(end for jump in self.jumps for end in (jump.before, jump.after)), self.values[apart]])
+        values = np.vstack([*((jump.before, jump.after) for jump in self.jumps), self.values[apart]])
         order = np.argsort(times, kind="stable")
         return Trajectory(self.model, times[order], values[order], self.jumps, self._lifted and self._lifted._upright())
 
