@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from alcsym.fitting.tables.sheets import Cell, Value
+from alcsym.fitting.tables.sheets import Value
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day, month and year", "month, day and year", "year, month and day"
 ISO_WEEKS, EPI_WEEKS, MONTHS = "year and ISO week", "year and epidemiological week", "year and month"
@@ -98,21 +98,24 @@ def in_order(values: Sequence[float] | Sequence[datetime]) -> bool:
     return list(values) in (sorted(values), sorted(values, reverse=True))
 
 
-def dates_of(cells: Sequence[Cell], reading: str) -> list[datetime | None]:
-    """A column. Two-digit years get the centuries that keep the rows in order, and else the closest together."""
-    found = [date_of(cell.value, reading) for cell in cells]
-    short = [lacks_century(cell.value, reading) for cell in cells]
-    if None in found or not any(short):
-        return found
-    dates = [date for date in found if date]
-    if full := [date.year for date, lacks in zip(dates, short, strict=True) if not lacks]:
-        firsts = {full[0] - 50}
-    else:
-        firsts = {in_century(date, _PIVOT).year for date in dates}
+def columns_of(values: Sequence[Value], readings: Sequence[str]) -> dict[str, list[datetime]]:
+    """The dates in each of these readings in which all the values are dates."""
+    columns = {}
+    for reading in readings:
+        if len(days := [day for value in values if (day := date_of(value, reading))]) == len(values):
+            columns[reading] = _with_centuries(
+                [(day, lacks_century(v, reading)) for day, v in zip(days, values, strict=True)]
+            )
+    return columns
+
+
+def _with_centuries(pairs: list[tuple[datetime, bool]]) -> list[datetime]:
+    """Each date that lacks a century gets the one that keeps the rows in order, and else the closest together."""
+    full = [date.year - 50 for date, lacks in pairs if not lacks]
+    firsts = full[:1] or sorted({in_century(date, _PIVOT).year for date, _ in pairs})
 
     def oddness(option: list[datetime]) -> tuple[bool, timedelta]:
         steady = in_order(option) and all(abs(b.year - a.year) < 50 for a, b in pairwise(option))
         return not steady, max(option) - min(option)
 
-    pairs = list(zip(dates, short, strict=True))
-    return list(min(([in_century(d, y) if lacks else d for d, lacks in pairs] for y in sorted(firsts)), key=oddness))
+    return min(([in_century(date, first) if lacks else date for date, lacks in pairs] for first in firsts), key=oddness)

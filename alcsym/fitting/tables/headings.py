@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -23,8 +24,7 @@ _OF_ERRORS = [
 ]
 
 
-@dataclass(frozen=True)
-class Meaning:
+class Meaning(NamedTuple):
     formula: sp.Expr
     is_error: bool = False
 
@@ -61,26 +61,27 @@ class Headings:
             self.names = {label: x for x, label in model.labels.items()} | dict(model.outputs)
             self.names |= {x.name: x for x in model.states}
 
-    def _named(self, text: str) -> sp.Expr | None:
+    def _formula(self, text: str) -> sp.Expr | None:
+        """What a name stands for, in any letter case. Unless the columns are chosen, a formula of states will do."""
         if text in self.names:
             return self.names[text]
         alike = {formula: name for name, formula in self.names.items() if _key(name) == _key(text)}
         if len(alike) > 1:
             raise InputError(f"column '{text}' may be {' or '.join(alike.values())}. Use the model's letter case")
+        with suppress(InputError):
+            if not (alike or self.chosen) and (formula := quantity(self.model, text)).has(*self.model.states):
+                return formula
         return next(iter(alike), None)
-
-    def _formula(self, text: str) -> sp.Expr | None:
-        try:
-            formula = quantity(self.model, text)
-        except InputError:
-            return None
-        return formula if formula.has(*self.model.states) and not self.chosen else None
 
     def meaning(self, heading: str) -> Meaning | None:
         for text in _plain(heading.lstrip("# ")):
-            if (formula := self._named(text)) is not None or (formula := self._formula(text)) is not None:
+            if (formula := self._formula(text)) is not None:
                 return Meaning(formula)
-            for found in filter(None, (re.fullmatch(pattern, text, re.IGNORECASE) for pattern in _OF_ERRORS)):
-                if (inner := self.meaning(found[1])) and not inner.is_error:
+            for pattern in _OF_ERRORS:
+                if (
+                    (found := re.fullmatch(pattern, text, re.I))
+                    and (inner := self.meaning(found[1]))
+                    and not inner.is_error
+                ):
                     return Meaning(inner.formula, is_error=True)
         return None

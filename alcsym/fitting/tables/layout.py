@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from itertools import groupby
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby, zip_longest
 from typing import Any
 
 from alcsym.errors import InputError, unknown
 from alcsym.fitting.tables.dates import in_order, is_date
 from alcsym.fitting.tables.headings import Headings
 from alcsym.fitting.tables.numerals import is_number, whole_numbers
-from alcsym.fitting.tables.sheets import Cell, Row, Sheet, cell_value, read_option
+from alcsym.fitting.tables.sheets import Column, Row, Sheet, cell_value, read_option
 from alcsym.fitting.tables.units import heading_unit, names_time
 from alcsym.model.arguments import several
 from alcsym.model.expressions import canonical
@@ -25,10 +26,11 @@ def _header(sheet: Sheet, headings: Headings) -> tuple[int, int]:
     """How many columns the header names, and its position: the best of the rows above the first numbers."""
     best = (0, 0)
     for i, (_, cells) in enumerate(sheet.rows[:200]):
-        if best[0] and any(map(is_number, cells[1:])) and not any(map(headings.meaning, map(as_text, cells))):
-            break
         if len(cells) > 1:
-            best = max(best, (sum(headings.meaning(as_text(cell)) is not None for cell in cells), i))
+            count = sum(headings.meaning(as_text(cell)) is not None for cell in cells)
+            if best[0] and not count and any(map(is_number, cells[1:])):
+                break
+            best = max(best, (count, i))
     return best
 
 
@@ -36,36 +38,40 @@ def as_text(value: Any) -> str:
     return value[:200] if isinstance(value, str) else f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def find_table(candidates: Sequence[Sheet], headings: Headings, wanted: str | None) -> tuple[Sheet, int]:
+def find_table(candidates: list[Sheet], headings: Headings, wanted: str | None) -> Sheet:
+    """The sheet that holds the table, from its header down."""
     if wanted is not None:
         chosen = [sheet for sheet in candidates if sheet.name.casefold() == wanted.casefold()]
         if not chosen:
-            raise unknown("sheet", wanted, filter(None, (sheet.name for sheet in candidates)))
+            raise unknown("sheet", wanted, (sheet.name for sheet in candidates if sheet.name))
         candidates = chosen
-    faults = [sheet.fault for sheet in candidates if sheet.fault]
     if not any(sheet.rows for sheet in candidates):
         raise InputError("the table is empty")
-    scored = [(*_header(sheet, headings), sheet) for sheet in candidates]
-    found = [(count, i, sheet) for count, i, sheet in scored if count]
-    if faults and all(sheet.delimiter == " " for _, _, sheet in found):  # spaces pay no heed to quotation marks
+    found = {}  # each sheet that has a header, with its rank. Spaces split any text, so they come last
+    for sheet in candidates:
+        count, top = _header(sheet, headings)
+        if count:
+            found[replace(sheet, rows=sheet.rows[top:])] = (sheet.delimiter != " ", count)
+    faults = [sheet.fault for sheet in candidates if sheet.fault]
+    if faults and all(sheet.delimiter == " " for sheet in found):  # spaces pay no heed to quotation marks
         raise InputError(faults[0])
     if not found:
         rows = ((sheet.delimiter != " ", len(row[1]), -row[0], row) for sheet in candidates for row in sheet.rows[:20])
-        number, cells = max(rows, key=lambda ranked: ranked[:3])[3]  # spaces split any text, so they come last
+        number, cells = max(rows, key=lambda ranked: ranked[:3])[3]
         example = read_option("observe", {x.name: as_text(cells[-1]) for x in headings.model.states[:1]})
         raise InputError(
             f"no row is a header with a time and one of: {', '.join(headings.names)}. Row {number} has: "
             f"{', '.join(map(as_text, cells))[:200]}. Name the columns for states, or match them, as in {example}"
         )
-    filled = [(count, i, sheet) for count, i, sheet in found if any(is_number(r[-1]) for _, r in sheet.rows[i + 1 :])]
-    if len(names := [sheet.name for _, _, sheet in filled if sheet.name]) > 1:
+    filled = [sheet for sheet in found if any(is_number(cells[-1]) for _, cells in sheet.rows[1:])]
+    if len(names := [sheet.name for sheet in filled if sheet.name]) > 1:
         raise InputError(
             f"the sheets {', '.join(names)} each hold a table. Choose one: {read_option('sheet', names[0])}"
         )
-    _, i, sheet = max(filled or found, key=lambda item: (item[2].delimiter != " ", item[0]))
+    sheet = max(filled or found, key=found.__getitem__)
     if sheet.fault:
         raise InputError(sheet.fault)
-    return sheet, i
+    return sheet
 
 
 def _entries(body: list[Row], j: int) -> list[Any]:
@@ -74,22 +80,18 @@ def _entries(body: list[Row], j: int) -> list[Any]:
 
 def time_column(header: list[str], headings: Headings, body: list[Row]) -> int:
     """The first column that is not blank, unless it numbers the rows, or a later one is headed as the time."""
-    rows: list[Sequence[Any]] = [header, *(cells for _, cells in body[:1])]
-    first = min(next(j for j, cell in enumerate(cells) if cell != "") for cells in rows)
-
-    def is_time(j: int) -> bool:
-        """`t` is the time even where the model has a state T, and `T` is not, unless it comes twice."""
-        text = header[j]
-        named = headings.meaning(text) and (text != "t" or text in headings.names)
-        return names_time(text) and (not named or any(map(text.casefold().__eq__, map(str.casefold, header[j + 1 :]))))
-
+    pairs = zip_longest(header, *(cells for _, cells in body[:1]), fillvalue="")
+    first = next(j for j, pair in enumerate(pairs) if set(pair) != {""})
     counts = whole_numbers(_entries(body, first))
     if body and counts == list(range(1, len(body) + 1)) and all(len(cells) == len(header) + 1 for _, cells in body):
         second = _entries(body, first + 1)
         if all(map(is_date, second)) or (all(map(is_number, second)) and in_order(whole_numbers(second))):
             raise InputError("each row has one cell more than the header. If the first numbers the rows, head it 'row'")
-    if (timed := next(filter(is_time, range(first, len(header))), None)) is not None:
-        return timed
+    for j, text in enumerate(header):
+        # `t` is the time even where the model has a state T, and `T` is not, unless it comes twice.
+        named = headings.meaning(text) and (text != "t" or text in headings.names)
+        if names_time(text) and (not named or text.casefold() in map(str.casefold, header[j + 1 :])):
+            return j
     if headings.meaning(header[first]):
         raise InputError(f"the first column must be the time, and '{header[first]}' names a state")
     numbering = len(set(counts)) * 2 > len(body) and not 1900 <= min(counts) <= max(counts) <= 2100
@@ -108,34 +110,26 @@ def time_column(header: list[str], headings: Headings, body: list[Row]) -> int:
     return first
 
 
-def check_finer_time(header: list[str], headings: Headings, records: list[Row], at: int) -> None:
-    """Refuse a time that is spread over two columns, such as year and week."""
-    for j in (j for j, text in enumerate(header) if names_time(text) and not headings.meaning(text)):
-        if len({(cells[at], cells[j]) for _, cells in records}) > len({cells[at] for _, cells in records}):
-            raise InputError(f"rows with the same '{header[at]}' differ in '{header[j]}'. Give the time in one column")
+def splits(column: Sequence[Any], times: Sequence[Any]) -> bool:
+    """Whether rows with the same time differ in this column."""
+    return len(set(zip(times, column, strict=True))) > len(set(times))
 
 
-def check_gaps(records: list[Row], observed: list[int]) -> None:
-    """Where spaces separate the columns, a blank cell moves those after it."""
-    for number, cells in records:
-        if cells[1] != "" and cells[max(observed, default=0)] == "":
-            raise InputError(f"row {number} lacks a cell, and spaces do not show which. Write NA for a missing value")
-
-
-def data_rows(header: list[str], body: list[Row], at: int, observed: list[int], notes: list[str]) -> list[Row]:
+def data_rows(header: list[str], body: list[Row], at: int, observed: Collection[int], notes: list[str]) -> list[Row]:
     """The rows of data, without comments, footnotes, totals and repeats of the header."""
     records = []
     for number, cells in body:
         padded, texts = [*cells, *[""] * (len(header) - len(cells))], list(map(as_text, cells))
-        time = Cell(number, header[at], padded[at])
+        time = padded[at]
         if texts == header or _COMMENT.match(texts[0]):
             continue
-        if not (is_number(time.value) or is_date(time.value)):
+        if not (is_number(time) or is_date(time)):
             if any(padded[j] in header and padded[j] != header[j] for j in observed if padded[j]):
                 raise InputError(f"row {number} starts another table, with other columns. Keep one table in a file")
             numbers = any(is_number(padded[j]) for j in observed) or re.fullmatch(r"\d[^a-zA-Z]*", texts[0])
-            if numbers and not _SUMMARY.match(as_text(time.value)):
-                raise time.error("is not a number or a date" if time.value else "gives this row no time")
+            if numbers and not _SUMMARY.match(as_text(time)):
+                cause = "is not a number or a date" if time else "gives this row no time"
+                raise Column(header[at], [number], [time]).error(cause)
             notes.append(f"Row {number}, '{' '.join(texts).strip()[:40]}', is left out.")
             continue
         if any(map(is_number, cells[len(header) :])):
@@ -173,10 +167,9 @@ def rows_where(header: list[str], records: list[Row], where: Mapping[Any, Any]) 
     return records, used
 
 
-def groups(cells: list[Cell], times: Sequence[float]) -> list[str]:
+def groups(column: Column, times: list[float]) -> list[str]:
     """The groups that a column names, if its values recur, and either share a time or each begin the time anew."""
-    labels = [_label(cell.value) for cell in cells]
+    labels = list(map(_label, column.values))
     names = list(dict.fromkeys(labels))
-    shared = len(set(zip(times, labels, strict=True))) > len(set(times))
-    stacked = 1 < len(names) == len(list(groupby(labels))) and sorted(times) not in (list(times), list(times)[::-1])
-    return names if (shared or stacked) and 2 * len(names) <= len(labels) else []
+    stacked = 1 < len(names) == len(list(groupby(labels))) and not in_order(times)
+    return names if (splits(labels, times) or stacked) and 2 * len(names) <= len(labels) else []

@@ -9,13 +9,13 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ Value = str | float | datetime
 Row = tuple[int, list[Value]]  # with its number in the file
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     """The rows that are not blank. A worksheet has a `name`, and a text has a `delimiter`.
 
@@ -48,14 +48,16 @@ class Sheet:
     fault: str = ""
 
 
-@dataclass(frozen=True)
-class Cell:
-    row: int
-    column: str
-    value: Value
+class Column(NamedTuple):
+    """The `values` under a `heading`, and the numbers of their `rows` in the file."""
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"row {self.row}, column '{self.column}': '{str(self.value)[:60]}' {cause}")
+    heading: str
+    rows: list[int]
+    values: Sequence[Value]
+
+    def error(self, cause: str, i: int = 0) -> InputError:
+        """The refusal of the cell at position i."""
+        return InputError(f"row {self.rows[i]}, column '{self.heading}': '{str(self.values[i])[:60]}' {cause}")
 
 
 def read_option(name: str, value: Any) -> str:
@@ -78,17 +80,18 @@ def cell_value(item: Any) -> Value:
     return re.sub(r"^(?:=?\"(.*)\"|“(.*)”|'(.*?)'?)$", r"\1\2\3", text).strip()  # marks that keep a cell as text
 
 
-def grid(lines: Iterable[Iterable[Any]], name: str = "", delimiter: str = "") -> Sheet:
+def grid(lines: Iterable[Iterable[Any]]) -> list[Row]:
+    """The rows that are not blank, each without the blank cells at its end."""
     rows = []
     for number, line in enumerate(lines, 1):
-        cells = [cell_value(item) for item in islice(line, _MAX_COLUMNS)]
+        cells = list(map(cell_value, islice(line, _MAX_COLUMNS)))
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
             rows.append((number, cells))
         if len(rows) > MAX_ROWS:
             raise InputError(f"the table has more than the limit of {MAX_ROWS:,} rows")
-    return Sheet(rows, name, delimiter)
+    return rows
 
 
 def sheets(path: Path) -> list[Sheet]:
@@ -114,27 +117,20 @@ def _swallows_rows(cell: str, delimiter: str) -> bool:
 
 def _split(text: str) -> Iterator[Sheet]:
     for delimiter in "\t;,|":
-        records, broken = [], False
+        records, fault = [], ""
         try:
             for record in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True):
-                if broken := any(_swallows_rows(cell, delimiter) for cell in record):
-                    break
+                if any(_swallows_rows(cell, delimiter) for cell in record):
+                    raise csv.Error  # as the reader itself does, at a cell of over a hundred thousand characters
                 records.append(record)
-        except csv.Error:  # a cell of more than a hundred thousand characters
-            broken = True
-        fault = f"row {len(records) + 1} has a quotation mark that is not closed, and it hides the rows below"
-        yield replace(grid(records, delimiter=delimiter), fault=fault if broken else "")
-    yield grid((re.sub("^# ", "#", line).split() for line in text.split("\n")), delimiter=" ")
+        except csv.Error:
+            fault = f"row {len(records) + 1} has a quotation mark that is not closed, and it hides the rows below"
+        yield Sheet(grid(records), delimiter=delimiter, fault=fault)
+    yield Sheet(grid(re.sub("^# ", "#", line).split() for line in text.split("\n")), delimiter=" ")
 
 
 def _workbook(data: bytes) -> list[Sheet]:
     import openpyxl
-
-    def lines(values: Any, formulas: Any) -> Iterator[list[Any]]:
-        for sheet in (values, formulas):
-            sheet.reset_dimensions()  # some programs record the wrong size
-        for cells, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
-            yield [_shown(*pair) for pair in zip(cells, written, strict=True)]
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
@@ -143,12 +139,18 @@ def _workbook(data: bytes) -> list[Sheet]:
             books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=k) for k in (True, False)]
             for book in books:  # openpyxl has no public way to say which styles are dates
                 book._date_formats |= {k for k, style in enumerate(book._cell_styles) if style.numFmtId in _ASIAN_DATES}
-            pairs = zip(*(book.worksheets for book in books), strict=True)
-            return [grid(lines(values, formulas), values.title) for values, formulas in pairs]
+            return list(map(_worksheet, *(book.worksheets for book in books)))
     except InputError:
         raise
     except Exception:  # a damaged workbook fails in many ways
         raise InputError("this is not an .xlsx workbook, or it is damaged. Save it again as .xlsx or CSV") from None
+
+
+def _worksheet(values: Any, formulas: Any) -> Sheet:
+    """From the same worksheet read twice: with the stored values of its formulas, and with the formulas."""
+    values.reset_dimensions()  # some programs record the wrong size
+    formulas.reset_dimensions()
+    return Sheet(grid(map(_shown, *pair) for pair in zip(values.rows, formulas.rows, strict=True)), values.title)
 
 
 def _shown(cell: Any, written: Any) -> Any:
