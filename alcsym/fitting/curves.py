@@ -18,18 +18,17 @@ from sympy.core.relational import Relational
 from alcsym.errors import AnalysisError, InputError
 from alcsym.fitting.tables.counts import counters
 from alcsym.model.core import Model
-from alcsym.model.events import lifted, moving
+from alcsym.model.events import moving
 from alcsym.model.values import initial_formulas, written_out
 from alcsym.simulation.driver import Course, rates_of, zero_time
 from alcsym.simulation.evaluation import Array
 from alcsym.simulation.solver import Solver
 from alcsym.simulation.timetable import resets
 
-_SMOOTH = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh, sp.sinh, sp.cosh, sp.atan)
-_MAX_CALLS, _CALLS_PER_PHASE = (
-    250_000,
-    20_000,
-)  # of the field: a search needs thousands of curves, so each gets a second
+# A Piecewise is as smooth as its pieces and its conditions.
+_SMOOTH = (sp.Piecewise, sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.tanh, sp.sinh, sp.cosh, sp.atan)
+_MAX_CALLS = 250_000  # of the field: a search needs thousands of curves, so each gets a second
+_CALLS_PER_PHASE = 20_000  # more, for each phase that a curve passes through
 _LEAST_STEPS = 200  # in a curve whose rates depend on the time, so that it does not stride over a short pulse
 _CARRIED = 1e-4  # of the tolerance: the error of a sensitivity, relative to the largest state over its input's size
 _HUGE = 1e100  # a curve beyond this has blown up, and the sum of its squares would soon be no float
@@ -61,22 +60,6 @@ def _solving() -> Iterator[None]:
         raise Unsolved from None
 
 
-def is_smooth(model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol]) -> bool:
-    """Whether every formula has a derivative in the states and the unknowns."""
-    outputs, model = [output.xreplace(moving(model, inputs)) for output in outputs], lifted(model, inputs)
-    parts = [*outputs, *(model.initial or {}).values(), *rates_of(model), *(event.time for event in model.events)]
-    parts += [e for new in resets(model) for e in new.values()]
-    for part in written_out(model, parts, inputs):
-        for term in part.atoms(sp.Function, sp.Min, sp.Max):
-            rough = [term]
-            if isinstance(term, sp.Piecewise):
-                conditions = (r for pair in term.args for r in pair.cond.atoms(Relational))
-                rough = [r for r in conditions if zero_time(r.lhs - r.rhs, model.states) is None]
-            if not isinstance(term, _SMOOTH) and any(e.has(*model.states, *inputs) for e in rough):
-                return False
-    return True
-
-
 class Curves(Course):
     """`curves(values, times)[i, 0, j]` is output j at time i. If `traced`, `[i, 1 + k, j]` is its slope in input k.
 
@@ -88,15 +71,27 @@ class Curves(Course):
         self, model: Model, outputs: Sequence[sp.Expr], inputs: list[sp.Symbol], traced: bool, start: float = 0.0
     ) -> None:
         lengths = written_out(model, [phase.duration for phase in model.phases], inputs)
-        if lasting := [p.name for p in inputs if any(length.has(p) for length in lengths)]:
-            raise InputError(f"{lasting[0]} sets the length of a phase, which cannot be fitted")
+        for p in inputs:
+            if any(length.has(p) for length in lengths):
+                raise InputError(f"{p} sets the length of a phase, which cannot be fitted")
         super().__init__(model, inputs, traced, start, lenient=True)
         outputs, states = [output.xreplace(moving(model, inputs)) for output in outputs], self.model.states
         self.first = self.prepared([initial_formulas(self.model)[x] for x in states])
         self.observe, self.bounds = self.prepared(outputs), self.prepared(model.bounds)
         self.counters = np.tile([x in counters(model) for x in states], self.rows)
         self.picked = [states.index(x) for x in outputs] if set(outputs) <= set(states) else None
-        self.effort = 0
+        self._outputs, self._inputs, self.effort = outputs, inputs, 0
+
+    def is_smooth(self) -> bool:
+        """Whether every formula has a derivative in the states and the inputs, but for switches at known times."""
+        model = self.model
+        parts = [*self._outputs, *initial_formulas(model).values(), *rates_of(model), *(e.time for e in model.events)]
+        parts += [e for new in resets(model) for e in new.values()]
+        rough = []
+        for part in written_out(model, parts, self._inputs):
+            rough += [term for term in part.atoms(sp.Function, sp.Min, sp.Max) if not isinstance(term, _SMOOTH)]
+            rough += [r for r in part.atoms(Relational) if zero_time(r.lhs - r.rhs, model.states) is None]
+        return not any(e.has(*model.states, *self._inputs) for e in rough)
 
     @_solving()
     def initial(self, values: Array) -> Array:
@@ -115,10 +110,8 @@ class Curves(Course):
         """`times` increase from `start` or later, and `sizes` are the inputs' orders of magnitude."""
         knots, given = times if since is None else np.union1d(times, since), values.tolist()
         solver, z = self._outset(values, times[-1], sizes, care)
-        try:
-            found = self.follow(solver, z, knots, given).values
-        finally:
-            self.effort = solver.spent
+        found = self.follow(solver, z, knots, given).values
+        self.effort = solver.spent
         if not np.abs(found).max() < _HUGE:
             raise Unsolved
         if since is not None:

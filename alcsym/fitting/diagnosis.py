@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -17,6 +17,7 @@ _TINY, _TINY_BY_DIFFERENCES = 1e-7, 1e-4  # a singular value below this share of
 _CLEAR = 1e3  # times an error: a part of a direction, or a size, that is this far from it is not in doubt
 _GENERAL = (0.8, 1.25)  # random factors that move a point off any coincidence, and keep its curves alike
 _SIMPLE, _MATCH = 12, 1e-4  # a power or a weight is recognised as a fraction with this denominator, this closely
+_PIVOT = 1e-5  # an entry of an orthonormal basis below this is taken for 0
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,9 @@ class Structure:
     """The curves change in only `rank` ways. Unknowns in `idle` do not move them, and those in `tied` do so jointly."""
 
     rank: int
-    idle: tuple[int, ...]
-    tied: tuple[int, ...]
-    combinations: tuple[sp.Expr, ...]  # the products or sums through which the tied ones act, if they were recognised
+    idle: tuple[int, ...] = ()
+    tied: tuple[int, ...] = ()
+    combinations: tuple[sp.Expr, ...] = ()  # the products or sums through which the tied ones act, if recognised
 
 
 def structure(problem: Problem, best: Trial) -> Structure:
@@ -38,7 +39,7 @@ def structure(problem: Problem, best: Trial) -> Structure:
     if found and found.rank == count:
         return found
     shapes = filter(None, (found, *(_structure_near(problem, centre) for centre in problem.naturals)))
-    return max(shapes, key=lambda shape: shape.rank, default=Structure(count, (), (), ()))
+    return max(shapes, key=lambda shape: shape.rank, default=Structure(count))
 
 
 def _structure_near(problem: Problem, centre: Array) -> Structure | None:
@@ -55,36 +56,31 @@ def _structure_near(problem: Problem, centre: Array) -> Structure | None:
     if not samples:
         return None
     floor = ACCURACY / _CLEAR * np.linalg.norm(problem.errors.heights)
-    active = np.flatnonzero(np.max([np.linalg.norm(slopes, axis=0) for _, slopes in samples], axis=0) > floor)
+    active = np.flatnonzero(np.linalg.norm([slopes for _, slopes in samples], axis=1).max(axis=0) > floor)
     idle, spaces = tuple(k for k in range(count) if k not in active), []
     if not active.size:
-        return Structure(0, idle, (), ())
+        return Structure(0, idle)
     for values, slopes in samples:
         norms = np.linalg.norm(slopes[:, active], axis=0).clip(min=floor)
         _, lengths, turn = np.linalg.svd(np.vstack([slopes[:, active] / norms, np.zeros((count, len(active)))]), False)
         spaces.append((int(np.sum(lengths > tiny * lengths[0])), turn, norms, values[active]))
     rank, turn = max(spaces, key=lambda space: space[0])[:2]
     tied = np.linalg.norm(turn[rank:], axis=0) > _CLEAR * tiny
-    symbols = [problem.symbols[k] for k in active[tied]]
-    for product in (True, False):
-        rows = [(turn[:rank, tied] * (norms if product else norms / at)[tied]) for _, turn, norms, at in spaces]
-        forms = {_reduced(row, len(symbols) - (len(active) - rank)) for row in rows}
-        if symbols and len(samples) == 2 and len(forms) == 1 and (form := forms.pop()):
-            terms = ([s**n if product else s * n for s, n in zip(symbols, row, strict=True)] for row in form)
-            return Structure(rank, idle, tuple(active[tied]), tuple((sp.Mul if product else sp.Add)(*t) for t in terms))
-    return Structure(rank, idle, tuple(active[tied]), ())
+    shape, ways = Structure(rank, idle, tuple(active[tied])), rank - np.sum(~tied)  # in which the tied ones act
+    symbols = [problem.symbols[k] for k in shape.tied]
+    # A product has the same slopes everywhere in the logarithms of the unknowns, and a sum in the unknowns themselves.
+    for join, term, power in ((sp.Mul, sp.Pow, 0), (sp.Add, sp.Mul, 1)) if ways > 0 and len(samples) == 2 else ():
+        first, second = (_reduced((turn[:rank] * (norms / at**power))[:, tied], ways) for _, turn, norms, at in spaces)
+        if first and first == second:
+            return replace(shape, combinations=tuple(join(*map(term, symbols, row)) for row in first))
+    return shape
 
 
-def _reduced(rows: Array, rank: int) -> tuple[tuple[sp.Rational, ...], ...]:
+def _reduced(rows: Array, rank: int) -> list[list[Fraction]]:
     """The reduced echelon form of a space of this rank, if its entries are simple fractions."""
-    if rank < 1:
-        return ()
     norms = np.linalg.norm(rows, axis=0)
-    basis, pivots = np.linalg.svd(rows / norms)[2][:rank], list[int]()
-    for k in range(basis.shape[1]):
-        if np.linalg.matrix_rank(basis[:, [*pivots, k]], 1e-5) > len(pivots):
-            pivots.append(k)
-    form = np.linalg.lstsq((basis * norms)[:, pivots], basis * norms, rcond=None)[0]
-    simple = [[Fraction(x).limit_denominator(_SIMPLE) for x in row] for row in form.tolist()]
-    close = np.allclose(np.array(simple, dtype=float), form, atol=_MATCH, rtol=0)
-    return tuple(tuple(sp.Rational(x) for x in row) for row in simple) if close else ()
+    basis = np.linalg.svd(rows / norms)[2][:rank]
+    _, pivots = sp.Matrix(basis).rref(lambda entry: abs(entry) < _PIVOT, normalize_last=False)
+    form = np.linalg.lstsq((basis * norms)[:, pivots], basis * norms)[0]
+    simple = [[Fraction(x).limit_denominator(_SIMPLE) for x in row] for row in form]
+    return simple if np.abs(form - simple).max() <= _MATCH else []

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any
 
@@ -93,10 +93,10 @@ class Fit(Shown):
     freedom: int
     combinations: tuple[sp.Expr, ...]
     notes: tuple[str, ...]
-    _problem: Problem = field(repr=False)
-    _best: Trial = field(repr=False)
-    _region: ConfidenceRegion | None = field(repr=False)
-    _failed: bool = field(default=False, repr=False)
+    _problem: Problem
+    _best: Trial
+    _region: ConfidenceRegion | None
+    _failed: bool
 
     def __getitem__(self, name: Any) -> Estimate:
         if str(name) not in self.estimates:
@@ -162,15 +162,11 @@ class Fit(Shown):
         return fitted(self, ax, show, until)
 
     def _describe(self, page: Page) -> None:
-        def row(u: Unknown) -> list[str]:
-            found = self.estimates[u.name]
-            name = f"{page.math(u.state)}(0)" if u.state else page.math(u.symbol)
-            digits = _digits(found)
-            if self._failed and not found.determined:
-                return [name, "not found", ""]
-            return [name, decimal(found.value, digits) if found.determined else "not determined", _span(found, digits)]
-
-        page.table(["", "estimate", "95% interval"], map(row, self._problem.unknowns))
+        rows = []
+        for u in self._problem.unknowns:
+            name, found = f"{page.math(u.state)}(0)" if u.state else page.math(u.symbol), self.estimates[u.name]
+            rows.append([name, "not found", ""] if self._failed and not found.determined else [name, *_written(found)])
+        page.table(["", "estimate", "95% interval"], rows)
         measure = self._problem.errors.measure
         page.say(f"{measure} {decimal(self.misfit, 4)}, on {max(self.freedom, 0)} degrees of freedom.")
         if self.dispersion == math.inf:
@@ -181,18 +177,18 @@ class Fit(Shown):
             page.say(page.words(note))
 
 
-def _span(found: Estimate, digits: int) -> str:
-    low, high = (None if end is None else decimal(end, digits) for end in (found.low, found.high))
-    if low and high:
-        return f"{low} to {high}"
-    return f"at least {low}" if low else f"at most {high}" if high else "any"
-
-
-def _digits(found: Estimate) -> int:
-    """Enough significant digits for two of the interval's width."""
-    if found.low is None or found.high is None or not found.high > found.low:
-        return 2
-    return min(max(2 + round(math.log10(max(-found.low, found.high) / (found.high - found.low))), 2), 9)
+def _written(found: Estimate) -> tuple[str, str]:
+    """The value and the interval, with enough significant digits for two of the interval's width."""
+    low, high, digits = found.low, found.high, 2
+    if low is None:
+        span = "any" if high is None else f"at most {decimal(high, digits)}"
+    elif high is None:
+        span = f"at least {decimal(low, digits)}"
+    else:
+        if high > low:
+            digits = min(max(2 + round(math.log10(max(-low, high) / (high - low))), 2), 9)
+        span = f"{decimal(low, digits)} to {decimal(high, digits)}"
+    return decimal(found.value, digits) if found.determined else "not determined", span
 
 
 def fit(
@@ -280,10 +276,7 @@ def fit(
         except Better as better:
             minima.insert(0, problem.descend(better.point.u))
     values = np.clip(problem.values(best.u), *problem.ends).tolist()
-    estimates = [
-        Estimate(value, low, high, determined=None not in (low, high) and k not in shape.tied)
-        for k, (value, (low, high)) in enumerate(zip(values, ends, strict=True))
-    ]
+    determined = [None not in pair and k not in shape.tied for k, pair in enumerate(ends)]
     # A time may leave the curves as they are until it passes a row, and so be bounded all the same.
     shape = replace(shape, idle=tuple(k for k in shape.idle if k not in problem.moments.free))
     loose = [k for k, pair in enumerate(ends) if None in pair and k not in shape.idle + shape.tied]
@@ -291,24 +284,35 @@ def fit(
     # An open end is itself a sign of failure, so the test is then at the level of 5% instead of 1%.
     failed = missed.ratio > _FAILED and missed.chance < (0.05 if loose else 0.01)
     if failed and not shape.combinations:  # the curves may be flat only where the search looked
-        shape = Structure(shape.rank, (), (), ())
-        loose = [k for k, estimate in enumerate(estimates) if not estimate.determined]
+        shape = Structure(shape.rank)
+        loose = [k for k, known in enumerate(determined) if not known]
     notes = [*data.notes, *line.notes, *remarks.on_structure(problem, shape)]
     if failed:
         notes += remarks.on_failure(problem, missed, loose)
     elif region:
-        notes += remarks.on_open_ends(problem, region, ends, loose)
-        notes += remarks.on_shape(problem, region, [e.determined for e in estimates], not (shape.tied or loose))
+        notes += remarks.on_open_ends(problem, region, loose)
+        notes += remarks.on_shape(problem, region, determined, not (shape.tied or loose))
     notes += [*running_totals(problem, best), *scatter.notes]
     notes += () if failed else contradictions(problem, best, shape.rank)
     if doubt := problem.plain.doubt(problem.values(best.u), line.start + (line.lead + data.times)):
         notes.append(f"{doubt}.")
     if not problem.smooth:
         notes.append("A formula of the model has a corner or a step, so its sensitivities are finite differences.")
-    named = {u.name: estimate for u, estimate in zip(unknowns, estimates, strict=True)}
+    named = {u.name: Estimate(values[k], ends[k][0], ends[k][1], determined[k]) for k, u in enumerate(unknowns)}
     final = _at(model, opened, unknowns, values)
-    details = (scatter.misfit, scatter.freedom, shape.combinations, tuple(notes))
-    return Fit(final, data, named, *details, problem, best, region, failed)
+    return Fit(
+        final,
+        data,
+        named,
+        scatter.misfit,
+        scatter.freedom,
+        shape.combinations,
+        tuple(notes),
+        problem,
+        best,
+        region,
+        failed,
+    )
 
 
 def _at(model: Model, opened: Model, unknowns: list[Unknown], values: list[float]) -> Model:

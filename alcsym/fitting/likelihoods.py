@@ -26,20 +26,22 @@ _FLOOR = 1e-9  # of the least positive value: a curve down here misses it grossl
 class Normal:
     """Errors of the observed values `y`, which are those of the table that are not missing, row by row.
 
-    `weights` are 1 over their standard deviations, up to a factor if that is unknown. `heights` are the size of the
-    data in the unit of the residuals.
+    `seen` says where those stand in the table, and `magnitude` is the size of the largest. `weights` are 1 over their
+    standard deviations, up to a factor if that is unknown. `heights` are the size of the data in the unit of the
+    residuals, and `least` is the variance that the residuals are known to have.
     """
 
-    name, measure = "normal", "Sum of squares"
+    name, measure, least = "normal", "Sum of squares", 0.0
 
     def __init__(self, data: Data) -> None:
-        seen = ~np.isnan(data.values)
-        self.y = data.values[seen]
-        magnitude = float(np.abs(self.y).max()) or 1.0
-        self.weights = 1 / (np.full(len(self.y), magnitude / FINE) if data.errors is None else data.errors[seen])
-        self.heights, self.unit = magnitude * self.weights, magnitude / FINE
-        self.least = 1.0 if data.errors is not None else 0.0  # the variance that the residuals are known to have
-        self.measure = self.measure if data.errors is None else "Chi-squared"
+        self.seen = ~np.isnan(data.values)
+        self.y = data.values[self.seen]
+        self.magnitude = float(np.abs(self.y).max()) or 1.0
+        self.unit = self.magnitude / FINE
+        self.weights = np.full(len(self.y), 1 / self.unit)
+        if data.errors is not None:
+            self.weights, self.least, self.measure = 1 / data.errors[self.seen], 1.0, "Chi-squared"
+        self.heights = self.magnitude * self.weights
 
     def residuals(self, means: Array) -> tuple[Array, Array]:
         """The residuals, and their derivatives in the means."""
@@ -59,10 +61,9 @@ class _Positive(Normal):
                 f"standard errors apply only to normal errors, and {self.name} errors bring their own scatter. "
                 "Remove those columns, or use normal errors"
             )
-        for j, column in enumerate(data.values.T):
+        for heading, column in zip(data.headings, data.values.T, strict=True):
             for time, value in zip(data.times, column, strict=True):
                 if not np.isnan(value) and (cause := self.objection(value)):
-                    heading = data.headings[j] if data.headings else data.formulas[j]
                     raise InputError(f"column '{heading}' has {value:.12g} at {data.clock.name(time)}, {cause}")
         super().__init__(data)
         self.floor = _FLOOR * self.y[self.y > 0].min(initial=1)

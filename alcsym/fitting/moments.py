@@ -11,15 +11,22 @@ from alcsym.simulation.driver import switching_times
 from alcsym.simulation.evaluation import Array, evaluator
 
 
+def with_entry(vector: Array, k: int, value: float) -> Array:
+    """A copy of the vector that has this value at position k."""
+    changed = vector.copy()
+    changed[k] = value
+    return changed
+
+
 class Moments:
     """`free` has the positions of the unknowns that move such a time. `rows` are the start and the rows, in t."""
 
     def __init__(self, model: Model, unknowns: list[sp.Symbol], rows: Array) -> None:
         switches = (time.xreplace(initial_formulas(model)) for time in switching_times(model, unknowns))
         times = written_out(model, [*(event.time for event in model.events), *switches], unknowns)
-        moved = {k: [time for time in times if time.has(p)] for k, p in enumerate(unknowns)}
-        self.free, self.rows = [k for k in moved if moved[k]], rows
-        self._times = {k: evaluator(model, moved[k], unknowns) for k in self.free}
+        moved = ([time for time in times if time.has(p)] for p in unknowns)
+        self._times = {k: evaluator(model, own, unknowns) for k, own in enumerate(moved) if own}
+        self.free, self.rows = list(self._times), rows
 
     def places(self, values: Array, k: int) -> Array:
         """For each gap between rows, the value of unknown k that puts the earliest of its times in the middle.
@@ -28,7 +35,7 @@ class Moments:
         """
         step = 1e-3 * (abs(values[k]) or 1)
         with np.errstate(all="ignore"):
-            now, then = (min(self._times[k](*at)) for at in (values, values + step * (np.arange(len(values)) == k)))
+            now, then = (min(self._times[k](*at)) for at in (values, with_entry(values, k, values[k] + step)))
             found = values[k] + ((self.rows[1:] + self.rows[:-1]) / 2 - now) * step / np.float64(then - now)
         return np.sort(found[np.isfinite(found)])
 

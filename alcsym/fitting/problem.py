@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from alcsym.analysis.limits.budget import OutOfTime
-from alcsym.fitting.curves import FULL, Care, Curves, Unsolved, is_smooth
+from alcsym.fitting.curves import FULL, Care, Curves, Unsolved
 from alcsym.fitting.likelihoods import Normal
 from alcsym.fitting.moments import Moments
 from alcsym.fitting.scales import natural_values
@@ -47,7 +49,11 @@ class Trial:
 
 
 class Problem:
-    """An unknown θ has the coordinate u = asinh(θ / unit), which is logarithmic far from 0 and still reaches 0."""
+    """An unknown θ has the coordinate u = asinh(θ / unit), which is logarithmic far from 0 and still reaches 0.
+
+    The observations are in one vector, row by row. `times` has the time of each, and `columns[j]` is a mask that picks
+    those of column j.
+    """
 
     def __init__(
         self, model: Model, data: Data, unknowns: list[Unknown], line: Timeline, errors: Normal, seconds: float | None
@@ -55,18 +61,18 @@ class Problem:
         model = counting(model, data.formulas)
         self.model, self.data, self.unknowns, self.seconds = model, data, unknowns, seconds
         self.symbols = [unknown.symbol for unknown in unknowns]
-        self.smooth = is_smooth(model, data.formulas, self.symbols)
         self.plain = Curves(model, data.formulas, self.symbols, traced=False, start=line.start)
+        self.smooth = self.plain.is_smooth()
         self.traced = Curves(model, data.formulas, self.symbols, traced=True, start=line.start) if self.smooth else None
         self.line, self.errors, self.counts = line, errors, count_columns(model, data.formulas)
         self.moments = Moments(model, self.symbols, line.start + np.unique([0, *(line.lead + data.times)]))
-        self.guesses = np.array([unknown.guess or unknown.size for unknown in unknowns])
+        self.guesses = np.array([unknown.guess for unknown in unknowns])
         self.natural = self._natural(1, False)
         self.sizes = np.abs(self.guesses)
         self.ends = np.array([[unknown.low, unknown.high] for unknown in unknowns]).T
         self.resolve(np.minimum(self.sizes, ROUGHLY * np.abs(self.natural)))
-        self.seen = ~np.isnan(data.values)
-        self.magnitude = float(np.abs(data.values[self.seen]).max()) or 1.0
+        rows, columns = np.nonzero(errors.seen)
+        self.times, self.columns = data.times[rows], np.unique(columns)[:, None] == columns
         self.restart_clock()
 
     @cached_property
@@ -111,11 +117,6 @@ class Problem:
         t, since = self.periods(times, bool(self.counts))
         return self._in_u(u, slopes, lambda curves, values, sizes: curves(values, t, sizes, care, since))
 
-    def _shortfall(self, u: Array, slopes: bool) -> Array:
-        """By how much the initial state is below each of the model's bounds, with derivatives in u."""
-        found = self._in_u(u, slopes, lambda curves, values, _: curves.margins(values))
-        return found * (found[0] < 0)
-
     def _in_u(self, u: Array, slopes: bool, find: Callable[[Curves, Array, Array], Array]) -> Array:
         """What `find` gives for curves, values and their sizes, with its `slopes` in u on the last axis but one.
 
@@ -132,14 +133,16 @@ class Problem:
 
     def expected(self, u: Array, slopes: bool = True, care: Care = FULL) -> Array:
         """The curves at the observations in the first column, and their derivatives in the others."""
-        return self.curves(u, self.data.times, slopes, care).transpose(0, 2, 1)[self.seen]
+        return self.curves(u, self.data.times, slopes, care).transpose(0, 2, 1)[self.errors.seen]
 
     def residuals(self, u: Array, slopes: bool = True, care: Care = FULL) -> Array:
         """The weighted residuals in the first column, and their derivatives in the others. Those of the data lead."""
         found = self.expected(u, slopes, care)
         found[:, 0], gains = self.errors.residuals(found[:, 0])
         found[:, 1:] *= gains[:, None]
-        return np.vstack([found, self._shortfall(u, slopes).T * _WALL * self.errors.weights.max()])
+        margins = self._in_u(u, slopes, lambda curves, values, _: curves.margins(values))
+        shortfalls = margins * (margins[0] < 0)  # of the initial state, below each of the model's bounds
+        return np.vstack([found, shortfalls.T * _WALL * self.errors.weights.max()])
 
     def patience(self, *like: Trial) -> Care:
         """For a start that is only a gamble: drop curves that take far more work than these, or than the rows can show.
@@ -164,23 +167,21 @@ class Problem:
         care: Care = FULL,
     ) -> Trial:
         """The local minimum from `start`, with coordinate `held` fixed. A cost below `enough` ends the descent."""
-        fixed = set() if held is None else {held}
-        point = self._descend(start, fixed, enough, precision, tries, care)
+        moving = np.arange(len(start)) != held
+        point = self._descend(start, moving, enough, precision, tries, care)
         # The cost has a corner or a step where a free time passes a row, and a descent stalls there in every direction.
-        for k in (k for k in self.moments.free if k not in fixed):
-            if enough < point.cost < math.inf and self.moments.at_a_row(self.values(point.u), k):
-                fixed.add(k)
-                again = self._descend(point.u, fixed, enough, precision, tries, care)
-                point = min(point, again)
+        for k in self.moments.free:
+            if moving[k] and enough < point.cost < math.inf and self.moments.at_a_row(self.values(point.u), k):
+                moving[k] = False
+                point = min(point, self._descend(point.u, moving, enough, precision, tries, care))
         return point
 
     def _descend(
-        self, start: Array, held: Collection[int], enough: float, precision: float, tries: int, care: Care
+        self, start: Array, moving: NDArray[np.bool], enough: float, precision: float, tries: int, care: Care
     ) -> Trial:
         from scipy.optimize import least_squares
 
         start = np.clip(start, self.low, self.high)
-        moving = np.array([k not in held for k in range(len(start))])
         best, slopes = Trial(start, math.inf), np.empty(0)
 
         def residuals(shift: Array) -> Array:
@@ -204,10 +205,10 @@ class Problem:
         if not moving.any():
             return self.point(start, care)
         bounds = ((self.low - start + 1)[moving], (self.high - start + 1)[moving])
-        try:  # the solver's first step is as long as its starting vector, so that is made a vector of ones
-            with np.errstate(all="ignore"):
-                options = {"ftol": precision, "xtol": 1e-12, "gtol": 1e-12, "max_nfev": tries}
-                least_squares(residuals, np.ones(moving.sum()), lambda _: slopes, bounds, **options)
-        except (StopIteration, Unsolved):
-            pass
+        # The solver's first step is as long as its starting vector, so that is made a vector of ones.
+        with np.errstate(all="ignore"), suppress(StopIteration, Unsolved):
+            ones = np.ones(moving.sum())
+            least_squares(
+                residuals, ones, lambda _: slopes, bounds, ftol=precision, xtol=1e-12, gtol=1e-12, max_nfev=tries
+            )
         return best

@@ -13,6 +13,7 @@ from itertools import product
 import numpy as np
 
 from alcsym.fitting.curves import Unsolved
+from alcsym.fitting.moments import with_entry
 from alcsym.fitting.problem import DEARER, Problem, Trial
 from alcsym.fitting.search import spaced
 from alcsym.simulation.evaluation import Array
@@ -44,12 +45,13 @@ class Better(Exception):
 class ConfidenceRegion:
     """The points that cost at most `allowance` more than `best`. `inside` collects those that have been met.
 
-    `lost` has, for an unknown and a side, the value beyond which the search could not follow its profile.
+    For an unknown and a side, `ends` has the coordinate of the end, or None if it is open, and `lost` has the value
+    beyond which the search could not follow its profile.
     """
 
     def __init__(self, problem: Problem, minima: Sequence[Trial], allowance: float) -> None:
         self.problem, self.best, self.allowance = problem, minima[0], allowance
-        self.limit = self.best.cost + allowance
+        self.limit, self._tolerated = self.best.cost + allowance, self.best.cost + _ON_THE_EDGE * allowance
         self.inside, self.rivals = [self.best], list[Trial]()
         self.ends: dict[tuple[int, int], float | None] = {}
         self.lost: dict[tuple[int, int], float] = {}
@@ -72,20 +74,16 @@ class ConfidenceRegion:
 
     def intervals(self) -> list[list[float | None]]:
         """For each unknown, its least and greatest value. An end that the data do not reach is None."""
-        count, ends = len(self.best.u), self.ends
         for _ in range(_ROUNDS):  # one profile may find a way past the end of another
-            for k, side in product(range(count), _SIDES):
-                self._settled(k, side)
+            ends = [[self._settled(k, side) for side in _SIDES] for k in range(len(self.best.u))]
         units = self.problem.units.tolist()
-        return [[None if (u := ends[k, s]) is None else units[k] * math.sinh(u) for s in _SIDES] for k in range(count)]
+        return [[None if u is None else units[k] * math.sinh(u) for u in pair] for k, pair in enumerate(ends)]
 
     def doubts(self) -> list[int]:
         """The unknowns that the cost hardly feels or that have run far off, or else those with an open end."""
-        among = range(len(self.best.u))
         far = np.abs(self.problem.values(self.best.u) / self.problem.natural) > FAR
-        flat = [k for k in among if far[k] or self.axes[k] @ self.axes[k] > _FLAT]
-        ends = [] if flat else self.intervals()
-        return flat or [k for k in among if None in ends[k]]
+        flat = [k for k, axis in enumerate(self.axes) if far[k] or axis @ axis > _FLAT]
+        return flat or [k for k, pair in enumerate(self.intervals()) if None in pair]
 
     def beyond(self, doubts: Sequence[int]) -> Iterator[Trial]:
         """Minima past the end that faces each natural value, since a valley that runs off may lead to a deeper one."""
@@ -102,33 +100,29 @@ class ConfidenceRegion:
                 if not problem.low[k] < position < problem.high[k] or point.cost > 100 * self.limit:
                     break
                 start = self._along(k, position, behind.u, point.u)
-                start[k] = position
                 behind, point = point, problem.descend(start, k, precision=1e-3, tries=15)
                 if point.cost < behind.cost:
                     yield problem.descend(point.u, precision=1e-6)
                     break
 
     def _settled(self, k: int, side: int) -> float | None:
-        if (k, side) not in self.ends or self._is_passed(k, side, self.ends[k, side]):
-            self.ends[k, side] = self._end(k, side)
+        """The end, sought again if a point inside has passed it by a hundredth of its distance from the best."""
+        end, furthest = self.ends.get((k, side)), max(self.inside, key=lambda point: side * point.u[k])
+        passed = end is not None and side * furthest.u[k] > side * end + 0.01 * abs(end - self.best.u[k])
+        if passed or (k, side) not in self.ends:
+            self.ends[k, side] = self._end(k, side, furthest)
         return self.ends[k, side]
-
-    def _is_passed(self, k: int, side: int, end: float | None) -> bool:
-        """Whether a point inside lies beyond an end, by over a hundredth of its distance from the best."""
-        furthest = max(side * point.u[k] for point in self.inside)
-        return end is not None and furthest > side * end + 0.01 * abs(end - self.best.u[k])
 
     def _level(self, point: Trial) -> float:
         """0 at the best point and 1 on the boundary; linear in a coordinate where the region is an ellipsoid."""
         return math.sqrt(max(point.cost - self.best.cost, 0) / self.allowance)
 
-    def _profile(self, k: int, position: float, start: Array, tries: int = 150, precision: float = 1e-4) -> Trial:
-        start = start.copy()
-        start[k] = position
+    def _profile(self, k: int, start: Array, tries: int = 150, precision: float = 1e-4) -> Trial:
+        """The least cost with coordinate k as it is in `start`."""
         precision = precision * self.allowance / self.limit
         point = self.problem.descend(start, k, self.best.cost + _GOOD_ENOUGH * self.allowance, precision, tries)
         self._check(point)
-        if point.cost <= self.best.cost + _ON_THE_EDGE * self.allowance:
+        if point.cost <= self._tolerated:
             self.inside.append(point)
         return point
 
@@ -148,28 +142,29 @@ class ConfidenceRegion:
         """
         problem = self.problem
         if a[k] == b[k]:
-            return b.copy()
+            return with_entry(b, k, position)
         x, y, target = problem.values(a), problem.values(b), problem.units[k] * math.sinh(position)
-        lines = [b + (b - a) * (position - b[k]) / (b[k] - a[k])]
-        lines.append(problem.coordinates(y + (y - x) * (target - y[k]) / (y[k] - x[k])))
-        lines = [np.clip(b + np.clip(u - b, -_LONGEST_GUESS, _LONGEST_GUESS), problem.low, problem.high) for u in lines]
-        for u in lines:
-            u[k] = position
-        if np.abs(np.linalg.solve(self.axes, lines[0] - lines[1])).max() < 0.1:  # alike, beside the region's width
-            return lines[0]
-        return min(lines, key=lambda u: problem.point(u).cost)
+        lines = [
+            b + (b - a) * (position - b[k]) / (b[k] - a[k]),
+            problem.coordinates(y + (y - x) * (target - y[k]) / (y[k] - x[k])),
+        ]
+        guesses = np.clip(b + np.clip(lines - b, -_LONGEST_GUESS, _LONGEST_GUESS), problem.low, problem.high)
+        guesses[:, k] = position
+        if np.abs(np.linalg.solve(self.axes, guesses[0] - guesses[1])).max() < 0.1:  # alike, beside the region's width
+            return guesses[0]
+        return min(guesses, key=problem.point)
 
-    def _end(self, k: int, side: int) -> float | None:
-        """Follow the profile outwards until it reaches the limit, however the other unknowns are then refitted."""
+    def _end(self, k: int, side: int, inner: Trial) -> float | None:
+        """Follow the profile out from `inner` until it reaches the limit, however the others are then refitted."""
         last, spread = self._last(k, side), self.axes @ self.axes[k]
-        inner, step = max(self.inside, key=lambda point: side * point.u[k]), math.sqrt(spread[k])
+        step = math.sqrt(spread[k])
         behind = inner.u - side * 1e-3 * spread / step
         self.lost.pop((k, side), None)
         for _ in range(_STEPS):
             if side * inner.u[k] >= side * last - 1e-9:
                 return None
             position = side * min(side * inner.u[k] + step, side * last)
-            outer = self._profile(k, position, self._along(k, position, behind, inner.u))
+            outer = self._profile(k, self._along(k, position, behind, inner.u))
             if outer.cost <= self.limit:
                 rise = self._level(outer) - self._level(inner)
                 # Aim a twentieth past the boundary, so as to bracket it, with a step that is not far from the last.
@@ -193,22 +188,20 @@ class ConfidenceRegion:
     def _crossing(self, k: int, inner: Trial, outer: Trial) -> tuple[Trial, Trial]:
         """The last point inside and a point on the boundary, by false position, with bisection where that is slow."""
         for turn in range(_TURNS):
-            below, above = self._level(inner), self._level(outer)
-            for point, level in ((inner, below), (outer, above)):
-                if abs(level - 1) < _CLOSE:
-                    return inner, point
-            if abs(outer.u[k] - inner.u[k]) < 1e-5 * abs(outer.u[k] - self.best.u[k]) or above > _STEEP:
+            below, above, gap = self._level(inner), self._level(outer), outer.u[k] - inner.u[k]
+            if abs(below - 1) < _CLOSE:
+                return inner, inner
+            if above - 1 < _CLOSE or above > _STEEP or abs(gap) < 1e-5 * abs(outer.u[k] - self.best.u[k]):
                 break
             share = 0.5 if turn % 3 == 2 else (1 - below) / (above - below)
-            position = inner.u[k] + share * (outer.u[k] - inner.u[k])
-            point = self._profile(k, position, self._along(k, position, outer.u, inner.u))
+            point = self._profile(k, self._along(k, inner.u[k] + share * gap, outer.u, inner.u))
             inner, outer = (point, outer) if point.cost <= self.limit else (inner, point)
         return inner, outer
 
     def _way_past(self, k: int, side: int, edge: Trial, behind: Array, inner: Trial, last: float) -> Trial | None:
         """A descent can stop early or in the wrong valley, so an end is tried again, and from other starts."""
         start = edge.u if abs(self._level(edge) - 1) < _CLOSE else self._along(k, edge.u[k], behind, inner.u)
-        if self._level(again := self._profile(k, edge.u[k], start, precision=1e-9)) < 1 - 5 * _CLOSE:
+        if self._level(again := self._profile(k, start, precision=1e-9)) < 1 - 5 * _CLOSE:
             return again
         position = edge.u[k] + side * max(0.02 * abs(edge.u[k] - self.best.u[k]), 1e-9)
         if side * position >= side * last:
@@ -217,7 +210,9 @@ class ConfidenceRegion:
         for rival in self.rivals:
             if len(starts) < 4 and all(np.abs(np.delete(rival.u - u, k)).max(initial=0) > _ELSEWHERE for u in starts):
                 starts.append(rival.u)
-        tried = (self._profile(k, position, start, 20) for start in starts[: 1 if len(inner.u) == 1 else None])
+        tried = (
+            self._profile(k, with_entry(start, k, position), 20) for start in starts[: 1 if len(inner.u) == 1 else None]
+        )
         return next((point for point in tried if point.cost <= self.limit), None)
 
     def _is_artificial(self, edge: Trial, k: int) -> bool:
@@ -234,9 +229,9 @@ class ConfidenceRegion:
         points = list(self.inside)
         drawn = [self._curve(point, times) for point in points]
         for i, j, side in product(spaced(len(times), _KNOTS), range(drawn[0].shape[1]), _SIDES):
-            start = points[int(np.nanargmax([side * curve[i, j] for curve in drawn]))]
-            width = np.nanmax(drawn, axis=0)[i, j] - np.nanmin(drawn, axis=0)[i, j]
-            points.append(self._push(start, float(times[i]), j, side / (width or self.problem.magnitude)))
+            heights = side * np.array([curve[i, j] for curve in drawn])
+            width = np.nanmax(heights) - np.nanmin(heights) or self.problem.errors.magnitude
+            points.append(self._push(points[np.nanargmax(heights)], times[i], j, side / width))
             drawn.append(self._curve(points[-1], times))
         if np.isnan(drawn).any():
             warnings.warn(
@@ -252,29 +247,30 @@ class ConfidenceRegion:
 
     def _push(self, start: Trial, time: float, j: int, weight: float) -> Trial:
         """A point of the region with the greatest `weight` × output j at `time`."""
-        from scipy.optimize import minimize
+        from scipy.optimize import LinearConstraint, minimize
 
-        problem, best = self.problem, (-math.inf, start)
+        problem, reached = self.problem, [(-math.inf, start)]
 
         @cache
-        def at(*w: float) -> tuple[Array, Array]:
-            """The objective and the room that is left, each followed by its gradient."""
-            nonlocal best
+        def at(*w: float) -> tuple[float, Array, float, Array]:
+            """At w along the axes: the objective and the room that is left, each followed by its gradient."""
             u = np.clip(start.u + self.axes @ w, problem.low, problem.high)
             found = problem.residuals(u)
             output = weight * problem.curves(u, np.array([time]), True)[0, :, j]
-            cost = float(found[:, 0] @ found[:, 0])
-            if cost <= self.best.cost + _ON_THE_EDGE * self.allowance and output[0] > best[0]:
-                best = (output[0], Trial(u, cost))
-            room = np.array([self.limit - cost, *(-2 * found[:, 0] @ found[:, 1:] @ self.axes)]) / self.allowance
-            return -np.array([output[0], *(output[1:] @ self.axes)]), room
+            cost, slopes = float(found[:, 0] @ found[:, 0]), 2 * found[:, 0] @ found[:, 1:] @ self.axes
+            if cost <= self._tolerated:
+                reached.append((output[0], Trial(u, cost)))
+            return -output[0], -output[1:] @ self.axes, (self.limit - cost) / self.allowance, -slopes / self.allowance
 
-        box, sides = np.concatenate([start.u - problem.low, problem.high - start.u]), np.vstack([self.axes, -self.axes])
-        constraints = [
-            {"type": "ineq", "fun": lambda w: at(*w)[1][0], "jac": lambda w: at(*w)[1][1:]},
-            {"type": "ineq", "fun": lambda w: box + sides @ w, "jac": lambda w: sides},
-        ]
+        room = {"type": "ineq", "fun": lambda w: at(*w)[2], "jac": lambda w: at(*w)[3]}
+        box = LinearConstraint(self.axes, problem.low - start.u, problem.high - start.u)
         with contextlib.suppress(Unsolved):
-            settings = {"method": "SLSQP", "constraints": constraints, "options": {"maxiter": 25, "ftol": 1e-4}}
-            minimize(lambda w: at(*w)[0][0], np.zeros(len(start.u)), jac=lambda w: at(*w)[0][1:], **settings)
-        return best[1]
+            minimize(
+                lambda w: at(*w)[:2],
+                np.zeros(len(start.u)),
+                jac=True,
+                method="SLSQP",
+                constraints=[room, box],
+                options={"maxiter": 25, "ftol": 1e-4},
+            )
+        return max(reached)[1]

@@ -12,14 +12,13 @@ from alcsym.fitting.diagnosis import Structure
 from alcsym.fitting.problem import Problem
 from alcsym.fitting.profiles import ConfidenceRegion
 from alcsym.fitting.search import Miss
+from alcsym.text.markup import in_words
 
-Ends = Sequence[Sequence[float | None]]
 _LINKED = 0.99  # at this correlation, knowing one estimate would narrow the other's interval sevenfold
 
 
 def _names(problem: Problem, indices: Iterable[int]) -> str:
-    *others, last = (problem.symbols[k].name for k in indices)
-    return f"{', '.join(others)} and {last}" if others else last
+    return in_words([problem.symbols[k].name for k in indices])
 
 
 def on_structure(problem: Problem, shape: Structure) -> Iterator[str]:
@@ -43,17 +42,17 @@ def on_failure(problem: Problem, missed: Miss, loose: Sequence[int]) -> Iterator
         yield f"The search did not settle {_names(problem, loose)}. That is no finding about the data."
 
 
-def on_open_ends(problem: Problem, region: ConfidenceRegion, ends: Ends, loose: Sequence[int]) -> Iterator[str]:
+def on_open_ends(problem: Problem, region: ConfidenceRegion, loose: Sequence[int]) -> Iterator[str]:
     allowed = defaultdict(list)
     for k in loose:
         sides = []
-        for side, word, end, bound in zip((-1, 1), ("low", "high"), ends[k], problem.ends[:, k], strict=True):
+        for side, word, bound in zip((-1, 1), ("low", "high"), problem.ends[:, k], strict=True):
             if (k, side) in region.lost:
                 yield (
                     f"The search could not follow {problem.symbols[k]} to values {word}er than "
                     f"{region.lost[k, side]:.3g}, which still fits. Whether the data set a limit there is not known."
                 )
-            elif end is None:
+            elif region.ends[k, side] is None:
                 sides.append(f"as {word} as {bound:g}" if math.isfinite(bound) else f"arbitrarily {word}")
         if sides:
             allowed[", or ".join(sides)].append(k)
@@ -66,7 +65,7 @@ def on_shape(problem: Problem, region: ConfidenceRegion, determined: Sequence[bo
     """Whether the region is long and thin, and, if it is `closed`, whether it has several parts."""
     spread = region.axes @ region.axes.T
     linked = spread / np.sqrt(np.outer(spread.diagonal(), spread.diagonal()))
-    for j, k in zip(*np.nonzero(np.triu(np.abs(linked) > _LINKED, 1)), strict=True):
+    for j, k in np.argwhere(np.triu(np.abs(linked) > _LINKED, 1)):
         if determined[j] and determined[k]:
             yield f"The estimates of {_names(problem, (j, k))} move together (correlation {linked[j, k]:.3f})."
     halfway = ((point.u + region.best.u) / 2 for point in region.rivals if point.cost <= region.limit)

@@ -32,19 +32,24 @@ class Noise:
     notes: tuple[str, ...]
 
 
-def _dependent(problem: Problem, table: Array, counted: Array) -> int:
-    """How many observations follow from the others in their row, because they were made to add up to a total."""
-    model, formulas = problem.model, problem.data.formulas
+def _dependent(problem: Problem, gaps: Array) -> int:
+    """How many observations follow from the others in their row, because they were made to add up to a total.
+
+    `gaps` are their distances from the curves, or NaN for those that are not counted.
+    """
+    model, formulas, table = problem.model, problem.data.formulas, problem.data.values.copy()
+    table[problem.errors.seen] = gaps
     groups = [model.population] if model.population else []
     if not groups and not model.phases:
         sums = (law.quantity for law in conservation_laws(model))
         groups = [q.args for q in sums if q.is_Add and all(term.is_Symbol for term in q.args)]
     dependent = 0
-    for group in (group for group in groups if set(group) <= set(formulas)):
-        columns = [formulas.index(x) for x in group]
-        rows = table[counted[:, columns].all(axis=1)][:, columns]
-        if len(rows) > 2 and np.sum(rows.sum(axis=1) ** 2) < _ADDS_UP * np.sum(rows**2):
-            dependent += len(rows)
+    for group in groups:
+        if set(group) <= set(formulas):
+            rows = table[:, list(map(formulas.index, group))]
+            rows = rows[np.isfinite(rows).all(axis=1)]
+            if len(rows) > 2 and np.sum(rows.sum(axis=1) ** 2) < _ADDS_UP * np.sum(rows**2):
+                dependent += len(rows)
     return dependent
 
 
@@ -76,12 +81,12 @@ def _dispersed_allowance(errors: NegativeBinomial, expected: Array, rank: int) -
 def noise(problem: Problem, best: Trial, rank: int) -> Noise:
     from scipy.special import chdtrc, chdtri, fdtri
 
-    errors, expected, seen, notes = problem.errors, problem.expected(best.u), problem.seen, []
-    weighted, plain, counted = np.zeros(seen.shape), np.zeros(seen.shape), seen.copy()
-    weighted[seen], plain[seen] = errors.residuals(expected[:, 0])[0], expected[:, 0] - errors.y
+    errors, expected, notes = problem.errors, problem.expected(best.u), []
+    means = expected[:, 0]
+    weighted, gaps = errors.residuals(means)[0], means - errors.y
     # A value that only repeats the fixed initial state says nothing of the scatter.
-    counted[seen] = expected[:, 1:].any(axis=1) | (np.abs(plain[seen]) > 1e-12 * problem.magnitude)
-    if dependent := 0 if isinstance(errors, Poisson) else _dependent(problem, plain, counted):
+    counted = expected[:, 1:].any(axis=1) | (np.abs(gaps) > 1e-12 * errors.magnitude)
+    if dependent := 0 if isinstance(errors, Poisson) else _dependent(problem, np.where(counted, gaps, np.nan)):
         notes.append(f"In {dependent} rows the values add up to the total, so each counts as one observation fewer.")
     count = int(counted.sum()) - dependent
     freedom, least = count - rank, (ACCURACY * errors.heights.min()) ** 2
@@ -105,10 +110,10 @@ def noise(problem: Problem, best: Trial, rank: int) -> Noise:
     elif errors.name != "poisson":
         allowance = max(best.cost / freedom, least) * fdtri(1, freedom, LEVEL)
     if isinstance(errors, Poisson):  # where next to nothing is expected, the residuals are all alike
-        counted[seen] &= expected[:, 0] >= 1
+        counted &= means >= 1
         count = int(counted.sum())
     if freedom > 0 and best.cost / freedom > least:
-        columns = [weighted[counted[:, j], j] for j in range(seen.shape[1]) if counted[:, j].sum() > 3]
+        columns = [weighted[own] for own in problem.columns & counted if own.sum() > 3]
         notes += _patterns(problem, columns, count, least) if columns else ()
     return Noise(float(allowance), misfit, freedom, tuple(notes))
 
@@ -147,13 +152,14 @@ def contradictions(problem: Problem, best: Trial, rank: int) -> Iterator[str]:
     from scipy.special import chdtr, chdtri
 
     errors, expected, data = problem.errors, problem.expected(best.u), problem.data
-    means, (rows, columns) = expected[:, 0], np.nonzero(problem.seen)
+    means = expected[:, 0]
     residuals, gains = errors.residuals(means)
-    if (nil := np.flatnonzero((gains == 0) & (errors.y > 0))).size:
-        formula, time = data.formulas[columns[nil[0]]], data.clock.name(data.times[rows[nil[0]]])
+    if (nil := (gains == 0) & (errors.y > 0)).any():
+        i = nil.argmax()
+        formula, time = data.formulas[problem.columns[:, i].argmax()], data.clock.name(problem.times[i])
         yield (
             f"The curve of {formula} is not above 0 at {time}, where {errors.name} errors cannot give the observed "
-            f"{errors.y[nil[0]]:g}. The estimates cannot be trusted. Free an initial value, give an earlier start, or "
+            f"{errors.y[i]:g}. The estimates cannot be trusted. Free an initial value, give an earlier start, or "
             "use normal errors."
         )
     elif isinstance(errors, Poisson):
@@ -172,9 +178,9 @@ def contradictions(problem: Problem, best: Trial, rank: int) -> Iterator[str]:
         # Each residual is scaled up by what the fit has taken from it. One that the fit cannot move may be exact.
         left = 1 - np.sum(_directions(expected[:, 1:] * gains[:, None], rank) ** 2, axis=1)
         usable, side = (left > _LEFT) & expected[:, 1:].any(axis=1), -1 if isinstance(errors, Lognormal) else 1
-        for j, formula in enumerate(data.formulas):
-            own = usable & (columns == j)
-            r, y = residuals[own] / np.sqrt(left[own]), errors.y[columns == j]
+        for formula, column in zip(data.formulas, problem.columns, strict=True):
+            own = usable & column
+            r, y = residuals[own] / np.sqrt(left[own]), errors.y[column]
             if len(r) < _FEWEST or means[own].max() <= 0 or np.std(r) < 100 * ACCURACY * errors.heights.max():
                 continue
             if left[own].mean() * _trend(r, means[own], side) > chdtri(1, _RARE / len(data.formulas)):

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from alcsym.errors import AnalysisError
 from alcsym.fitting.curves import Care
 from alcsym.fitting.likelihoods import NegativeBinomial
+from alcsym.fitting.moments import with_entry
 from alcsym.fitting.problem import ACCURACY, ROUGHLY, Problem, Trial
 from alcsym.simulation.evaluation import Array
 
@@ -25,10 +27,8 @@ _FREED, _NEARBY, _CHEAPEST = 4, 5, 2  # of those places, from which it is set fr
 _DRAWS = 8  # for one random start: ranking a point takes one curve, and a descent dozens
 _DECADES = (1, 2, 1, 4)  # within which the random starts lie, in turn: mostly near, and now and then far
 _RANKING = 1e-6  # the precision of a descent that only has to rank minima. The best is polished at the end
-_GLANCE, _GLANCE_TRIES = (
-    1e-2,
-    12,
-)  # the precision and the curves of a descent that only has to rank the places of a time
+_GLANCE = 1e-2  # the precision of a descent that only has to rank the places of a time
+_GLANCE_TRIES = 12  # the curves that it may take
 _GAIN = 0.99  # a cost must fall to this share to be another minimum, and not the same one found more closely
 _ALTERNATIONS = 30  # between the dispersion and the curves, which as a rule agree after a few
 
@@ -49,17 +49,16 @@ def miss(problem: Problem, point: Trial) -> Miss:
     """
     from scipy.special import fdtrc
 
-    values, errors, squares = np.zeros(problem.seen.shape), np.zeros(problem.seen.shape), list[float]()
-    values[problem.seen], errors[problem.seen] = problem.errors.levelled()
-    for seen, column, error in zip(problem.seen.T, values.T, errors.T, strict=True):
-        if seen.sum() > 2:
-            t, y, e = problem.data.times[seen], column[seen], error[seen]
+    (values, errors), squares = problem.errors.levelled(), list[float]()
+    for own in problem.columns:
+        t, y, e = problem.times[own], values[own], errors[own]
+        if len(t) > 2:
             a = np.divide(t[2:] - t[1:-1], t[2:] - t[:-2], out=np.full(len(t) - 2, 0.5), where=t[2:] > t[:-2])
             variances = (a * e[:-2]) ** 2 + ((1 - a) * e[2:]) ** 2 + e[1:-1] ** 2
             local = np.mean((a * y[:-2] + (1 - a) * y[2:] - y[1:-1]) ** 2 / variances)
             level = np.sum(((y - np.average(y, weights=e**-2)) / e) ** 2) / (len(y) - 1)
             squares += [min(local, level)] * (len(y) - 2)
-    count = len(problem.errors.y)
+    count = len(values)
     if not squares:
         return Miss(math.inf if math.isinf(point.cost) else 0, 1)
     least = problem.errors.least or (ACCURACY * problem.errors.heights.max()) ** 2
@@ -101,7 +100,7 @@ def _placed(problem: Problem, u: Array, k: int) -> list[Array]:
     """The point u, with the time that unknown k moves in each gap between rows that its bounds allow."""
     places = np.arcsinh(problem.moments.places(problem.values(u), k) / problem.units[k])
     places = np.unique(np.clip(places, problem.low[k], problem.high[k]))
-    return [np.where(np.arange(len(u)) == k, place, u) for place in places]
+    return [with_entry(u, k, place) for place in places]
 
 
 def _scan(problem: Problem, best: Trial, first: Array, k: int, care: Care) -> list[Trial]:
@@ -115,13 +114,12 @@ def _scan(problem: Problem, best: Trial, first: Array, k: int, care: Care) -> li
         starts = _placed(problem, u, k)
         for i in spaced(len(starts), _PLACES):
             held.append(problem.descend(starts[i], k, precision=_GLANCE, tries=_GLANCE_TRIES, care=rough))
-    held.sort()
-    found = [problem.descend(point.u, precision=_RANKING, tries=40, care=care) for point in held[:_FREED]]
+    found = [problem.descend(point.u, precision=_RANKING, tries=40, care=care) for point in sorted(held)[:_FREED]]
     reached = math.inf
     while (leader := min(best, *found)).cost < 0.999 * reached - 1e-6:
         reached, starts = leader.cost, _placed(problem, leader.u, k)
         nearby = sorted(starts, key=lambda u: abs(u[k] - leader.u[k]))[:_NEARBY]
-        cheapest = sorted(starts, key=lambda u: problem.point(u, rough).cost)[:_CHEAPEST]
+        cheapest = sorted(starts, key=partial(problem.point, care=rough))[:_CHEAPEST]
         for u in {u[k]: u for u in nearby + cheapest}.values():
             point = problem.descend(u, k, precision=_GLANCE, tries=_GLANCE_TRIES, care=rough)
             found.append(problem.descend(point.u, precision=_RANKING, tries=25, care=care))
@@ -157,11 +155,11 @@ def _resolved(problem: Problem, minima: list[Trial]) -> list[Trial]:
     """The same points in finer coordinates, if the best has a value that looks like 0 in these and yet matters."""
     best, values = minima[0], [problem.values(point.u) for point in minima]
     smallest = problem.smallest.copy()
-    for k in np.flatnonzero(np.abs(best.u) < 1):
-        if problem.point(best.u * (np.arange(len(best.u)) != k)).cost > 1.01 * best.cost + 1e-3:
+    for k in np.flatnonzero(np.abs(best.u) < 1).tolist():
+        if problem.point(with_entry(best.u, k, 0)).cost > 1.01 * best.cost + 1e-3:
             smallest[k] = abs(values[0][k]) or smallest[k]
     problem.resolve(smallest)
-    return [Trial(problem.coordinates(at), point.cost, point.effort) for at, point in zip(values, minima, strict=True)]
+    return [replace(point, u=problem.coordinates(at)) for at, point in zip(values, minima, strict=True)]
 
 
 def search(problem: Problem, starts: int, draws: np.random.Generator) -> list[Trial]:
@@ -176,16 +174,16 @@ def search(problem: Problem, starts: int, draws: np.random.Generator) -> list[Tr
         for u in _random_starts(problem, centres, starts - 1, draws, care)
     ]
     found = _scanned(problem, found, problem.coordinates(guess), care)
-    further, count = further_minima(problem, draws, found[:2]), len(found)
+    further, reached = further_minima(problem, draws, found[:2]), min(found).cost
     while miss(problem, min(found)).ratio > _DOUBTFUL and (point := next(further, None)):
         found.append(point)
-    if min(found).cost < _GAIN * min(found[:count]).cost:
+    if min(found).cost < _GAIN * reached:
         found = _scanned(problem, found, problem.coordinates(natural), care)
     found.sort()
     if math.isinf(found[0].cost):
         raise AnalysisError("the model could not be integrated from any start. Give the free names other values")
     # Of minima that are equal as closely as they were found, take the one nearest to the user's values.
     equal = (point for point in found if point.cost <= found[0].cost * (1 + 1e-5) + 1e-9)
-    nearest = min(equal, key=lambda point: float(np.linalg.norm(point.u - first)))
+    nearest = min(equal, key=lambda point: math.dist(point.u, first))
     best, *others = _resolved(problem, [nearest, *(point for point in found if point is not nearest)])
     return [problem.descend(best.u), *others]

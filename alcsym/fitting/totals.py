@@ -11,7 +11,7 @@ import sympy as sp
 from alcsym.fitting.problem import ACCURACY, Problem, Trial
 from alcsym.model.core import systems
 from alcsym.model.parts import TIME
-from alcsym.simulation.evaluation import Array, evaluator
+from alcsym.simulation.evaluation import evaluator
 
 _TRIALS = 200  # random ways of sharing out the population: enough to measure a share as small as _SELDOM
 _SELDOM = 0.05  # a formula that falls at no more than this share of them only gains
@@ -21,7 +21,7 @@ _UNLIKELY = 0.01  # a chance below which values that never turn are no accident
 def _only_gains(problem: Problem, best: Trial, formula: sp.Expr) -> bool:
     """Whether the model raises the formula at nearly every way of sharing out its initial population."""
     model, values = problem.model, problem.values(best.u)
-    size = np.abs(problem.plain.initial(values)).sum() or problem.magnitude
+    size = np.abs(problem.plain.initial(values)).sum() or problem.errors.magnitude
     states = size * np.random.default_rng(0).dirichlet(np.ones(len(model.states)), _TRIALS)
     step = 1e-6 * problem.data.times[-1]
     time = problem.line.start + problem.line.lead + problem.data.times[-1] / 2
@@ -36,33 +36,26 @@ def _only_gains(problem: Problem, best: Trial, formula: sp.Expr) -> bool:
     return True
 
 
-def _chance_of_no_turn(curve: Array, scatters: Array) -> float:
-    """About how often values with independent errors would never fall, along this curve."""
-    from scipy.special import ndtr
-
-    return float(np.prod(ndtr(np.diff(curve) / np.hypot(scatters[1:], scatters[:-1]))))
-
-
 def running_totals(problem: Problem, best: Trial) -> Iterator[str]:
     """A warning for each column that is headed as a running total, or moves one way as only a total would."""
-    data, curves = problem.data, problem.data.values.copy()
-    curves[problem.seen], widths = problem.expected(best.u)[:, 0], np.ones(curves.shape)
-    if data.errors is None:
-        widths[problem.seen] = 1 / problem.errors.weights
-    for j, formula in enumerate(data.formulas):
-        seen = problem.seen[:, j]
-        values, curve = data.values[seen, j], curves[seen, j]
-        scatter, heading = float(np.std(values - curve)), data.headings[j] if data.headings else str(formula)
-        scatters = widths[seen, j] * np.std((values - curve) / widths[seen, j])
-        if scatter <= ACCURACY * problem.magnitude:
+    from scipy.special import ndtr
+
+    data, errors, curves = problem.data, problem.errors, problem.expected(best.u)[:, 0]
+    widths = 1 / errors.weights if data.errors is None else np.ones(len(curves))
+    for j, own in enumerate(problem.columns):
+        values, curve, heading = errors.y[own], curves[own], data.headings[j]
+        if np.std(values - curve) <= ACCURACY * errors.magnitude:
             continue
-        side = int(np.sign(values[-1] - values[0]))
+        side = np.sign(values[-1] - values[0])
+        # About how often values with independent errors would never turn, along this curve.
+        scatters = widths[own] * np.std((values - curve) / widths[own])
+        chance = np.prod(ndtr(side * np.diff(curve) / np.hypot(scatters[1:], scatters[:-1])))
         if re.search(r"(?i)cumul|kumul|running.total|(\b|_)cum(\b|_)", heading):
             sign = "is headed as cumulative"
         elif len(values) < 4 or not side or (side * np.diff(values) < 0).any():
             continue
-        elif _chance_of_no_turn(side * curve, scatters) < _UNLIKELY or (
-            side > 0 and j not in problem.counts and _only_gains(problem, best, formula)
+        elif chance < _UNLIKELY or (
+            side > 0 and j not in problem.counts and _only_gains(problem, best, data.formulas[j])
         ):
             sign = f"never {'falls' if side > 0 else 'rises'}, as if it were made from cumulative counts"
         else:

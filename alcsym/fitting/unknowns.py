@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from alcsym.algebra.signs import Formulas
 from alcsym.errors import InputError, place
 from alcsym.fitting.tables.observations import Data
 from alcsym.model.arguments import split_names
@@ -26,11 +27,10 @@ class Unknown:
 
     name: str
     symbol: sp.Symbol
-    guess: float
-    size: float  # its likely order of magnitude
+    guess: float  # never 0: without a value to go by, it is a likely order of magnitude
     low: float
     high: float
-    state: sp.Symbol | None = None  # if it is an initial value
+    state: sp.Symbol | None  # if it is an initial value
 
 
 def _symbol(model: Model, name: str) -> sp.Symbol:
@@ -42,9 +42,8 @@ def _symbol(model: Model, name: str) -> sp.Symbol:
 def _range(ends: Any, default: tuple[float, float]) -> tuple[float, float]:
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(f"expected two numbers, not {ends}")
-    endless = {"inf": math.inf, "-inf": -math.inf}
     low, high = (
-        usual if end is None or end == "" else endless.get(str(end)) or float(expression(end, ()))
+        usual if end is None or end == "" else float(end if str(end) in ("inf", "-inf") else expression(end, ()))
         for end, usual in zip(ends, default, strict=True)
     )
     if not low < high:
@@ -62,8 +61,9 @@ def freed(model: Model, data: Data, free: Any, bounds: Mapping[Any, Any], lead: 
     if not names:
         raise InputError("name at least one parameter or initial value to fit")
     ranges = {_symbol(model, str(name)): ends for name, ends in bounds.items()}
-    if fixed := [str(symbol) for symbol in ranges if symbol not in names]:
-        raise InputError(f"{fixed[0]} has bounds, but is not free")
+    for symbol in ranges:
+        if symbol not in names:
+            raise InputError(f"{symbol} has bounds, but is not free")
     if model.initial is None and not set(model.states) - set(model.population[:1]) <= set(names):
         initial_formulas(model)  # says that there are none
     initial, unknowns = dict(model.initial or dict.fromkeys(model.states, sp.S.Zero)), []
@@ -71,37 +71,37 @@ def freed(model: Model, data: Data, free: Any, bounds: Mapping[Any, Any], lead: 
         state = symbol if symbol in model.states else None
         value = initial[symbol].xreplace(model.values) if state else model.values.get(symbol)
         guess = float(value) if value is not None and value.is_number else 0.0
-        seen = data.values[data.times == 0, data.formulas.index(symbol)] if symbol in data.formulas else np.empty(0)
-        guess = guess if lead and guess else next(iter(seen[seen > 0].tolist()), guess)
+        if symbol in data.formulas and not (lead and guess):  # the first row is the better guess
+            seen = data.values[data.times == 0, data.formulas.index(symbol)]
+            guess = next(iter(seen[seen > 0].tolist()), guess)
         with place(f"the bounds of {name}"):
             low, high = _range(ranges.get(symbol, (None, None)), (-math.inf if guess < 0 else 0.0, math.inf))
             if state and low < 0:
                 raise InputError("a state cannot be negative")
-        guess = min(max(guess, low), high)
         usual = np.nanmax(np.abs(data.values)) / 10 or 1 if state else 1 / (lead + data.times[-1])
-        size = abs(guess) or min(float(usual), max(abs(low), abs(high)))
-        unknowns.append(Unknown(name, sp.Symbol(f"{symbol}(0)") if state else symbol, guess, size, low, high, state))
+        guess = min(max(guess, low), high) or min(float(usual), max(-low, high))
+        unknowns.append(Unknown(name, sp.Symbol(f"{symbol}(0)") if state else symbol, guess, low, high, state))
     symbols = [unknown.symbol for unknown in unknowns]
-    guesses = {unknown.symbol: expression(float(unknown.guess or unknown.size)) for unknown in unknowns}
+    guesses = {unknown.symbol: expression(unknown.guess) for unknown in unknowns}
     model = replace(model, parameters={**model.parameters, **guesses})
     starts = {unknown.state: unknown.symbol for unknown in unknowns if unknown.state}
     model = restarted(replace(untied(model, names), initial=initial), starts)
     if any(total.has(*symbols) for total in written_out(model, data.shares_of, symbols)):
         raise InputError("percentages of a total cannot be fitted while that total is free. Head the columns as D/N")
-    return replace(model, initial=_balanced(model, dict(initial_formulas(model)), symbols, set(names))), unknowns
+    return replace(model, initial=_balanced(model, symbols, names)), unknowns
 
 
-def _balanced(model: Model, initial: dict[sp.Symbol, Any], symbols: list[sp.Symbol], free: set[sp.Symbol]) -> Any:
+def _balanced(model: Model, symbols: list[sp.Symbol], free: Collection[sp.Symbol]) -> Formulas:
     """Keep the total, by letting the largest state that is not free take up the difference. Equal ones share it."""
+    initial = dict(initial_formulas(model))
     if model.total is None:
         return initial
-    (gap,) = written_out(model, [model.total - sp.Add(*(initial[x] for x in model.population))], symbols)
+    gap = written_out(model, model.total - sp.Add(*map(initial.get, model.population)), symbols)
     if not sp.expand(gap).has(*symbols):
         return initial
-    if not (others := [x for x in model.population if x not in free]):
+    if not (sizes := {x: float(valued(model, initial[x])) for x in model.population if x not in free}):
         raise InputError(
             f"the initial values sum to {model.total}, so one of them follows from the others. Leave it out"
         )
-    sizes = {x: float(valued(model, initial[x])) for x in others}
-    largest = [x for x in others if sizes[x] == max(sizes.values())]
+    largest = [x for x in sizes if sizes[x] == max(sizes.values())]
     return initial | {x: initial[x] + gap / len(largest) for x in largest}
