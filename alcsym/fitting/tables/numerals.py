@@ -22,12 +22,14 @@ def is_percent(value: Value) -> bool:
 
 def _read(text: str, mark: str) -> float | None:
     group = "," if mark == "." else r"\."
-    whole = rf"\d*|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
+    # Thousands are all set off by one sign, or in the Indian way. Nobody sets them off in front of an exponent.
+    thousands = rf"[1-9]\d{{0,2}}(?P<gap>[{group} '’])\d{{3}}(?:(?P=gap)\d{{3}})*"
+    whole = rf"\d*|(?!.*[eE])(?:{thousands}|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
     digits = re.sub("[−–]", "-", text).removesuffix("%").strip()
-    found = re.fullmatch(rf"([-+]?)({whole})(?:[{mark}](\d*))?([eE][-+]?\d+)?", digits, re.ASCII)
-    if not found or not (found[2] or found[3]):
+    if not (found := re.fullmatch(rf"([-+]?)({whole})(?:[{mark}](\d*))?([eE][-+]?\d+)?", digits, re.ASCII)):
         return None
-    return float(f"{found[1]}{re.sub('[^0-9]', '', found[2])}.{found[3] or 0}{found[4] or ''}")
+    sign, before, _, after, exponent = found.groups("")
+    return float(f"{sign}{re.sub('[^0-9]', '', before)}.{after or 0}{exponent}") if before or after else None
 
 
 def _readings(value: Value) -> dict[str, float]:

@@ -296,3 +296,14 @@ def test_the_built_in_formats_of_asian_dates(read, number):
         cell._style.numFmtId = number
     data = read(book, PEOPLE)
     assert data.times.tolist() == [0, 1, 2] and data.clock.name(0) == "2020-01-01"
+
+
+@pytest.mark.parametrize(("text", "number"), [("1 234,567", 1234.567), ("1,234e3", 1234), ("1'234'567e-3", None)])
+def test_a_decimal_comma_is_not_taken_for_thousands_where_it_cannot_be(text, number, tmp_path):
+    model, path = alcsym.Model.from_equations({"x": "-x"}), tmp_path / "table.csv"
+    path.write_text(f"t;x\n0;{text}\n1;2000\n", encoding="utf-8")
+    if number is None:
+        with pytest.raises(InputError, match="is not a number"):
+            alcsym.read_data(model, path)
+    else:
+        assert alcsym.read_data(model, path).values[0, 0] == number
