@@ -331,10 +331,16 @@ class Claims(Shown, Sequence[Claim]):
     def proof(
         self, where: str, statement: str, *, result: Stability, weight: str | None = None, follows: Claim | None = None
     ) -> Claim:
-        """The outcome of `alcsym.stability`. What it proves only at the given values counts as reproduced."""
+        """The outcome of `alcsym.stability`.
+
+        What it proves only at the given values, or under further conditions that they meet, counts as reproduced.
+        """
         if not isinstance(result, Stability):
             raise InputError(f"{where}: expected what alcsym.stability returns, not {type(result).__name__}")
-        verdicts = {"proved": "proved" if result.general else "reproduced", "undecided": "unchecked"}
+        verdicts = {
+            "proved": "proved" if result.general and not result._narrow else "reproduced",
+            "undecided": "unchecked",
+        }
         verdict = verdicts.get(result.verdict, result.verdict)
         return self._record(where, statement, weight, follows, verdict, _RICH.sentence(result._reason))
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import sympy as sp
@@ -15,6 +16,10 @@ from alcsym.text.typeset import LINE, PHRASE, abridged, latex, lines, pieces, wi
 Sentence = tuple[Any, ...]
 _LONGEST = 260  # symbols and numbers in an expression that is still worth printing
 _DISPLAYED = 3  # times as many are, if they are typeset and broken into lines
+# A document that has these already, as from amsthm or a journal's class, keeps its own.
+_ENVIRONMENTS = r"""\ifdefined\theorem\else\newtheorem{theorem}{Theorem}\fi
+\ifdefined\proof\else\newenvironment{proof}{\par\noindent\textit{Proof.} }{\hfill\rule{1ex}{1ex}\par\medskip}\fi
+"""
 
 
 def length(value: sp.Basic) -> int:
@@ -48,12 +53,14 @@ class Page:
     """
 
     longest, line, phrase = _LONGEST, LINE, PHRASE
+    working = True  # whether failed attempts and advice to the user are shown
 
     def __init__(self, rich: bool, symbols: Symbols | None = None) -> None:
         self.rich = rich
         self.symbols = symbols or Symbols()
         self.meanings: Mapping[sp.Symbol, sp.Expr] = {}
         self.blocks: list[str] = []
+        self._theorems = 0
 
     def __str__(self) -> str:
         return "\n\n".join(self.blocks)
@@ -74,6 +81,18 @@ class Page:
 
     def heading(self, text: str) -> str:
         return f"### {text}" if self.rich else f"{text}\n{'-' * len(text)}"
+
+    @contextmanager
+    def theorem(self, statement: str) -> Iterator[None]:
+        """A numbered theorem. Its proof is what is written inside the ``with`` block, and begins and ends in words."""
+        start, self._theorems = len(self.blocks), self._theorems + 1
+        yield
+        opening, closing = self._around_proof(statement)
+        self.blocks[start] = opening + self.blocks[start]
+        self.blocks[-1] += closing
+
+    def _around_proof(self, statement: str) -> tuple[str, str]:
+        return f"{self.strong(f'Theorem {self._theorems}.')} {statement}\n\n{self.strong('Proof.')} ", " ∎"
 
     def polynomial(self, coefficients: Sequence[sp.Expr], x: sp.Symbol) -> None:
         """Display a polynomial as an equation, highest power first."""
@@ -217,6 +236,10 @@ class Manuscript(Page):
 
     def heading(self, text: str) -> str:
         return rf"\subsection*{{{text}}}"
+
+    def _around_proof(self, statement: str) -> tuple[str, str]:
+        declared = _ENVIRONMENTS if self._theorems == 1 else ""
+        return f"{declared}\\begin{{theorem}}\n{statement}\n\\end{{theorem}}\n\n\\begin{{proof}}\n", "\n\\end{proof}"
 
     def display(self, rows: str) -> None:
         self.say(f"\\begin{{align*}}\n{rows}\n\\end{{align*}}")

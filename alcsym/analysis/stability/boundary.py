@@ -18,6 +18,7 @@ from alcsym.analysis.points import Equilibrium
 from alcsym.analysis.stability.bounds import hurwitz
 from alcsym.analysis.stability.region import StateRegion
 from alcsym.analysis.threshold.infected import _siphons
+from alcsym.text.markup import Sentence, decimal
 
 Group = tuple[sp.Symbol, ...]
 
@@ -106,14 +107,21 @@ def _growth(region: StateRegion, zero: Group) -> sp.Matrix:
     return sp.Matrix([region.odes[x] for x in zero]).jacobian(zero)
 
 
-def repels(region: StateRegion, zero: Group, point: Equilibrium) -> bool:
-    """Whether a sum w·x of states that vanish at an equilibrium grows near it, so that no positive start ends there.
+def repels(region: StateRegion, zero: Group, point: Equilibrium) -> Sentence:
+    """A sum w·x of states that vanish at an equilibrium and grows near it, so that no positive start ends there.
 
-    It does if w > 0 and w J > 0. The left Perron vector in floats suggests w, and the signs are checked exactly.
+    It grows if w > 0 and w J > 0. The left Perron vector in floats suggests w, and the signs are checked exactly.
+    Without such a sum, the sentence is empty.
     """
     growth = _growth(region, zero)
     if any(point.sign(x) for x in zero):
-        return False
+        return ()
     rates, vectors = np.linalg.eig(np.array(growth.xreplace(point.values), dtype=float).T)
-    weights = sp.Matrix([[sp.Rational(f"{abs(w):.14g}") for w in vectors[:, rates.real.argmax()]]])
-    return all(w > 0 for w in weights) and all(not is_zero(g) and point.sign(g) == 1 for g in weights * growth)
+    perron = abs(vectors[:, rates.real.argmax()])
+    for digits in (3, 14):
+        weights = sp.Matrix([[sp.Rational(f"{w:.{digits}g}") for w in perron / perron.max()]])
+        if all(w > 0 for w in weights) and all(not is_zero(g) and point.sign(g) == 1 for g in weights * growth):
+            place = {x: sp.Rational(f"{value:.4g}") for x, value in point.values.items()}
+            eigenvalue = f" grows. The Jacobian there has the eigenvalue {decimal(rates.real.max(), 4)}."
+            return " Near the equilibrium at about ", place, ", the value of ", weights.dot(zero), eigenvalue
+    return ()

@@ -17,9 +17,12 @@ from alcsym.analysis.stability.result import NAMED, Argument, Display, Step, pri
 from alcsym.text.markup import Sentence, length
 from alcsym.text.order import terms as order_of_terms
 from alcsym.text.symbols import Label
+from alcsym.text.typeset import width
 
-Sum = list[tuple[sp.Expr, sp.Expr]]  # each term as a coefficient and the rest
-_LONGEST = 999  # numerator or denominator that is shown exactly
+Sum = list[tuple[int, sp.Expr, sp.Expr]]  # each term as a sign, a positive coefficient and the rest
+_LONGEST = 10**20  # numerator or denominator that fits on a line
+_ROUNDED = "The decimals stand for exact numbers that are too long to print. Equating the coefficients gives them. "
+_INLINE = 16  # letters in a coefficient, beyond which it gets a name even if it has few symbols
 _WORTH_COMPACTING = range(4, 200)  # symbols in a formula. A shorter one gains nothing, and a longer one is slow
 _MEANS = "In each bracket the weighted geometric mean of the ratios is 1, so their arithmetic mean is at least 1. "
 
@@ -56,12 +59,12 @@ class Lyapunov:
         named: dict[sp.Expr, sp.Symbol] = {}
 
         def written(terms: Sum, letter: str) -> sp.Expr:
-            sides = [(-1 if region.sign(c) == -1 else 1, c, part.xreplace(totals)) for c, part in terms]
+            sides = [(side, c, part.xreplace(totals)) for side, c, part in terms]
             drafts = [_times(side, sp.Symbol(letter), part) for side, _, part in sides]
             order, shown = order_of_terms(sp.Add(*drafts, evaluate=False)) if drafts[1:] else drafts, []
             for side, c, part in (sides[k] for k in sorted(range(len(sides)), key=lambda k: order.index(drafts[k]))):
-                size = _short(side * c, region.model.fractions).xreplace(totals)
-                if length(size) > NAMED:
+                size = _short(c, region.model.fractions).xreplace(totals)
+                if length(size) > NAMED or width(size) > _INLINE:
                     count = 1 + sum(name.name.startswith(letter) for name in named.values())
                     size = named.setdefault(size, Label(f"{letter}{count}"))
                 shown.append(_times(side, size, part))
@@ -72,19 +75,22 @@ class Lyapunov:
         uses_g = not is_given and any(c.formula.has(sp.log) for c in parts)
         name, levels = Label("L"), {region.names.get(b.quantity, b.quantity): b.level for b in self.equalities}
         means = _MEANS if any(c.kind == "mean" for c in weights) else ""
+        shown = written([(1, c, _in_g(part, g) if uses_g else part) for c, part in function], "c")
+        derivative = written(self._derivative(weights), "a")
+        rounded = _ROUNDED if sp.Tuple(shown, derivative, *named).has(sp.Float) else ""
         steps: list[Step] = [
             region.meanings,
             ("Let a star mark a value at the equilibrium", *(volterra if uses_g else ()), ". Take the function"),
-            Display([(name, "=", written([(c, _in_g(part, g) if uses_g else part) for c, part in function], "c"))]),
+            Display([(name, "=", shown)]),
             (
                 "By the equations of the equilibrium",
                 *((", and where ", levels) if levels else ()),
                 ", its derivative is",
             ),
-            Display([(prime(name), "=", written(self._derivative(weights), "a"))]),
+            Display([(prime(name), "=", derivative)]),
             ("with the positive constants",) if named else (),
             Display([(constant, "=", size) for size, constant in named.items()]),
-            (means, "No term is positive in the region. ", *self._lasalle()),
+            (rounded, means, "No term is positive in the region. ", *self._lasalle()),
         ]
         method = "this function" if is_given else f"a {'Volterra' if self.logs else 'Lyapunov'} function"
         return Argument(steps, region, method, sp.Add(*(c * part for c, part in function)), bool(self.equalities))
@@ -97,10 +103,10 @@ class Lyapunov:
         for size, counts in grouped({c.powers: z for c, z in weights.items() if c.kind == "mean"}, field):
             whole = sp.Add(*counts.values())
             means = (-_short(count) * frame.monomial(powers) for powers, count in counts.items())
-            terms.append((field.shown(size), sp.Add(_short(whole if whole.is_number else factor(whole)), *means)))
+            terms.append((1, field.shown(size), sp.Add(_short(whole if whole.is_number else factor(whole)), *means)))
         for column in (c for c in weights if c.kind in ("zero", "square", "slack")):
             units, monomial = (sp.Mul(*map(sp.Pow, bases, column.powers)) for bases in (frame.scales, frame.variables))
-            terms.append((-field.shown(weights[column] / field.number(units)), monomial * column.formula))
+            terms.append((-1, field.shown(weights[column] / field.number(units)), monomial * column.formula))
         return terms
 
     def _lasalle(self) -> Sentence:

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
+from alcsym.algebra.linear import determinant
 from alcsym.algebra.matrices import inverse, product
-from alcsym.algebra.ring import factor
+from alcsym.algebra.ring import Ring, factor
 from alcsym.algebra.signs import Formulas, is_zero, sign_at
 from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.derivation.routes import routes
 from alcsym.analysis.stability.boundary import settled
-from alcsym.analysis.stability.bounds import sharpened
 from alcsym.analysis.stability.region import StateRegion
 from alcsym.analysis.stability.result import NAMED, Argument, Definition, Display, Step, prime
 from alcsym.analysis.threshold.infection_free import ALWAYS
 from alcsym.analysis.threshold.r0 import Reproduction
 from alcsym.errors import AnalysisError
 from alcsym.text import symbols
-from alcsym.text.markup import length
+from alcsym.text.markup import Sentence, length
 from alcsym.text.symbols import Label
+
+METHOD = "the matrix method"
 
 
 def is_threshold(found: Reproduction) -> bool:
@@ -41,90 +44,116 @@ def definition(found: Reproduction) -> Definition:
     return Definition(R0, [names.meanings, lead, Display(rows)])
 
 
+def minors(matrix: sp.MatrixBase) -> list[sp.Expr]:
+    """The leading principal minors. Those of V - F are all positive exactly when R0 < 1."""
+    ring = Ring((), matrix)
+    return [ring.factored(determinant(ring.rows(matrix[:k, :k]), ring.unit)) for k in range(1, matrix.rows + 1)]
+
+
+def hindrance(region: StateRegion, found: Reproduction) -> Sentence:
+    """Why it does not follow, from the infected dying out, that the infection-free state attracts. Or nothing."""
+    rest = settled(region, dict.fromkeys(found.infected, sp.S.Zero))
+    if rest is None or not all(is_zero(rest[y] - found.state[y]) for y in rest):
+        return ("Without the infected, the other states were not shown to settle at one point.",)
+    if not is_threshold(found):
+        return ("The assumptions behind ", found._symbol, " were not shown to hold for all parameters.")
+    return ()
+
+
+class Infection:
+    """The linearised equations x' = (F - V) x of the infected, with `names` for the rates of exit in `V`.
+
+    If F has rank one, every new infection is in proportion to one linear `force`, w·x. Otherwise that is None.
+    """
+
+    def __init__(self, region: StateRegion, found: Reproduction) -> None:
+        self.region, self.found, self.names = region, found, Abbreviations(region.setting)
+        exits = [self.names.name("k#", rate) for rate in found.V.diagonal()]
+        self.V = sp.ImmutableMatrix(*found.V.shape, lambda i, j: exits[i] if i == j else found.V[i, j])
+        rates = (factor(rate) for rate in found.F * sp.Matrix(found.infected) if rate != 0)
+        forces = {rate.as_independent(*found.infected, as_Add=False)[1] for rate in rates}
+        self.force = forces.pop() if len(forces) == 1 else None
+        self.others = {y: value for y, value in found.state.items() if y not in found.infected}
+
+    @cached_property
+    def weights(self) -> Formulas:
+        """The row w V⁻¹: the infection that a member of each state will still cause."""
+        row = product(sp.Matrix([self.force]).jacobian(self.found.infected), inverse(self.V))
+        short = zip(self.found.infected, map(self.names.shortest, row), strict=True)
+        return {y: self.names.name("c#", weight) if length(weight) > NAMED else weight for y, weight in short}
+
+    @property
+    def function(self) -> sp.Expr:
+        return sp.Add(*(weight * y for y, weight in self.weights.items()))
+
+    @property
+    def ending(self) -> Sentence:
+        words = " Without them, the equations of ", tuple(self.others), " have only one solution"
+        return (*words, " that is bounded for all time.") if self.others else ()
+
+    def where(self, *formulas: Any) -> list[Step]:
+        used = self.names.used(formulas)
+        return [("with",), Display([(k, "=", formula) for k, formula in used.items()])] if used else []
+
+    def short(self, formula: sp.Expr) -> sp.Expr:
+        """In factors, or else as a sum over the distances from the state, such as β I (S0 - S), if that is shorter."""
+        below = {x: sp.Dummy() for x, value in self.others.items() if value != 0}
+        apart = factor(formula.xreplace({x: self.others[x] - distance for x, distance in below.items()}))
+        spelt = apart.xreplace({distance: self.others[x] - x for x, distance in below.items()})
+        return min(spelt, self.region.short(factor(formula)), self.region.short(formula), key=length)
+
+
 def matrix_method(region: StateRegion, found: Reproduction, has_values: bool) -> Argument:
     """Write the equations of the infected as x' = (F - V) x - f. If f ≥ 0 in the region, x falls to 0 for R0 < 1."""
-    infected, x = found.infected, sp.Matrix(found.infected)
-    below = sp.Lt(R0 := region.setting.notation.R0, 1)
-    rest = settled(region, dict.fromkeys(infected, sp.S.Zero))
-    if rest is None or not all(is_zero(rest[y] - found.state[y]) for y in rest):
-        return Argument([("Without the infected, the other states were not shown to settle at one point.",)], region)
-    if not is_threshold(found):
-        return Argument([("The assumptions behind ", R0, " were not shown to hold for all parameters.")], region)
-    region, others = sharpened(region, rest), {y: value for y, value in rest.items() if y not in infected}
-    gaps = {y: linear - region.odes[y] for y, linear in zip(infected, (found.F - found.V) * x, strict=True)}
+    infection, infected, below = Infection(region, found), found.infected, sp.Lt(found._symbol, 1)
+    linear = (found.F - found.V) * sp.Matrix(infected)
+    gaps = {y: rate - region.odes[y] for y, rate in zip(infected, linear, strict=True)}
     gaps = {y: gap for y, gap in gaps.items() if not is_zero(gap)}
     named = {y: Label(f"f_{y}") for y in gaps}
-    state = ("At this state, ", others, ". ") if others else ()
+    state = ("At this state, ", infection.others, ". ") if infection.others else ()
     steps: list[Step] = [
         (*state, "The equation of each infected state, ", infected,
          ", is its linearisation there, less a remainder. The remainders that are not zero are"),
-        Display([(named[y], "=", _remainder(region, gap, rest)) for y, gap in gaps.items()]),
+        Display([(named[y], "=", infection.short(gap)) for y, gap in gaps.items()]),
     ]  # fmt: skip
     tight = not all(region.shows(gap) for gap in gaps.values())
     if failing := {y: gap for y, gap in gaps.items() if tight and not region.shows(gap, tight=True)}:
         why = _failure(region.at(region.model.values), found, failing) if has_values else None
         doubt = ("For ", tuple(named[y] for y in failing), " that was not shown for all parameters.")
-        return Argument(
-            [*steps, ("The matrix method needs them never to be negative in the region. ", *(why or doubt))], region
-        )
-    function, shown = _function(region, found, named)
-    ending = (
-        " Without them, the equations of ",
-        tuple(others),
-        " have only one solution that is bounded for all time.",
-    )
+        steps.append(("The matrix method needs them never to be negative in the region. ", *(why or doubt)))
+        return Argument(steps, region, equilibrium="free")
+    function, shown = _function(infection, named)
     steps += [
         ("They are never negative in the region, so the infected never grow faster than they do near this state.",),
         *shown,
         ("For ", below, " no term is positive. The linearisation is then stable, and the infected stay below its"
-         " solution, so they all tend to zero.", *(ending if others else ())),
+         " solution, so they all tend to zero.", *infection.ending),
     ]  # fmt: skip
-    return Argument(steps, region, "the matrix method", function, tight, (below,))
+    return Argument(steps, region, METHOD, function, tight, (below,), "free")
 
 
-def _remainder(region: StateRegion, gap: sp.Expr, rest: Formulas) -> sp.Expr:
-    """In factors, or else as a sum over the distances from the state, such as β I (S0 - S), if that is shorter."""
-    below = {x: sp.Dummy() for x, value in rest.items() if value != 0}
-    apart = factor(gap.xreplace({x: rest[x] - distance for x, distance in below.items()}))
-    spelt = apart.xreplace({distance: rest[x] - x for x, distance in below.items()})
-    return min(spelt, region.short(factor(gap)), region.short(gap), key=length)
-
-
-def _function(region: StateRegion, found: Reproduction, named: Formulas) -> tuple[sp.Expr | None, list[Step]]:
+def _function(infection: Infection, named: Formulas) -> tuple[sp.Expr | None, list[Step]]:
     """w V⁻¹ x, where w V⁻¹ F = R0 w. If F has rank one, then w is any row of it, and the function is explicit."""
-    names, name, x = Abbreviations(region.setting), Label("L"), sp.Matrix(found.infected)
-    R0, V = region.setting.notation.R0, sp.Matrix(found.V)
-    for k in range(V.rows):
-        V[k, k] = names.name("k#", V[k, k])
-
-    def where(*formulas: Any) -> list[Step]:
-        used = names.used(formulas)
-        return [("with",), Display([(k, "=", formula) for k, formula in used.items()])] if used else []
-
-    forces = {factor(force).as_independent(*x, as_Add=False)[1] for force in found.F * x if force != 0}
-    if len(forces) != 1:
+    names, name, R0 = infection.names, Label("L"), infection.found._symbol
+    if infection.force is None:
         F, stays = symbols.F, symbols.V
         w, y, f = (Label(letter, commutative=False) for letter in "wxf")
         return None, [
             names.meanings,
             ("The linearisation has the matrix ", F - stays, ", where"),
-            Display([(F, "=", found.F), (stays, "=", sp.ImmutableMatrix(V))]),
-            *where(V),
+            Display([(F, "=", infection.found.F), (stays, "=", infection.V)]),
+            *infection.where(infection.V),
             ("Let the row ", w, " be the left Perron vector of ", stays**-1 * F, ", whose eigenvalue is ", R0, ". If ",
              y, " holds the infected and ", f, " their remainders, then"),
             Display([(name, "=", w * stays**-1 * y), (prime(name), "=", (R0 - 1) * w * y - w * stays**-1 * f)]),
         ]  # fmt: skip
-    (force,) = forces
-    row = product(sp.Matrix([force]).jacobian(x), inverse(V))
-    weights = {y: names.shortest(weight) for y, weight in zip(x, row, strict=True)}
-    weights = {y: names.name("c#", weight) if length(weight) > NAMED else weight for y, weight in weights.items()}
-    function = sp.Add(*(weight * y for y, weight in weights.items()))
-    rate = (R0 - 1) * force - sp.Add(*(weights[y] * remainder for y, remainder in named.items()))
+    function = infection.function
+    rate = (R0 - 1) * infection.force - sp.Add(*(infection.weights[y] * remainder for y, remainder in named.items()))
     return names.written_out(function), [
         names.meanings,
         ("Weigh each infected state by the infection that a member of it will still cause:",),
         Display([(name, "=", function), (prime(name), "=", rate)]),
-        *where(function),
+        *infection.where(function),
     ]
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import sympy as sp
 
@@ -23,6 +24,7 @@ from alcsym.analysis.stability.laurent import star
 from alcsym.analysis.stability.region import StateRegion
 from alcsym.analysis.stability.result import Argument, Display, Step, prime
 from alcsym.model.core import Model
+from alcsym.text.markup import decimal
 from alcsym.text.symbols import Label
 
 _METHOD = "the theorem of Poincaré and Bendixson"
@@ -95,9 +97,9 @@ def in_plane(region: StateRegion) -> Argument | None:
         return None
     model, rest = plane.model, {x: star(x) for x in region.states}
     odes = {x: rate for x, rate in region.levelled(region.equalities).items() if x not in plane.downstream}
-    chain = sp.Matrix([plane.solved.get(x, x) for x in odes]).jacobian(model.states)
-    slopes = sp.Matrix([odes[x] for x in model.states]).jacobian(list(odes)) * chain
-    if (chart := eliminated(region, {x: region.odes[x] for x in odes})) is None:
+    embedding = sp.Matrix([plane.solved.get(x, x) for x in odes]).jacobian(model.states)
+    slopes = sp.Matrix([odes[x] for x in model.states]).jacobian(list(odes)) * embedding
+    if (chart := eliminated(region, (region.odes[x] for x in odes))) is None:
         return None
     determinant = factor((-slopes).det(method="berkowitz").xreplace(rest).xreplace(chart))
     if region.sign(determinant) != 1 or (cycles := _no_cycle(plane, region)) is None:
@@ -120,7 +122,8 @@ def in_plane_at(region: StateRegion, found: Equilibria, point: Equilibrium) -> A
     if (plane := _planar(region)) is None or (edges := siphons(region, region.states)) is None:
         return None
     others = [other for other in found if other is not point]
-    if len(edges) > 2 or not all(any(repels(region, zero, other) for zero in edges) for other in others):
+    leaving = [max((repels(region, zero, other) for zero in edges), key=len, default=()) for other in others]
+    if len(edges) > 2 or not all(leaving):
         return None
     for other in found:  # what is downstream must settle at each, also where a state is zero
         known = {x: star(x) if other.sign(x) else sp.S.Zero for x in region.states if x not in plane.downstream}
@@ -130,13 +133,11 @@ def in_plane_at(region: StateRegion, found: Equilibria, point: Equilibrium) -> A
     unringed: list[Step] = [("A cycle would surround an equilibrium, and there is none inside the region.",)]
     if (cycles := _no_cycle(plane, region) if inner else unringed) is None:
         return None
-    boundary = (
-        " Every other equilibrium lies on the boundary, and states that are zero there grow near it. So no positive"
-        " start ends there, and the invariant edges are too few to form a loop."
-    )
+    eigenvalues = ", ".join(decimal(z, 4) for z in point.eigenvalues)
+    loop = " So no positive start ends at one of them, and the invariant edges are too few to form a loop."
     ending = (
-        "The equilibrium is locally stable.",
-        boundary if others else "",
+        f"The equilibrium is locally stable, with the eigenvalues {eigenvalues}.",
+        *((" Every other equilibrium lies on the boundary.", *chain(*leaving), loop) if others else ()),
         f" By {_METHOD}, every trajectory ends at it.",
     )
     return Argument([*plane.steps(region), *cycles, ending], region, _METHOD, tight=True)

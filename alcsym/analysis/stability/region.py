@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import sympy as sp
 
-from alcsym.algebra.ring import factor
+from alcsym.algebra.ring import factor, whole_powers
 from alcsym.algebra.signs import RELATIONS, Formulas
 from alcsym.analysis.setting import Setting
 from alcsym.model.core import Model
@@ -90,10 +90,34 @@ class StateRegion:
     def weights(self, quantity: sp.Expr) -> Formulas:
         return {x: quantity.diff(x) for x in self.states if quantity.has(x)}
 
+    def without_exponentials(self, formula: sp.Expr) -> sp.Expr:
+        """Where u > 0, exp(-u) is some number 1/(1 + v), with a new positive v. This is for those with states in u."""
+        falling = [e for e in formula.atoms(sp.exp) if e.has(*self.states) and self.sign(e.args[0]) == -1]
+        return formula.xreplace({e: 1 / (1 + sp.Dummy()) for e in falling})
+
     def sign(self, formula: sp.Expr, strict: bool = True) -> int | None:
-        """The sign for all positive states and parameters. Where u > 0, exp(-u) is some number 1/(1 + v) with v > 0."""
-        falling = [e for e in formula.atoms(sp.exp) if self.setting.notation.sign(e.args[0]) == -1]
-        return self.setting.notation.sign(formula.xreplace({e: 1 / (1 + sp.Dummy()) for e in falling}), strict=strict)
+        """The sign for all positive states and parameters."""
+        return self.setting.notation.sign(self.without_exponentials(formula), strict=strict)
+
+    def requiring(self, formulas: Iterable[sp.Expr], relation: Any = sp.Gt) -> tuple[Any, ...] | None:
+        """The conditions that these formulas in the parameters are positive, or None if one of them never is.
+
+        A factor is left out if it has one sign always, or by an earlier condition.
+        """
+        conditions, known = [], dict[sp.Expr, int]()
+        for formula in formulas:
+            powers = [(base, abs(k)) for base, k in whole_powers(factor(formula))]
+            signs = {base: known.get(base, self.sign(base)) for base, _ in powers}
+            left = sp.Mul(*((base if signs[base] is None else signs[base]) ** k for base, k in powers))
+            if not left.is_number:
+                terms = sp.sift(sp.Add.make_args(left), lambda term: term.could_extract_minus_sign(), binary=True)
+                losses, gains = (sp.Add(*side) for side in terms)
+                condition = relation(sp.factor_terms(gains), sp.factor_terms(-losses), evaluate=False)
+                conditions.append(condition if losses.is_number else condition.reversed)  # R0 > 1, but a + b < 2
+                known |= {left: 1, -left: -1}
+            elif not relation(left, 0):
+                return None
+        return tuple(conditions)
 
     def terms(self, formula: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         """A formula as a sum of shapes in the states, such as S I/N, each with its coefficient."""
@@ -128,21 +152,26 @@ class StateRegion:
         sides = ((b, side) for b in self.bounds for side in ([b.side] if b.side else [1, -1] if tight else [1]))
         return tuple(side * (b.level - b.quantity) for b, side in sides)
 
-    def shows(self, formula: sp.Expr, relation: str = ">=", *, tight: bool = False) -> bool:
-        """Whether a formula is proved to stand in a relation to zero in the region, with its equalities if `tight`.
+    def charts(self, tight: bool) -> Iterator[Formulas]:
+        """Ways to write the region, with its equalities if `tight`, in new states that cover all positive numbers.
 
-        As the new x cover all positive numbers, x → level · x/(1 + w·x) covers the simplex w·x < level, and without
-        the 1 its face. Bounds on separate states can be used together. What is left is a sign for all positive symbols.
+        x → level · x/(1 + w·x) covers the simplex w·x < level, and without the 1 its face. With a lower bound too,
+        the face is moved between the two levels. Bounds on separate states can be used together.
         """
-        for order in dict.fromkeys([(), tuple(self.sums[::-1]), tuple(self.sums)]):
+        floors = {b.quantity: b.level for b in self.bounds if tight and b.side == -1}
+        for order in dict.fromkeys([tuple(self.sums[::-1]), tuple(self.sums)]):
             chart: Formulas = {}
             for bound in (b for b in order if not b.quantity.has(*chart)):
-                whole = bound.quantity + (0 if tight and not bound.side else 1)
-                chart |= {x: bound.level * x / whole for x in self.weights(bound.quantity)}
-            found = self.sign(formula.xreplace(chart), strict=relation != ">=")
-            if found is not None and RELATIONS[relation](found, 0):
-                return True
-        return False
+                level, whole = bound.level, bound.quantity + (0 if tight and not bound.side else 1)
+                if bound.quantity in floors:
+                    level, whole = (floors[bound.quantity] + level * (t := sp.Dummy())) / (1 + t), bound.quantity
+                chart |= {x: level * x / whole for x in self.weights(bound.quantity)}
+            yield chart
+
+    def shows(self, formula: sp.Expr, relation: str = ">=", *, tight: bool = False) -> bool:
+        """Whether a formula is proved to stand in a relation to zero in the region, with its equalities if `tight`."""
+        signs = (self.sign(formula.xreplace(chart), strict=relation != ">=") for chart in ({}, *self.charts(tight)))
+        return any(found is not None and RELATIONS[relation](found, 0) for found in signs)
 
     def solved(self, equalities: list[Bound], kept: Any = ()) -> Formulas:
         """One state of each equality in terms of the others, and if possible not one of those that should be `kept`."""

@@ -32,16 +32,35 @@ class Definition:
     steps: Sequence[Step]
 
 
+@dataclass(frozen=True)
+class Proved:
+    """A theorem as it is shown: its `statement`, and the `steps` of its proof."""
+
+    statement: Sentence
+    steps: Sequence[Step]
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """The `steps` of a proof that failed. They are working, which a section for a paper leaves out."""
+
+    steps: Sequence[Step]
+
+
 # A dictionary shows nothing. It has the meanings of the abbreviations in the steps that follow.
-Step = Sentence | Display | Definition | Formulas
+Step = Sentence | Display | Definition | Proved | Attempt | Formulas
 
 
 @dataclass(frozen=True)
 class Argument:
-    """A proof by this `method` that one equilibrium attracts every positive start, or the `steps` of a failed attempt.
+    """A proof by this `method` that an `equilibrium` attracts every positive start, or the `steps` of a failed try.
 
     `function` never rises in the `region`, or only where its equalities hold if `tight`. It may hold symbols for the
-    equilibrium. A proof for all parameters has `conditions`. None stands for "the equilibrium exists".
+    equilibrium. A proof for all parameters has `conditions`. None stands for "the equilibrium exists". It is `narrow`
+    if they ask for more than that, or than one side of R0 = 1.
+
+    The conditions may use a number, such as R1, that the steps `before` the theorem define. Each of the lists in
+    `given` then implies them, in the parameters and R0. The steps `after` the proof draw consequences.
     """
 
     steps: Sequence[Step]
@@ -50,10 +69,23 @@ class Argument:
     function: sp.Expr | None = None
     tight: bool = False
     conditions: tuple[Any, ...] | None = ()
+    equilibrium: str = "endemic"
+    narrow: bool = False
+    given: tuple[tuple[Any, ...], ...] = ()
+    before: Sequence[Step] = ()
+    after: Sequence[Step] = ()
 
     @property
     def complete(self) -> bool:
         return bool(self.method)
+
+    @property
+    def hypotheses(self) -> tuple[tuple[Any, ...], ...]:
+        """Lists of conditions on the parameters and R0, any one of which is enough for the theorem."""
+        return self.given or ((self.conditions,) if self.complete and self.conditions is not None else ())
+
+    def stating(self, statement: Sentence) -> list[Step]:
+        return [*self.before, Proved(statement, self.steps), *self.after] if self.complete else [Attempt(self.steps)]
 
 
 def prime(x: sp.Expr) -> sp.Expr:
@@ -85,6 +117,11 @@ def _write(page: Page, steps: Sequence[Step]) -> None:
             page.meanings = {**page.meanings, **step}
         elif isinstance(step, Definition):
             _write(page, () if step.symbol in page.symbols.defined else step.steps)
+        elif isinstance(step, Attempt):
+            _write(page, step.steps if page.working else ())
+        elif isinstance(step, Proved):
+            with page.theorem(page.sentence(step.statement)):
+                _write(page, step.steps)
         elif isinstance(step, Display):
             page.equations([(left, right) for left, _, right in step.rows], [sign for _, sign, _ in step.rows])
         else:
@@ -93,8 +130,10 @@ def _write(page: Page, steps: Sequence[Step]) -> None:
 
 @dataclass(frozen=True)
 class Theorem:
-    """The "free" or "endemic" `equilibrium` attracts every positive start, for all positive parameters that meet the
-    conditions in `given`. Those are in the model's own parameters, with R0 written out.
+    """An `equilibrium` attracts every positive start, for all positive parameters that meet the conditions in `given`.
+
+    It is the "free" one, the "endemic" one with all states positive, or another on the "boundary". The conditions are
+    in the model's own parameters, with R0 written out.
     """
 
     equilibrium: str
@@ -122,6 +161,7 @@ class Stability(Shown):
     _sections: Sequence[tuple[str, Sequence[Step]]] = field(default=(), compare=False)
     _names: tuple[sp.Symbol, ...] = ()
     _theorems: Callable[[], tuple[Theorem, ...]] = field(default=tuple, compare=False)
+    _narrow: bool = False  # the proof asks for more than one side of R0 = 1
 
     @cached_property
     def theorems(self) -> tuple[Theorem, ...]:
@@ -132,7 +172,9 @@ class Stability(Shown):
 
     def _describe(self, page: Page) -> None:
         page.symbols.know(self._names)
-        page.say(f"{page.strong(self.verdict.capitalize() + '.')} {page.sentence(self._reason)}")
+        if page.working or self.verdict == "refuted":
+            page.say(f"{page.strong(self.verdict.capitalize() + '.')} {page.sentence(self._reason)}")
         for heading, steps in self._sections:
-            page.say(page.heading(page.words(heading)))
-            _write(page, steps)
+            if page.working or not all(isinstance(step, Attempt) for step in steps):
+                page.say(page.heading(page.words(heading)))
+                _write(page, steps)

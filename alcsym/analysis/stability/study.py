@@ -14,19 +14,22 @@ import sympy as sp
 
 from alcsym.algebra.effort import TooLarge, effort
 from alcsym.algebra.signs import Formulas, is_zero, sign
+from alcsym.analysis.branches import branches
 from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.points import Equilibria, Equilibrium
 from alcsym.analysis.setting import Setting
 from alcsym.analysis.stability.boundary import RestingFace, faces, repels
 from alcsym.analysis.stability.bounds import feasible, sharpened
+from alcsym.analysis.stability.comparison import comparison
 from alcsym.analysis.stability.laurent import star
 from alcsym.analysis.stability.lyapunov import Lyapunov
-from alcsym.analysis.stability.matrix_method import is_threshold, matrix_method
+from alcsym.analysis.stability.matrix_method import hindrance, is_threshold, matrix_method
 from alcsym.analysis.stability.plane import in_plane, in_plane_at
+from alcsym.analysis.stability.quadratic import interactions, quadratic
 from alcsym.analysis.stability.region import StateRegion
 from alcsym.analysis.stability.result import Argument, Step
 from alcsym.analysis.stability.volterra import FunctionSearch
-from alcsym.analysis.threshold.r0 import Reproduction, threshold_of
+from alcsym.analysis.threshold.r0 import Reproduction, largest_root, threshold_of
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.core import Model
 from alcsym.text.markup import Sentence
@@ -51,7 +54,7 @@ class Study:
     def __init__(self, model: Model) -> None:
         setting = Setting.of(model).without_counters().without_unused()
         setting = setting.with_exponents().untied().positive().conserving().with_totals()
-        setting = setting.whole(_eliminated(setting.model))
+        setting = _whole(setting)
         self.threshold: Reproduction | None = None
         with suppress(AnalysisError, InputError), warnings.catch_warnings(action="ignore"):
             found = threshold_of(setting, at_values=False)
@@ -104,32 +107,89 @@ class Study:
         further = (g for g in self.model.bounds if not g.is_Symbol)
         return all(value > 0 for value in point.values.values()) and all(point.sign(g) == 1 for g in further)
 
-    def _positive(self, formula: sp.Expr) -> tuple[sp.StrictGreaterThan, ...]:
-        """The condition that a formula in the parameters is positive, unless it always is."""
-        gains, losses = (sp.Add(*terms) for terms in sp.sift(sp.Add.make_args(formula), _is_gain, binary=True))
-        return () if self.region.sign(formula) == 1 else (sp.Gt(gains, -losses),)
-
     @cached_property
     def assumed(self) -> tuple[sp.Basic, ...]:
         """Besides what the setting assumes, each proof for all parameters needs a positive start to exist."""
-        return tuple(c.reversed for bound in self.region.sums if bound.rate == 0 for c in self._positive(bound.level))
+        levels = (bound.level for bound in self.region.sums if bound.rate == 0)
+        return self.region.requiring(levels) or ()
+
+    @cached_property
+    def _hindrance(self) -> Sentence | None:
+        """Why no proof for the infection-free state can succeed. It is None if there is no such state to speak of."""
+        return attempt(hindrance, self.region, self.threshold) if self.threshold and not self.region.obstacle else None
+
+    @cached_property
+    def sharp(self) -> StateRegion:
+        """The region, with the bounds that the infection-free state gives."""
+        found = self.threshold and self._hindrance == () and attempt(sharpened, self.region, self.threshold.state)
+        return found or self.region
 
     @cached_property
     def below(self) -> Argument | None:
         """The infection-free state, for all parameters with R0 < 1."""
-        if self.threshold is None or self.region.obstacle:
-            return None
-        return attempt(matrix_method, self.region, self.threshold, not self.unvalued)
+        if self._hindrance == ():
+            return attempt(matrix_method, self.sharp, self.threshold, not self.unvalued)
+        return Argument([self._hindrance], self.region, equilibrium="free") if self._hindrance else None
 
-    def above(self, **function: Any) -> Argument | None:
-        """The equilibrium with all states positive, for all parameters. A `function` may be given to the search."""
+    @cached_property
+    def bounded(self) -> Argument | None:
+        """Where the matrix method fails, the same with R1 in place of R0."""
+        needed = self._hindrance == () and not (self.below and self.below.complete)
+        return attempt(comparison, self.sharp, self.threshold) if needed else None
+
+    def below_by(self, **function: Any) -> Argument | None:
+        """The infection-free state for R0 < 1, by a given function."""
+        if (found := self.threshold) is None or self._hindrance != () or found.expression.has(largest_root):
+            return None
+        proof = self._uninvaded(self.sharp, found.state, self.R0, found.expression, **function)
+        return proof if proof and not proof.conditions[:-1] else None  # type: ignore[index]
+
+    def on_boundary(self) -> Iterator[Argument]:
+        return iter(())
+
+    def _uninvaded(
+        self, region: StateRegion, point: Formulas, name: sp.Symbol, number: sp.Expr, **function: Any
+    ) -> Argument | None:
+        """An equilibrium on the boundary, wherever it exists and the reproduction `number` of the absent is below 1."""
+        absent = [x for x in region.states if point[x] == 0]
+        if (existing := region.requiring(value for value in point.values() if value != 0)) is None:
+            return None
+        for search in _searches(region, absent=absent, bounds=bool(function), **function):
+            found = attempt(search.uninvaded, name, number)
+            if found and (not found.asymptotic or attempt(faces, region, found.logs) == []):
+                proof = found.argument()
+                present = {star(x): value for x, value in point.items() if value != 0}
+                steps = [("At this equilibrium, ", present | dict.fromkeys(absent, sp.S.Zero), "."), *proof.steps]
+                return replace(proof, steps=steps, conditions=(*existing, sp.Lt(name, 1)), equilibrium="free")
+        return None
+
+    def above(self, thorough: bool = True, **function: Any) -> Argument | None:
+        """The equilibrium with all states positive, for all parameters. A `function` may be given to the search.
+
+        Unless it is `thorough`, the search leaves out functions with squares, which take longest to rule out.
+        """
         if self.region.obstacle:
             return None
-        for search in _searches(self.region, **function):
+        for search in (s for s in _searches(self.region, **function) if thorough or not s.squares):
             if (found := attempt(search.for_all)) and (self._faces is not None or not found.asymptotic):
                 return self._persistent(found.argument())
-        planar = None if function or self._faces is None else attempt(in_plane, self.region)
-        return planar and self._persistent(planar)
+        if not function and self._faces is not None and (planar := attempt(in_plane, self.region)):
+            return self._persistent(planar)
+        if interactions(self.region) is not None and self._interior:
+            return attempt(quadratic, self.region, self._interior, function.get("given"))
+        return None
+
+    @cached_property
+    def _rational(self) -> list[Formulas]:
+        """The equilibria that are rational formulas in the parameters, whatever their signs."""
+        with suppress(AnalysisError, InputError):
+            return [b.point for b in attempt(branches, self.model) or () if b.degree == 1 and not b.free]
+        return []
+
+    @cached_property
+    def _interior(self) -> Formulas | None:
+        """The first of those whose states can all be positive."""
+        return next((point for point in self._rational if self.region.requiring(point.values()) is not None), None)
 
     @cached_property
     def _faces(self) -> list[tuple[RestingFace, sp.Expr]] | None:
@@ -149,12 +209,16 @@ class Study:
 
     def _persistent(self, proof: Argument) -> Argument:
         """Add when the equilibrium exists, and why no trajectory ends on the boundary."""
+        if self._faces is None and self._interior:
+            existing = ("These conditions make all states positive at the equilibrium ", self._interior, ".")
+            conditions = self.region.requiring(self._interior.values())
+            return replace(proof, steps=[existing, *proof.steps], conditions=conditions)
         if self._faces is None:
             return replace(proof, conditions=None)
         steps: list[Step] = []
-        conditions: list[sp.Basic] = []
+        conditions = ()
         for face, growth in self._faces:
-            when = self._positive(growth)
+            when = self.region.requiring([growth]) or ()
             rest = {x: value for x, value in face.point.items() if x not in face.zero}
             conditions += when
             steps.append((
@@ -165,14 +229,17 @@ class Study:
             ))  # fmt: skip
         lead = "So no trajectory ends" if steps else "No state can stay at zero. So no trajectory ends"
         steps.append((f"{lead} on the boundary, and by persistence an equilibrium with all states positive exists.",))
-        return replace(proof, steps=[*steps, *proof.steps], conditions=tuple(conditions))
+        return replace(proof, steps=[*steps, *proof.steps], conditions=conditions)
 
     def applies(self, proof: Argument) -> bool:
         """Whether the given values meet the conditions of a proof for all parameters."""
-        if not proof.complete or proof.conditions is None:
-            return proof.complete and self.exact and bool(self.inner)
+        if not proof.complete or proof.region.setting.fixed != self.setting.fixed:
+            return False
+        if proof.conditions is None:
+            return self.exact and bool(self.inner)
         known = self.model.values | ({self.R0: self.threshold.value} if self.threshold else {})
-        return None not in known.values() and all(sign((c.gts - c.lts).xreplace(known)) == 1 for c in proof.conditions)
+        strict = proof.hypotheses[0]  # any others only follow from it
+        return None not in known.values() and all(sign((c.gts - c.lts).xreplace(known)) == 1 for c in strict)
 
     def around(self, point: Equilibrium) -> StateRegion:
         """The region at the given values, with the sharper bounds that an equilibrium on the boundary may give."""
@@ -191,12 +258,16 @@ class Study:
         planar = [] if function or point.stability != "stable" else [point]
         in_a_plane = (attempt(in_plane_at, self.valued, self.points, point) for point in planar)
         squared = (self._lyapunov(search, point) for search in searches if search.squares)
-        return next(filter(None, chain(proofs, in_a_plane, squared)), None)
+        rational = [point.point] if all(value.is_Rational for value in point.point.values()) else []
+        competing = (attempt(quadratic, self.valued, there, function.get("given")) for there in rational)
+        return next(filter(None, chain(proofs, in_a_plane, competing, squared)), None)
 
     def _lyapunov(self, search: FunctionSearch, point: Equilibrium) -> Argument | None:
         if (found := attempt(search.at, point)) is None or (steps := self._off_boundary(found)) is None:
             return None
-        proof = found.argument()
+        # Where the equilibrium is not rational, weights that are formulas in it are the ones that print exactly.
+        again = any(z.size() > 1 for z in found.weights.values()) and attempt(search.at, point, True)
+        proof = (again if again and self._off_boundary(again) == steps else found).argument()
         return replace(proof, steps=[*steps, *proof.steps])
 
     def _off_boundary(self, found: Lyapunov) -> list[Step] | None:
@@ -205,13 +276,13 @@ class Study:
             return []
         if (edges := attempt(faces, self.valued, found.logs)) is None:
             return None
+        said: Sentence = ("No trajectory ends where one of ", tuple(found.logs), " is zero.")
         for face in edges:
             there = (p for p in self.points if all(v.is_Rational and not p.sign(x - v) for x, v in face.point.items()))
-            if not any(repels(self.valued, face.zero, point) for point in there):
+            if not (leaving := max((repels(self.valued, face.zero, point) for point in there), key=len, default=())):
                 return None
-        return [
-            ("No trajectory ends where one of ", tuple(found.logs), " is zero, since any equilibrium there repels.")
-        ]
+            said += (" Where ", dict.fromkeys(face.zero, sp.S.Zero), ", every orbit ends at one point.", *leaving)
+        return [said]
 
     def refutation(self) -> Sentence:
         """A positive equilibrium is itself a start. A stable one attracts some, and an unstable one almost none."""
@@ -236,14 +307,23 @@ class Study:
         return ()
 
 
-def _is_gain(term: sp.Expr) -> bool:
-    return not term.could_extract_minus_sign()
+def _whole(setting: Setting) -> Setting:
+    """With the states back that were eliminated. A reduction leaves a bound such as 1 - S - I for each.
 
-
-def _eliminated(model: Model) -> list[sp.Expr]:
-    """The linear bounds, such as 1 - S - I, that are left of states which were eliminated."""
-    further = (g for g in model.bounds if not g.is_Symbol and g.has(*model.states))
-    return [g for g in further if not any(g.diff(x).has(*model.states) for x in model.states)]
+    One that was made by hand leaves only such a bracket in the rates. That is taken for a state if no proof can start
+    without it, and one can with it.
+    """
+    model, states = setting.model, setting.model.states
+    further = (g for g in model.bounds if not g.is_Symbol and g.has(*states))
+    setting = setting.whole([g for g in further if not any(g.diff(x).has(*states) for x in states)])
+    sums = sp.ordered({total for rate in model.odes.values() for total in rate.atoms(sp.Add)})
+    rests = [g for g in sums if {g.diff(x) for x in states} - {0} == {-1}]
+    if rests and not setting.restored and feasible(setting, {}).obstacle:
+        # Of N - S - I and N - S, the longer is a state, and the shorter is the sum of two.
+        own = [g for g in rests if not any(set(g.args) < set(other.args) for other in rests)]
+        if not feasible(wider := setting.whole(own), {}).obstacle:
+            return wider
+    return setting
 
 
 def _searches(region: StateRegion, **options: Any) -> Iterator[FunctionSearch]:

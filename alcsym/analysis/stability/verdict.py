@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import chain, product
+from itertools import groupby
 from typing import Any
 
 import sympy as sp
@@ -14,18 +14,18 @@ import sympy as sp
 from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import Formulas, sign_at
 from alcsym.analysis.points import Equilibrium
-from alcsym.analysis.setting import Setting
 from alcsym.analysis.stability.laurent import star
-from alcsym.analysis.stability.matrix_method import definition, linear_function
+from alcsym.analysis.stability.matrix_method import METHOD, definition, linear_function
 from alcsym.analysis.stability.region import StateRegion
-from alcsym.analysis.stability.result import Argument, Stability, Step, Theorem, region_steps
+from alcsym.analysis.stability.result import Argument, Stability, Step, region_steps
 from alcsym.analysis.stability.study import Study, attempt
-from alcsym.analysis.threshold.r0 import Reproduction, largest_root
+from alcsym.analysis.stability.theorems import general_proofs, stated, statement, title, written_out
 from alcsym.errors import AnalysisError, InputError, place
 from alcsym.model.core import Model
-from alcsym.model.expressions import defined, expression
+from alcsym.model.expressions import defined, expression, undefined
 from alcsym.model.lookup import declared
-from alcsym.model.values import numerical, written_out
+from alcsym.model.values import numerical
+from alcsym.model.values import written_out as in_full
 from alcsym.text.markup import Page, Sentence
 
 Sections = Sequence[tuple[str, Sequence[Step]]]
@@ -68,34 +68,33 @@ def stability(model: Model, function: Any = None) -> Stability:
 
 
 def _search(study: Study) -> Stability:
-    below, above = study.below, study.above()
-    return _with_theorems(_verdict(study, below, above), study, {"free": below, "endemic": above})
+    proofs = general_proofs(study)
+    return _with_theorems(_verdict(study, proofs), study, proofs)
 
 
-def _verdict(study: Study, below: Argument | None, above: Argument | None) -> Stability:
-    free, endemic = _names(study)
-    theorems = {name: _theorem(study, name, p) for name, p in ((free, below), (endemic, above)) if p and p.complete}
-    sections: list[Any] = [
-        (name, [*p.steps, theorems.get(name, ())]) for name, p in ((free, below), (endemic, above)) if p
-    ]
+def _verdict(study: Study, proofs: list[Argument]) -> Stability:
+    sections: list[tuple[str, list[Step]]] = []
+    for name, alike in groupby(proofs, partial(title, study)):
+        sections.append((name, [step for proof in alike for step in proof.stating(statement(study, proof))]))
+    complete = [proof for proof in proofs if proof.complete]
     if study.unvalued:
-        said = [part for theorem in theorems.values() for part in (*theorem, " ")]
-        opposite = above and below and below.complete and above.conditions == (sp.Gt(*below.conditions[0].args),)  # type: ignore[index]
-        if above and (opposite or above.conditions == ()):
-            return _result(study, "proved", tuple(said[:-1]), sections, above, general=True)
+        said = [part for proof in complete for part in (*_theorem(study, proof), " ")]
+        sides = {proof.conditions for proof in complete if not proof.narrow}
+        if () in sides or sides >= {(sp.Lt(study.R0, 1),), (sp.Gt(study.R0, 1),)}:
+            return _result(study, "proved", tuple(said[:-1]), sections, complete[-1], general=True)
         advice = _ask_for_values(study)
         obstacle = (*study.region.obstacle, " ") if study.region.obstacle else ()
         return _result(study, "undecided", (*said, *obstacle, *advice), sections)
-    if below and study.threshold and study.applies(below):
-        proof = replace(below, function=below.function or linear_function(study.threshold, study.model.values))
-        return _result(study, "proved", theorems[free], sections, proof, _at(study, study.threshold.state), True)
-    if above and study.applies(above) and study.inner:
-        return _result(study, "proved", theorems[endemic], sections, above, study.inner[0].point, True)
+    for proof in complete:
+        if point := _applied(study, proof):
+            if proof.function is None and proof.method == METHOD and study.threshold:
+                proof = replace(proof, function=linear_function(study.threshold, study.model.values))
+            return _result(study, "proved", _theorem(study, proof), sections, proof, point, True)
     if (early := _without_proof(study, sections)) is not None:
         return early
     for point in (point for point in study.points if point.stability != "unstable"):
         if found := study.at_values(point):
-            sections.append(("At the given values", found.steps))
+            sections.append(("At the given values", found.stating(_at_values(study, point))))
             return _result(study, "proved", _here(study, point, found), sections, found, point.point)
     reason: Sentence = ("No proof was found that one equilibrium attracts ", *study.starts, ".")
     for point in study.points.stable:
@@ -121,7 +120,7 @@ def _without_proof(study: Study, sections: Sections) -> Stability | None:
 def _check(study: Study, function: Any) -> Stability:
     model, stars = study.setting.written, {star(x): x for x in study.model.states}
     with place("the function"):
-        written = written_out(model, expression(function, declared(model) | {s.name: s for s in stars}))
+        written = in_full(model, expression(function, declared(model) | {s.name: s for s in stars}))
         unused = {p: value for p, value in model.values.items() if p not in study.model.parameters}
         given = defined(written.xreplace(study.setting.fixed).xreplace(unused), "at the given values it")
     if given.has(*study.setting.aside) or not given.has(*study.model.states):
@@ -130,13 +129,11 @@ def _check(study: Study, function: Any) -> Stability:
     if part := next((part for part in sp.ordered(breaks) if part.has(*stars, *stars.values())), None):
         reason: Sentence = ("The function was not shown to be smooth, because of ", part, ". The check needs that.")
         return _result(study, "undecided", reason, [])
-    logs = _logs(study.region, given)
-    general = None if logs is None else study.above(given=given, logs=logs)
-    if general and (study.unvalued or (study.applies(general) and study.inner)):
-        reason = _theorem(study, _names(study)[1], general)
-        where = None if study.unvalued else study.inner[0].point
-        found = _result(study, "proved", reason, [("The function", general.steps)], general, where, True)
-        return _with_theorems(found, study, {"endemic": general})
+    for general in _for_all(study, given):
+        if (where := None if study.unvalued else _applied(study, general)) or study.unvalued:
+            sections = [("The function", general.stating(statement(study, general)))]
+            found = _result(study, "proved", _theorem(study, general), sections, general, where, True)
+            return _with_theorems(found, study, [general])
     if study.unvalued:
         advice = ("It was not proved for all parameters. ", *_ask_for_values(study))
         return _result(study, "undecided", advice, [])
@@ -153,15 +150,40 @@ def _check(study: Study, function: Any) -> Stability:
     for point in points[:1]:
         logs = _logs(study.valued, valued.xreplace({s: sp.S.Zero for s, x in stars.items() if not point.sign(x)}))
         if logs is not None and (proof := study.at_values(point, given=valued, logs=logs)):
-            return _result(
-                study, "proved", _here(study, point, proof), [("The function", proof.steps)], proof, point.point
-            )
+            sections = [("The function", proof.stating(_at_values(study, point)))]
+            return _result(study, "proved", _here(study, point, proof), sections, proof, point.point)
     return _result(
         study,
         "undecided",
         ("No point was found at which the function rises, but it was not shown to prove the claim.",),
         [],
     )
+
+
+def _for_all(study: Study, given: sp.Expr) -> Iterator[Argument]:
+    """What a function proves for general parameters, of the endemic state and of the infection-free one."""
+    if (logs := _logs(study.region, given)) is not None and (proof := study.above(given=given, logs=logs)):
+        yield proof
+    if study.threshold:
+        absent = {star(x): size for x, size in study.threshold.state.items() if size == 0}
+        given = sp.sympify(given.xreplace(absent))
+        logs = None if undefined(given) else _logs(study.region, given)
+        if (
+            logs is not None
+            and not absent.keys() & map(star, logs)
+            and (proof := study.below_by(given=given, logs=logs))
+        ):
+            yield proof
+
+
+def _applied(study: Study, proof: Argument) -> Formulas | None:
+    """The equilibrium of a proof for all parameters, if the given values meet its conditions."""
+    if not study.applies(proof):
+        return None
+    if proof.equilibrium == "free" and study.threshold:
+        return {x: sp.sympify(study.threshold.state[x]).xreplace(study.model.values) for x in study.model.states}
+    points = study.inner if proof.equilibrium == "endemic" else study.points.stable
+    return points[0].point if points else None
 
 
 def _logs(region: StateRegion, function: sp.Expr) -> list[sp.Symbol] | None:
@@ -195,60 +217,29 @@ def _rising(region: StateRegion, function: sp.Expr, point: Equilibrium) -> Formu
     return None
 
 
-def _names(study: Study) -> tuple[str, str]:
-    return (
-        f"The {study.model.contagion}-free state",
-        "The endemic state" if study.threshold else "The positive equilibrium",
-    )
+def _theorem(study: Study, proof: Argument) -> Sentence:
+    defined = " Its section defines the number in that condition." if proof.before else ""
+    return (*statement(study, proof), f" The proof is by {proof.method}.{defined}")
 
 
-def _at(study: Study, point: Formulas) -> Formulas:
-    return {x: sp.sympify(point[x]).xreplace(study.model.values) for x in study.model.states}
+def _with_theorems(found: Stability, study: Study, proofs: list[Argument]) -> Stability:
+    return replace(found, _theorems=partial(written_out, stated(study, proofs), study.setting, study.threshold))
 
 
-def _theorem(study: Study, name: str, proof: Argument) -> Sentence:
-    always = study.setting.notation.for_all((*(proof.conditions or ()), *study.assumed))
-    existing = ", wherever it exists" if proof.conditions is None else ""
-    return (f"{name} attracts ", *study.starts, ", ", *always, f"{existing}. The proof is by {proof.method}.")
+def _attracts(study: Study, point: Equilibrium) -> Sentence:
+    rounded = study.rounded(point)
+    exact = all(not point.sign(x - value) for x, value in rounded.items())
+    return (f"the equilibrium {'with' if exact else 'near'} ", rounded, " attracts ", *study.starts)
 
 
-def _with_theorems(found: Stability, study: Study, proofs: dict[str, Argument | None]) -> Stability:
-    """One that needs its equilibrium to exist is left out, since that is no condition on the parameters."""
-    stated = {
-        kind: study.setting.notation.given((*proof.conditions, *study.assumed))
-        for kind, proof in proofs.items()
-        if proof and proof.complete and proof.conditions is not None
-    }
-    return replace(found, _theorems=partial(_written_out, stated, study.setting, study.threshold))
-
-
-def _written_out(
-    stated: dict[str, tuple[sp.Basic, ...]], setting: Setting, threshold: Reproduction | None
-) -> tuple[Theorem, ...]:
-    def ways(condition: Any) -> list[list[sp.Basic]]:
-        """The condition holds if all those in one of these lists do."""
-        if threshold is None or not condition.has(setting.notation.R0):
-            return [[condition]]
-        if not threshold.expression.has(largest_root):
-            return [[condition.func(threshold.expression, 1, evaluate=False)]]
-        # R0 < 1 exactly when all leading minors of V - F are positive. If one is negative, then R0 > 1.
-        net = threshold.V - threshold.F
-        minors = [factor(net[:k, :k].det(method="berkowitz")) for k in range(1, net.rows + 1)]
-        return [[m > 0 for m in minors]] if condition.gts == 1 else [[m < 0] for m in minors]
-
-    def own(condition: Any) -> sp.Basic:
-        return condition.func(*map(setting.as_written, condition.args), evaluate=False)
-
-    return tuple(
-        Theorem(kind, tuple(map(own, chain(*chosen))))
-        for kind, conditions in stated.items()
-        for chosen in product(*map(ways, conditions))
-    )
+def _at_values(study: Study, point: Equilibrium) -> Sentence:
+    values = study.model.values
+    return (*(("For ", values, ", ") if values else ("In this model, ",)), *_attracts(study, point), ".")
 
 
 def _here(study: Study, point: Equilibrium, proof: Argument) -> Sentence:
     ending = f". The proof is by {proof.method}, and is for these values only."
-    return ("At the given values, the equilibrium with ", study.rounded(point), " attracts ", *study.starts, ending)
+    return ("At the given values, ", *_attracts(study, point), ending)
 
 
 def _result(
@@ -271,7 +262,7 @@ def _result(
     formulas: tuple[sp.Expr, ...] = ()
     if not region.obstacle:
         # The region for all parameters is shown, and the one at the given values too if it has other bounds.
-        widest = study.below.region if study.below else study.region
+        widest = study.sharp
         shown = [] if widest.obstacle else [widest]
         if not shown or len(region.bounds) > len(widest.bounds):
             shown.append(region)
@@ -290,6 +281,7 @@ def _result(
         reason,
         sections,
         setting.notation.names,
+        _narrow=bool(proof and proof.narrow),
     )
 
 

@@ -12,7 +12,7 @@ import sympy as sp
 from alcsym.analysis.points import Equilibrium
 from alcsym.analysis.stability.boundary import settled
 from alcsym.analysis.stability.certificate import PARTS, TERMS, Column, Field, Programme, with_monomials
-from alcsym.analysis.stability.fields import balanced, eliminated, numeric, symbolic
+from alcsym.analysis.stability.fields import balanced, below_one, eliminated, naming, numeric, starred, symbolic
 from alcsym.analysis.stability.lasalle import pinned
 from alcsym.analysis.stability.laurent import Frame, Polynomial, Terms, in_field, plus, shifted, star, times
 from alcsym.analysis.stability.lyapunov import Lyapunov
@@ -68,27 +68,48 @@ class FunctionSearch:
         slopes = [] if self.given is None else [self.region.terms(self.given.diff(x)) for x in self.region.states]
         return Frame.of(self.region, [*self.terms.values(), *slopes], self.absent)
 
+    @cached_property
+    def _formulas(self) -> list[sp.Expr]:
+        """All whose symbols may be in a coefficient."""
+        region = self.region
+        formulas = [*region.levelled(self.equalities).values(), *(b.quantity for b in region.bounds)]
+        formulas += [c for terms in self.terms.values() for c in terms.values()]
+        formulas += [] if self.given is None else [self.given, *(self.given.diff(x) for x in region.states)]
+        return [*formulas, *region.model.fractions, *(b.level for b in region.bounds if self.bounds)]
+
+    def _relaxed(self, frame: Frame) -> dict[sp.Symbol, Terms]:
+        return {x: balanced(self.region, terms, frame.rest) for x, terms in self.terms.items()}
+
     def for_all(self) -> Lyapunov | None:
         """A proof for all positive parameters that have a positive equilibrium."""
-        region, odes = self.region, self.region.levelled(self.equalities)
+        region = self.region
         if self.frame is None:
             return None
-        formulas = [*odes.values(), *(b.quantity for b in region.bounds), self.given or sp.S.One]
-        formulas += [c for terms in self.terms.values() for c in terms.values()]
-        formulas += [] if self.given is None else [self.given.diff(x) for x in region.states]
-        relaxed = {x: balanced(region, x, terms) for x, terms in self.terms.items()}
         for exact in (False, True):
-            if (chart := eliminated(region, region.odes) if exact else {}) is not None:
-                fields = (symbolic(region, chart, formulas, trial.seed) for trial in _TRIALS)
-                if found := self._best(self.frame, self.terms if exact else relaxed, fields):
+            if (chart := eliminated(region, region.odes.values()) if exact else {}) is not None:
+                fields = (symbolic(region, chart, self._formulas, trial.seed) for trial in _TRIALS)
+                if found := self._best(self.frame, self.terms if exact else self._relaxed(self.frame), fields):
                     return found
         return None
 
-    def at(self, point: Equilibrium) -> Lyapunov | None:
-        """A proof at the given values."""
+    def uninvaded(self, name: sp.Symbol, number: sp.Expr) -> Lyapunov | None:
+        """A proof for all positive parameters with which this reproduction number of the absent states is below 1."""
+        region, (base, power) = self.region, number.as_base_exp()
+        if power.is_Rational and power > 0:  # the square root of a host and a vector
+            name, number = name ** (1 / power), base
+        levels = (b.quantity - b.level for b in region.equalities)
+        chart = eliminated(region, [*region.odes.values(), *levels], self.absent)
+        if self.frame is None or chart is None or (chart := below_one(region, chart, number)) is None:
+            return None
+        fields = (symbolic(region, chart, self._formulas, trial.seed) for trial in _TRIALS)
+        return self._best(self.frame, self.terms, (field and naming(field, name, number) for field in fields))
+
+    def at(self, point: Equilibrium, in_stars: bool = False) -> Lyapunov | None:
+        """A proof at the given values. Its weights are algebraic numbers, or else formulas `in_stars`."""
         if self.frame is None:
             return None
-        return self._best(self.frame, self.terms, [numeric(self.region, point)] * len(_COMPARED))
+        field = starred(self.region, point, self._formulas) if in_stars else numeric(self.region, point)
+        return self._best(self.frame, self._relaxed(self.frame) if in_stars else self.terms, [field] * len(_COMPARED))
 
     def _best(self, frame: Frame, terms: dict[sp.Symbol, Terms], fields: Iterable[Field | None]) -> Lyapunov | None:
         """Make one trial in each field, until there is a proof."""
