@@ -183,5 +183,5 @@ def sharpened(region: StateRegion, rest: Formulas) -> StateRegion:
     if not hurwitz(region, sp.Matrix([list(found.values()) for found in kept.values()])):
         return region
     rates = {x: sp.Add(*(sp.factor_terms(slope * y) for y, slope in found.items())) for x, found in kept.items()}
-    rates = {x: rate - factor(rate.xreplace(rest)) for x, rate in rates.items()}
+    rates = {x: rate + factor(-rate.xreplace(rest)) for x, rate in rates.items()}
     return region.within(*(Bound(x, 1, rest[x], rate) for x, rate in rates.items()))

@@ -141,7 +141,7 @@ def _by_entries(infection: Infection, gains: Formulas, R1: sp.Symbol) -> Argumen
     rows = [(bound, "=", B), (V, "=", infection.V)]
     rows += [(R1, "=", formula)] if not formula.has(largest_root) and length(formula) < 4 * _PLAIN else []
     varying = {entry: B[at] for at, entry in A.todok().items() if not is_zero(entry - B[at])}
-    y, rates = Label("x", commutative=False), Label("A", commutative=False)
+    y, rates = Label("x", commutative=False), Label("M", commutative=False)
     before: list[Step] = [
         names.meanings,
         ("Let ", R1, " be the largest eigenvalue of ", bound * V**-1, ", where, in the order ", found.infected, ","),
@@ -149,8 +149,9 @@ def _by_entries(infection: Infection, gains: Formulas, R1: sp.Symbol) -> Argumen
         *infection.where(B, infection.V),
     ]
     steps: list[Step] = [
-        ("If ", y, " holds the infected, their equations are ", sp.Eq(prime(y), (rates - V) * y, evaluate=False),
-         ". The entries in which ", rates, " differs from ", bound, f" are no larger in the region, {_CORNERS}:"),
+        ("If ", y, " holds the infected, their equations have the form"),
+        Display([(prime(y), "=", (rates - V) * y)]),
+        ("The entries in which ", rates, " differs from ", bound, f" are no larger in the region, {_CORNERS}:"),
         Display([(region.short(entry), "≤", most) for entry, most in varying.items()]),
         ("For ", sp.Lt(R1, 1), " the matrix ", bound - V, " is stable, and it has no negative entry off its diagonal."
          " By Kamke's comparison theorem, the infected tend to zero.", *infection.ending),

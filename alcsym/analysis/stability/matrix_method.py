@@ -79,7 +79,8 @@ class Infection:
     def weights(self) -> Formulas:
         """The row w V⁻¹: the infection that a member of each state will still cause."""
         row = product(sp.Matrix([self.force]).jacobian(self.found.infected), inverse(self.V))
-        short = zip(self.found.infected, map(self.names.shortest, row), strict=True)
+        held = (self.names.shown(self.names.held(weight, longest=4)) for weight in row)
+        short = zip(self.found.infected, held, strict=True)
         return {y: self.names.name("c#", weight) if length(weight) > NAMED else weight for y, weight in short}
 
     @property

@@ -1,7 +1,8 @@
 """Lotka-Volterra systems x_i' = x_i (r_i + Σ a_ij x_j), such as those of competition (Goh 1977, Am. Nat. 111, 135-143).
 
 With u = x - x*, the function Σ w_i (x_i - x_i* ln x_i) has the derivative -u'Q u/2, where Q_ij = -w_i a_ij - w_j a_ji.
-A state that is absent at x* adds w_i x_i times its rate of growth there. Q is positive definite if its leading minors are.
+A state that is absent at x* adds w_i x_i times its rate of growth there. Q is positive definite if its leading
+minors are positive.
 """
 
 from __future__ import annotations
@@ -41,9 +42,8 @@ def quadratic(region: StateRegion, point: Formulas, given: sp.Expr | None = None
     Q = sp.ImmutableMatrix(-W * A - A.T * W).applyfunc(factor)
     growth = {x: factor(factor(region.odes[x] / x).xreplace(point)) for x in states if x not in present}
     leading = minors(Q)
-    if (
-        conditions := region.requiring([*leading, *(point[x] for x in present), *(-g for g in growth.values())])
-    ) is None:
+    conditions = region.requiring([*leading, *(point[x] for x in present), *(-g for g in growth.values())])
+    if conditions is None:
         return None
     parts = {x: x - star(x) * sp.log(x) if x in present else x for x in states}
     function = sp.Add(*(w * parts[x] for w, x in zip(weights, states, strict=True)))
@@ -52,8 +52,8 @@ def quadratic(region: StateRegion, point: Formulas, given: sp.Expr | None = None
     terms = [-c / (1 + (i == j)) * (u[i] * u[j]) for (i, j), c in Q.todok().items() if i <= j]
     terms += [w * x * growth[x] for w, x in zip(weights, states, strict=True) if x in growth]
     steps: list[Step] = [
-        ("The equilibrium has ", rest | dict.fromkeys(growth, sp.S.Zero), ". By its equations, the function below has this"
-         " derivative, whose quadratic part is minus half the form of the matrix ", matrix, ":"),
+        ("The equilibrium has ", rest | dict.fromkeys(growth, sp.S.Zero), ". By its equations, the function"
+         " below has this derivative, whose quadratic part is minus half the form of the matrix ", matrix, ":"),
         Display([(L, "=", function), (prime(L), "=", sp.Add(*terms)), (matrix, "=", Q)]),
         ("The leading principal minors of ", matrix, " are ", tuple(leading), ". They are positive, so it is positive"
          " definite, and the derivative is negative except at the equilibrium. The function has its minimum there, and"
@@ -64,9 +64,9 @@ def quadratic(region: StateRegion, point: Formulas, given: sp.Expr | None = None
 
 
 def _weights(region: StateRegion, A: sp.Matrix) -> list[sp.Expr]:
-    """At given values, those that make Q most definite, to a few digits. In general, those with w_i |a_ij| = w_j |a_ji|.
+    """At given values, those that make Q most definite, to a few digits.
 
-    If there are no such, as where competition goes round in a circle, all weights are 1.
+    In general, those with w_i |a_ij| = w_j |a_ji|. If there are none, as when rivals stand in a circle, all are 1.
     """
     size = A.rows
     if not A.free_symbols:
@@ -80,8 +80,7 @@ def _weights(region: StateRegion, A: sp.Matrix) -> list[sp.Expr]:
         return [sp.Rational(f"{w:.3g}") for w in np.exp(2 * (best - best[0]))]
     unit, sizes = sp.eye(size), A.applyfunc(lambda a: a * (region.sign(a) or 0))
     pairs = [(i, j) for i in range(size) for j in range(i) if sizes[i, j] * sizes[j, i] != 0]
-    balance = sp.Matrix.vstack(
-        sp.zeros(1, size), *(sizes[i, j] * unit[i, :] - sizes[j, i] * unit[j, :] for i, j in pairs)
-    )
+    rows = (sizes[i, j] * unit[i, :] - sizes[j, i] * unit[j, :] for i, j in pairs)
+    balance = sp.Matrix.vstack(sp.zeros(1, size), *rows)
     found = [factor(w) for w in sum(balance.nullspace(), sp.zeros(size, 1))]
     return found if all(found) else [sp.S.One] * size
