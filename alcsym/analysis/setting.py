@@ -37,6 +37,7 @@ class Setting:
     aside: tuple[sp.Symbol, ...] = ()
     totals: Formulas = field(default_factory=dict)
     restored: Formulas = field(default_factory=dict)
+    shares: tuple[sp.Expr, ...] = ()  # sums of fractions that are taken to be below 1
 
     @staticmethod
     def of(model: Model) -> Setting:
@@ -49,7 +50,8 @@ class Setting:
         """How to speak of the results. It knows all the user's names, also those that are no longer in the model."""
         written, model = notation(self.written), self.model
         names = (*written.names, *self.totals, *self.restored)
-        return Notation({**model.definitions, **self.totals}, model.fractions, names, written.R0, self.fixed)
+        definitions = {**model.definitions, **self.totals}
+        return Notation(definitions, model.fractions, names, written.R0, self.fixed, self.shares)
 
     def symbols(self) -> Symbols:
         return Symbols(self.notation.names)
@@ -102,6 +104,23 @@ class Setting:
         """With each parameter at its value where that is not positive, or for a fraction, not below 1."""
         values, fractions = self.model.values, self.model.fractions
         return self.fixing({p: v for p, v in values.items() if v <= 0 or (p in fractions and v >= 1)})
+
+    def with_fractions(self) -> Setting:
+        """With what the rates make plain: a factor 1 - p needs p < 1, and 1 - p - q needs p + q < 1.
+
+        Each becomes a hypothesis of every statement, unless the given values do not meet it.
+        """
+        model, shares = self.model, list(self.shares)
+        named = [*model.definitions.values(), *self.ties.values()]
+        products = sp.Tuple(*model.odes.values(), *named).atoms(sp.Mul)
+        brackets = {g for g in (*named, *(part for product in products for part in product.args)) if g.is_Add}
+        free, fractions = model.parameters.keys() - self.ties.keys(), list(model.fractions)
+        for total in sorted((1 - bracket for bracket in brackets), key=sp.default_sort_key):
+            members = sp.Add.make_args(total)
+            if set(members) <= free and not (1 - total).xreplace(model.values).is_nonpositive:
+                fractions += members
+                shares += [total] if total.is_Add and not sp.Tuple(*shares).has(*members) else []
+        return replace(self, model=replace(model, fractions=tuple(dict.fromkeys(fractions))), shares=tuple(shares))
 
     def without_counters(self) -> Setting:
         kept = self.model.without()

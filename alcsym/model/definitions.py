@@ -1,4 +1,4 @@
-"""Formulas as on paper: in the names that a model defines, and with its fractions between 0 and 1."""
+"""Formulas as on paper: in the names that a model defines."""
 
 from __future__ import annotations
 
@@ -20,18 +20,6 @@ def named(model: Model, formula: sp.Expr, without: Any = None) -> sp.Expr:
     """
     usable = {name: value for name, value in model.definitions.items() if name.name != str(without)}
     return shortened(sp.sympify(formula), usable)
-
-
-def in_range(model: Model, formula: sp.Expr) -> sp.Expr:
-    """The formula with p/(1 + p) for each fraction p, which covers 0 < p < 1 as the new p covers all positive numbers.
-
-    So its sign for all positive symbols is the sign of the formula wherever the fractions lie between 0 and 1.
-
-    >>> model = Model.from_equations({"x": "(1 - p)*x"}, fractions=["p"])
-    >>> in_range(model, model.odes[model.states[0]]).factor()
-    x/(p + 1)
-    """
-    return Notation(fractions=model.fractions).in_range(sp.sympify(formula))
 
 
 def notation(model: Model) -> Notation:

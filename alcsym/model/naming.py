@@ -92,6 +92,7 @@ class Notation:
 
     Those are its `definitions`, its `fractions`, the `names` that are taken, and the symbol for the reproduction
     number `R0`. `fixed` has the parameters that the analysis replaced by numbers, or by formulas in the others.
+    `shares` are sums of fractions, such as p + q, that are below 1 too. No two of them have a fraction in common.
     """
 
     definitions: Definitions = field(default_factory=dict, compare=False)
@@ -99,6 +100,7 @@ class Notation:
     names: tuple[sp.Symbol, ...] = field(default=(), compare=False)
     R0: sp.Symbol = sp.Symbol("R0")
     fixed: Definitions = field(default_factory=dict, compare=False)
+    shares: tuple[sp.Expr, ...] = ()
 
     def short(self, formula: Any) -> Any:
         """A formula or a matrix as it is shown."""
@@ -107,17 +109,26 @@ class Notation:
         return shortened(formula, self.definitions) if self.definitions and size(formula) < _WORTH_SHOWING else formula
 
     def in_range(self, formula: sp.Expr) -> sp.Expr:
-        """With p/(1 + p) for each fraction p, which covers 0 < p < 1 as the new p covers all positive numbers."""
-        return formula.xreplace({p: p / (1 + p) for p in self.fractions})
+        """With p/(1 + p) for each fraction p, which covers 0 < p < 1 as the new p covers all positive numbers.
+
+        Likewise p/(1 + p + q) for a share. Where u > 0, exp(-u) is some number 1/(1 + v) with a new positive v.
+        """
+        wholes = {p: p for p in self.fractions} | {p: total for total in self.shares for p in total.args}
+        chart = {p: p / (1 + whole) for p, whole in wholes.items()}
+        falling = [e for e in formula.atoms(sp.exp) if sign(e.args[0].xreplace(chart)) == -1]
+        return formula.xreplace(chart | {e: 1 / (1 + sp.Dummy()) for e in falling})
 
     def sign(self, formula: sp.Expr, *, strict: bool = True) -> int | None:
         """The sign for all positive symbols with the fractions below 1, or None if it is not shown to have one."""
         found = sign(formula, strict=strict)
-        return sign(self.in_range(formula), strict=strict) if found is None and formula.has(*self.fractions) else found
+        if found is None and formula.has(sp.exp, *self.fractions):
+            return sign(self.in_range(formula), strict=strict)
+        return found
 
     def given(self, conditions: Sequence[sp.Basic] = ()) -> tuple[sp.Basic, ...]:
         """These conditions, with all others that a general statement rests on, but that parameters are positive."""
         fixed = (sp.Eq(p, value, evaluate=False) for p, value in self.fixed.items())
+        conditions = tuple(dict.fromkeys([*conditions, *(sp.Lt(total, 1) for total in self.shares)]))
         sums = [c.lts.args for c in conditions if isinstance(c, sp.Lt) and c.gts == 1 and c.lts.is_Add]
         implied = [p for terms in sums if all(sign(term) == 1 for term in terms) for p in terms]  # as by p + q < 1
         return (*fixed, *conditions, *(sp.Lt(p, 1) for p in self.fractions if p not in implied))

@@ -19,7 +19,6 @@ from alcsym.algebra.compact import by_denominators, compact, reduced_by
 from alcsym.algebra.ring import evaluate, factor, whole_powers
 from alcsym.algebra.signs import Formulas, is_zero, sign
 from alcsym.analysis.setting import Setting
-from alcsym.model.definitions import in_range
 from alcsym.model.expressions import term_bound
 from alcsym.model.parts import TIME
 from alcsym.model.system import sources
@@ -208,7 +207,7 @@ class Abbreviations:
             if term_bound(formula) > _MOST_TERMS:
                 return None
             positive = all(self.sign(s) == 1 for s in formula.free_symbols)
-            if positive and (found := sign(in_range(self.model, formula), strict=strict)) is not None:
+            if positive and (found := sign(self.notation.in_range(formula), strict=strict)) is not None:
                 return found
         return None
 

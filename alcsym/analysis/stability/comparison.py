@@ -47,8 +47,10 @@ def ceilings(region: StateRegion, names: Abbreviations, formula: sp.Expr) -> lis
     mean of the a_m/b_m. For a quotient of linear formulas, those are its values at the corners of the region.
     """
     options = []
+    falling = [e for e in formula.atoms(sp.exp) if e.has(*region.states)]
+    formula = formula.xreplace({e: 1 / (1 + sp.Dummy()) for e in falling if region.sign(e.args[0]) == -1})
     for chart in region.charts(tight=True):
-        there = region.without_exponentials(formula).xreplace(chart)
+        there = formula.xreplace(chart)
         free = [s for s in there.free_symbols if s not in region.model.parameters and s not in names.formulas]
         ring = Ring(free, [there])
         ratio = ring.ratio(there)

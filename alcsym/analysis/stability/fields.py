@@ -33,7 +33,7 @@ _SLACK = sp.Dummy("slack")
 def _free(region: StateRegion) -> list[sp.Symbol]:
     """The parameters that may be replaced: those that are only in coefficients, and may have any positive value."""
     inside = {s for rate in region.odes.values() for shape in region.terms(rate) for s in shape.free_symbols}
-    return [p for p in region.model.parameters if p not in inside and region.setting.notation.in_range(p) == p]
+    return [p for p in region.model.parameters if p not in inside and p not in region.model.fractions]
 
 
 def eliminated(region: StateRegion, equations: Iterable[sp.Expr], absent: Iterable[sp.Symbol] = ()) -> Formulas | None:

@@ -90,14 +90,9 @@ class StateRegion:
     def weights(self, quantity: sp.Expr) -> Formulas:
         return {x: quantity.diff(x) for x in self.states if quantity.has(x)}
 
-    def without_exponentials(self, formula: sp.Expr) -> sp.Expr:
-        """Where u > 0, exp(-u) is some number 1/(1 + v), with a new positive v. This is for those with states in u."""
-        falling = [e for e in formula.atoms(sp.exp) if e.has(*self.states) and self.sign(e.args[0]) == -1]
-        return formula.xreplace({e: 1 / (1 + sp.Dummy()) for e in falling})
-
     def sign(self, formula: sp.Expr, strict: bool = True) -> int | None:
         """The sign for all positive states and parameters."""
-        return self.setting.notation.sign(self.without_exponentials(formula), strict=strict)
+        return self.setting.notation.sign(formula, strict=strict)
 
     def requiring(self, formulas: Iterable[sp.Expr], relation: Any = sp.Gt) -> tuple[Any, ...] | None:
         """The conditions that these formulas in the parameters are positive, or None if one of them never is.

@@ -53,7 +53,7 @@ class Study:
 
     def __init__(self, model: Model) -> None:
         setting = Setting.of(model).without_counters().without_unused()
-        setting = setting.with_exponents().untied().positive().conserving().with_totals()
+        setting = setting.with_exponents().untied().positive().conserving().with_fractions().with_totals()
         setting = _whole(setting)
         self.threshold: Reproduction | None = None
         with suppress(AnalysisError, InputError), warnings.catch_warnings(action="ignore"):

@@ -20,7 +20,7 @@ from alcsym.analysis.threshold.smooth import put
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.conservation import Law, conservation_laws, restrict, with_levels
 from alcsym.model.core import Model, formulas, listing_infected
-from alcsym.model.definitions import in_range
+from alcsym.model.definitions import notation
 from alcsym.model.expressions import derivative, undefined
 from alcsym.model.rates import irrational, poles, slopes
 
@@ -322,7 +322,7 @@ def _face(model: Model, laws: Sequence[Law], empty: tuple[sp.Symbol, ...]) -> tu
 
 def _signs(model: Model, face: Model, point: Formulas) -> set[int | None]:
     """The signs, for all parameters, of the conditions for stability within the face."""
-    return {sign(in_range(model, c)) for c in stable_when(slopes(face).xreplace(point))}
+    return set(map(notation(model).sign, stable_when(slopes(face).xreplace(point))))
 
 
 def _stable_in_symbols(model: Model, face: Model, system: System, found: Sequence[branches.Branch]) -> Rest:

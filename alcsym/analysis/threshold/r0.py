@@ -22,7 +22,7 @@ from alcsym.analysis.threshold.radius import generation, largest_root, radius, r
 from alcsym.analysis.threshold.smooth import check_smooth, linearised, put, rational_likeness
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.core import Model
-from alcsym.model.definitions import in_range, named
+from alcsym.model.definitions import named
 from alcsym.model.expressions import undefined
 from alcsym.model.lookup import check_model
 from alcsym.model.rates import exponents
@@ -164,7 +164,7 @@ class Reproduction(Shown):
 
         def status(entries: Iterable[sp.Expr], formulas: Callable[[], Iterable[sp.Expr]]) -> str:
             def proved() -> list[bool]:
-                return [sign(in_range(self._model, e), strict=False) in (0, 1) for e in formulas()]
+                return [self._setting.notation.sign(e, strict=False) in (0, 1) for e in formulas()]
 
             if (always := if_quick(proved, PROOF)) is not None and all(always):
                 return ALWAYS
@@ -172,7 +172,7 @@ class Reproduction(Shown):
             return "undecided" if None in map(_sign, left) else HERE
 
         moving = status(_leaks(V), lambda: _leaks(self.V))
-        draining = moving == ALWAYS and if_quick(lambda: _drains(self._model, self.V), PROOF)
+        draining = moving == ALWAYS and if_quick(lambda: _drains(self._setting, self.V), PROOF)
         dying = ALWAYS if draining else status(stays.flat(), lambda: self._stays.flat())
         return {
             "no infection without infected individuals": ALWAYS,
@@ -395,10 +395,10 @@ def _leaks(V: sp.MatrixBase) -> list[sp.Expr]:
     return [-entry for i, row in enumerate(V.tolist()) for j, entry in enumerate(row) if i != j]
 
 
-def _drains(model: Model, V: sp.MatrixBase) -> bool:
+def _drains(setting: Setting, V: sp.MatrixBase) -> bool:
     """Whether, in each cycle of infected states, some leave from every state. Then V⁻¹ ≥ 0, if no leak is negative."""
     sums = (sp.Add(*(V[i, j] for i in block)) for block in V.strongly_connected_components() for j in block)
-    return all(sign(in_range(model, total)) == 1 for total in sums)
+    return all(setting.notation.sign(total) == 1 for total in sums)
 
 
 def _sign(entry: sp.Expr) -> int | None:
