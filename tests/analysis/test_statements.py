@@ -2,6 +2,7 @@
 
 import json
 import operator
+import random
 import re
 from pathlib import Path
 
@@ -53,22 +54,81 @@ def ask(capsys, command, path):
     return json.loads(capsys.readouterr().out)
 
 
-def check_theorems(model, theorems, random):
-    infected = [model.states.index(x) for x in alcsym.r0(model).infected]
-    total = float(model.total or sum(model.initial.values()))
+def check_theorems(model, theorems, random, draws=4):
+    """At parameters that meet a theorem's conditions, scattered starts end at one point, which is of the stated kind."""
+    total = float(model.total or sum((model.initial or {0: 3}).values()))
     for theorem in theorems:
-        for _ in range(4):
+        for _ in range(draws):
             rates = field(model, meeting(model, theorem["given"], random))
             ends = [end(rates, total * random.dirichlet(np.full(len(model.states), 0.7))) for _ in range(4)]
             assert np.ptp(ends, axis=0).max() < 1e-5, theorem
-            assert (ends[0][infected].max() < 1e-7) == (theorem["equilibrium"] == "free"), theorem
+            empty = {x for x, size in zip(model.states, ends[0], strict=True) if size < 1e-7}
+            free = bool(empty) and set(alcsym.r0(model).infected) <= empty
+            assert theorem["equilibrium"] == ("free" if free else "boundary" if empty else "endemic"), theorem
 
 
 def test_each_theorem_holds_wherever_its_conditions_do(drawn, capsys):
-    model, found = alcsym.load(drawn), ask(capsys, "stability", drawn)
-    bistable = 3 in model.values.values()  # only a strong relapse has this value
-    assert found["theorems"] or bistable
-    check_theorems(model, found["theorems"], np.random.default_rng(0))
+    model, theorems = alcsym.load(drawn), ask(capsys, "stability", drawn)["theorems"]
+    assert "free" in [theorem["equilibrium"] for theorem in theorems]
+    check_theorems(model, theorems, np.random.default_rng(0))
+
+
+def feedback_model(seed, folder):
+    """A model in which some rates exceed their linearisation, so that the plain theorem is false."""
+    draw = random.Random(seed)
+    contact = draw.choice(["I/N", "I", "(I + eta*E)/N", "I/(1 + eta*I)"])
+    flows = [("", "S", "Lambda"), ("S", "E", f"beta*S*{contact}"), ("E", "I", "k*E"), ("I", "R", "gamma*I")]
+    extras = [
+        ("R", "E", f"rho*R*{contact}"),  # reinfection
+        ("R", "I", "nu*R*I/N"),  # relapse by contact
+        ("E", "I", "p*E*I/N"),  # escalation by contact
+        ("I", "R", "tau*I/(1 + h*I)"),  # treatment that saturates
+        ("S", "I", "c*S*I^2/N"),
+    ]
+    flows += [*draw.sample(extras, 2), draw.choice([("I", "", "d*I"), ("R", "S", "omega*R"), ("S", "R", "psi*S")])]
+    flows += [(x, "", f"mu*{x}") for x in "SEIR"]
+    keys = ("from", "to", "rate")
+    rows = (", ".join(f'{key} = "{part}"' for key, part in zip(keys, flow, strict=True) if part) for flow in flows)
+    names = set(re.findall(r"[A-Za-z]+", " ".join(rate for _, _, rate in flows))) - set("SEIRN")
+    lines = ['states = ["S", "E", "I", "R"]', 'infected = ["E", "I"]', "flows = [", *(f"{{{row}}}," for row in rows), "]"]
+    lines += ["[definitions]", 'N = "S + E + I + R"', "[parameters]", *(f"{name} = 1" for name in sorted(names))]
+    (path := Path(folder) / "model.toml").write_text("\n".join(lines), encoding="utf-8")
+    return path
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_each_theorem_with_a_condition_holds(seed, tmp_path, capsys):
+    path = feedback_model(seed, tmp_path)
+    theorems = ask(capsys, "stability", path)["theorems"]
+    assert "free" in [theorem["equilibrium"] for theorem in theorems]
+    check_theorems(alcsym.load(path), theorems, np.random.default_rng(seed))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "kinds"),
+    [
+        ("faults/admitting", "free endemic"),
+        ("faults/competitors", "endemic"),
+        ("faults/education", "free"),
+        ("faults/escalation", "free boundary endemic"),
+        ("faults/lever", "free endemic"),
+        ("faults/prevention", "free endemic"),
+        ("faults/treated_relapse", "free"),
+        ("faults/two_routes", "free"),
+        ("journal/binge_contact", "free endemic"),
+        ("journal/covid", "free"),
+        ("journal/heroin", "free endemic"),
+        ("journal/treatment", "free endemic"),
+        ("journal/tuberculosis", "free endemic"),
+    ],
+)
+def test_the_theorems_of_models_on_which_the_plain_ones_fail(name, kinds, capsys):
+    path = Path(__file__).parents[1] / f"{name}.toml"
+    theorems = ask(capsys, "stability", path)["theorems"]
+    assert {theorem["equilibrium"] for theorem in theorems} >= set(kinds.split())
+    check_theorems(alcsym.load(path), theorems, np.random.default_rng(0), draws=2)
 
 
 def test_the_check_of_a_theorem_can_fail():

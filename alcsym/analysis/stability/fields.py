@@ -52,16 +52,16 @@ def eliminated(region: StateRegion, equations: Iterable[sp.Expr], absent: Iterab
 
 
 def below_one(region: StateRegion, chart: Formulas, number: sp.Expr) -> Formulas | None:
-    """The chart, where this reproduction number is 1/(1 + s) for a new positive symbol s.
+    """The chart, where this reproduction number, in its symbols, is 1/(1 + s) for a new positive symbol s.
 
     Some rates are sought to which the number is proportional, and each is divided by (1 + s) times the number. That
     changes nothing if s has its true value, so what holds for all positive symbols holds if the number is below 1.
     """
-    size, by = factor(number.xreplace(chart)), sp.Dummy()
-    rates = [p for p in _free(region) if size.has(p) and not sp.denom(size).has(p)]
+    by = sp.Dummy()
+    rates = [p for p in _free(region) if number.has(p) and not sp.denom(number).has(p)]
     for chosen in (chosen for count in range(_ROUTES) for chosen in combinations(rates, count + 1)):
-        if not factor(size.xreplace({p: by * p for p in chosen}) / by).has(by):
-            scaled = {p: factor(p / size / (1 + _SLACK)) for p in chosen}
+        if not factor(number.xreplace({p: by * p for p in chosen}) / by).has(by):
+            scaled = {p: factor(p / number / (1 + _SLACK)) for p in chosen}
             return {q: value.xreplace(scaled) for q, value in chart.items()} | scaled
     return None
 

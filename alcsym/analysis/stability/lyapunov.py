@@ -54,8 +54,10 @@ class Lyapunov:
         )
         weights = {column: z / scale for column, z in self.weights.items()}
         function = [(field.shown(weights[c]), c.formula) for c in parts]
-        totals = {total - total.xreplace(frame.rest): name - star(name) for total, name in region.names.items()}
-        totals |= {total.xreplace(frame.rest): star(name) for total, name in region.names.items()} | region.names
+        there = {total: size for total in region.names if (size := total.xreplace(frame.rest)).is_Add}
+        totals = {size: star(region.names[total]) for total, size in there.items()} | region.names
+        for total, name in region.names.items():
+            totals[total - total.xreplace(frame.rest)] = name - total.xreplace(frame.rest).xreplace(totals)
         named: dict[sp.Expr, sp.Symbol] = {}
 
         def written(terms: Sum, letter: str) -> sp.Expr:

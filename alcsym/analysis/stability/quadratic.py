@@ -60,7 +60,8 @@ def quadratic(region: StateRegion, point: Formulas, given: sp.Expr | None = None
          " its level sets are bounded and keep ", tuple(present), " away from zero. So Lyapunov's theorem applies."),
     ]  # fmt: skip
     method = "a Volterra function" if given is None else "this function"
-    return Argument(steps, region, method, function, False, conditions, "boundary" if growth else "endemic", True)
+    equilibrium, narrow = "boundary" if growth else "endemic", bool(region.requiring(leading))
+    return Argument(steps, region, method, function, False, conditions, equilibrium, narrow)
 
 
 def _weights(region: StateRegion, A: sp.Matrix) -> list[sp.Expr]:

@@ -13,12 +13,13 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from alcsym.algebra.effort import TooLarge, effort
+from alcsym.algebra.ring import factor
 from alcsym.algebra.signs import Formulas, is_zero, sign
 from alcsym.analysis.branches import branches
 from alcsym.analysis.equilibria import equilibria
 from alcsym.analysis.points import Equilibria, Equilibrium
 from alcsym.analysis.setting import Setting
-from alcsym.analysis.stability.boundary import RestingFace, faces, repels
+from alcsym.analysis.stability.boundary import RestingFace, faces, repels, siphons
 from alcsym.analysis.stability.bounds import feasible, sharpened
 from alcsym.analysis.stability.comparison import comparison
 from alcsym.analysis.stability.laurent import star
@@ -27,8 +28,9 @@ from alcsym.analysis.stability.matrix_method import hindrance, is_threshold, mat
 from alcsym.analysis.stability.plane import in_plane, in_plane_at
 from alcsym.analysis.stability.quadratic import interactions, quadratic
 from alcsym.analysis.stability.region import StateRegion
-from alcsym.analysis.stability.result import Argument, Step
+from alcsym.analysis.stability.result import Argument, Display, Step
 from alcsym.analysis.stability.volterra import FunctionSearch
+from alcsym.analysis.threshold.invasion import invasion_number
 from alcsym.analysis.threshold.r0 import Reproduction, largest_root, threshold_of
 from alcsym.errors import AnalysisError, InputError
 from alcsym.model.core import Model
@@ -142,35 +144,48 @@ class Study:
         if (found := self.threshold) is None or self._hindrance != () or found.expression.has(largest_root):
             return None
         proof = self._uninvaded(self.sharp, found.state, self.R0, found.expression, **function)
-        return proof if proof and not proof.conditions[:-1] else None  # type: ignore[index]
+        return proof and replace(proof, equilibrium="free")
 
     def on_boundary(self) -> Iterator[Argument]:
-        return iter(())
+        """Each equilibrium at which some of the infected are absent and others are not, while those cannot invade."""
+        edges = None if self.region.obstacle else attempt(siphons, self.region, self.model.states)
+        infected, name = self.model.infected or self.model.states, self.setting.symbols().new("R_inv")
+        for point in self._rational if edges and edges[1:] else ():
+            absent = [x for x in self.model.states if point[x] == 0]
+            number = absent and not set(infected) <= set(absent) and attempt(invasion_number, self.model, absent)
+            if number and (proof := self._uninvaded(self.region, point, name, number)):
+                size = factor(number.xreplace(point))
+                lead = ("The invasion number of ", tuple(absent), " at the equilibrium ", point, " is")
+                given = (*(proof.conditions or ())[:-1], sp.Lt(size, 1, evaluate=False))
+                yield replace(proof, given=(given,), before=[{name: size}, lead, Display([(name, "=", size)])])
 
     def _uninvaded(
         self, region: StateRegion, point: Formulas, name: sp.Symbol, number: sp.Expr, **function: Any
     ) -> Argument | None:
         """An equilibrium on the boundary, wherever it exists and the reproduction `number` of the absent is below 1."""
         absent = [x for x in region.states if point[x] == 0]
-        if (existing := region.requiring(value for value in point.values() if value != 0)) is None:
+        present = {x: value for x, value in point.items() if x not in absent}
+        if (existing := region.requiring(present.values())) is None:
             return None
         for search in _searches(region, absent=absent, bounds=bool(function), **function):
-            found = attempt(search.uninvaded, name, number)
+            found = attempt(search.uninvaded, name, number.xreplace({x: star(x) for x in present}))
             if found and (not found.asymptotic or attempt(faces, region, found.logs) == []):
                 proof = found.argument()
-                present = {star(x): value for x, value in point.items() if value != 0}
-                steps = [("At this equilibrium, ", present | dict.fromkeys(absent, sp.S.Zero), "."), *proof.steps]
-                return replace(proof, steps=steps, conditions=(*existing, sp.Lt(name, 1)), equilibrium="free")
+                there = {star(x): value for x, value in present.items()} | dict.fromkeys(absent, sp.S.Zero)
+                steps, conditions = [("At this equilibrium, ", there, "."), *proof.steps], (*existing, sp.Lt(name, 1))
+                return replace(proof, steps=steps, conditions=conditions, equilibrium="boundary")
         return None
 
     def above(self, thorough: bool = True, **function: Any) -> Argument | None:
         """The equilibrium with all states positive, for all parameters. A `function` may be given to the search.
 
-        Unless it is `thorough`, the search leaves out functions with squares, which take longest to rule out.
+        Unless it is `thorough`, one search is made: without squares, and with the limits of totals that rates hold.
         """
-        if self.region.obstacle:
+        if (region := self.region).obstacle:
             return None
-        for search in (s for s in _searches(self.region, **function) if thorough or not s.squares):
+        searches = [search for search in _searches(region, **function) if thorough or not search.squares]
+        likeliest = searches[-1 if region.levelled(region.equalities) != region.odes else 0]
+        for search in searches if thorough else [likeliest]:
             if (found := attempt(search.for_all)) and (self._faces is not None or not found.asymptotic):
                 return self._persistent(found.argument())
         if not function and self._faces is not None and (planar := attempt(in_plane, self.region)):

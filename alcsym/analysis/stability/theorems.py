@@ -32,37 +32,38 @@ def general_proofs(study: Study) -> list[Argument]:
 
 
 def _without_feedback(study: Study, found: Reproduction) -> Argument | None:
-    """The endemic state where some rates are zero. Each is put back if the proof can do with it."""
-    zero: list[sp.Symbol] = []
-    for rates in filter(None, _feedbacks(study, found)):
-        zero += rates
+    """The endemic state where some rates are zero. Those of contacts and returns are put back if the proof allows."""
+    contacts, deaths, returns = _feedbacks(study, found)
+    for zero in filter(None, dict.fromkeys([(*contacts, *deaths), (*contacts, *deaths, *returns)])):
         if proof := _with_zeros(study, found, zero):
-            for p in zero[::-1] if zero[1:] else ():
-                fewer = [q for q in zero if q != p]
-                if fewer and (wider := _with_zeros(study, found, fewer)):
+            for p in (p for p in zero if p not in deaths):
+                fewer = tuple(q for q in zero if q != p)
+                if fewer not in ((), (*contacts, *deaths)) and (wider := _with_zeros(study, found, fewer)):
                     proof, zero = wider, fewer
             return proof
     return None
 
 
 def _feedbacks(study: Study, found: Reproduction) -> tuple[list[sp.Symbol], ...]:
-    """The rates that usually spoil a proof, in the order in which they are given up.
+    """The rates that usually spoil a proof.
 
     They are those of nonlinear terms that do not infect, such as relapse by contact; of deaths that change a total by
-    which a rate divides; and of returns to a state that the infection-free equilibrium has.
+    which a rate divides; and of returns to a susceptible state, as by waning.
     """
     region, contacts, deaths, returns = study.region, [], [], []
-    divides = any(sp.denom(shape).has(*region.states) for rate in region.odes.values() for shape in region.terms(rate))
+    shapes = {x: region.terms(rate) for x, rate in region.odes.items()}
+    divides = any(sp.denom(shape).has(*region.states) for terms in shapes.values() for shape in terms)
+    susceptible = [x for x in shapes if found.state[x] != 0 and not all(shape.is_Atom for shape in shapes[x])]
     for p in (p for p in study.model.parameters if p not in study.setting.totals):
         terms = {(x, s): c for x, rate in region.odes.items() for s, c in region.terms(rate.diff(p)).items()}
-        if not terms or any(shape.xreplace(found.state) != 0 for _, shape in terms):
-            continue
         gaining = [x for (x, _), c in terms.items() if region.sign(c) == 1]
+        if not terms or any(shape in (1, *susceptible) for _, shape in terms):
+            continue
         if not all(shape.is_Symbol for _, shape in terms):
             contacts += [] if found.F.has(p) else [p]
         elif divides and not gaining:
             deaths.append(p)
-        elif any(found.state[x] != 0 for x in gaining):
+        elif set(gaining) & set(susceptible):
             returns.append(p)
     return contacts, deaths, returns
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy as sp
 
+from alcsym.algebra.ring import factor
 from alcsym.analysis.points import Equilibrium
 from alcsym.analysis.stability.boundary import settled
 from alcsym.analysis.stability.certificate import PARTS, TERMS, Column, Field, Programme, with_monomials
@@ -99,7 +100,9 @@ class FunctionSearch:
             name, number = name ** (1 / power), base
         levels = (b.quantity - b.level for b in region.equalities)
         chart = eliminated(region, [*region.odes.values(), *levels], self.absent)
-        if self.frame is None or chart is None or (chart := below_one(region, chart, number)) is None:
+        if self.frame is None or chart is None:
+            return None
+        if (chart := below_one(region, chart, number := factor(number.xreplace(chart)))) is None:
             return None
         fields = (symbolic(region, chart, self._formulas, trial.seed) for trial in _TRIALS)
         return self._best(self.frame, self.terms, (field and naming(field, name, number) for field in fields))
@@ -223,8 +226,10 @@ class FunctionSearch:
             form, shown = self._deviation(frame, total), total - total.xreplace(frame.rest)
             for m in multipliers(form) if total.is_Symbol else [constant, *over]:
                 yield Column("square", (form, form, {m: 1}), shown**2, m)
-        for bound in (b for b in self.region.bounds if self.bounds and (b.side or b not in self.equalities)):
-            slack = (bound.side or 1) * (bound.level - bound.quantity)
+        open_bounds = (b for b in self.region.bounds if b.side or b not in self.equalities)
+        slacks = [(b.side or 1) * (b.level - b.quantity) for b in open_bounds]
+        slacks += [cap - x for x, cap in self.region.caps.items() if x not in self.absent]
+        for slack in dict.fromkeys(slacks) if self.bounds else ():
             for m in filter(frame.vanishes, multipliers(form := frame.of_formula(slack))):
                 yield Column("slack", (form, {m: 1}), slack, m)
         for identity in identities:

@@ -183,6 +183,10 @@ def test_what_is_false_is_not_proved(model):
         COMPETITION.at(a=0.5, b=0.25),
         born(SI, IR).at(beta="0.32/500", Lambda=10).at(gamma=0.3),  # R0 = 1
         born(SI, IR, ("R", "I", "c*R*I")).at(beta=0.0002, c=0.0003),  # the matrix method needs c < beta
+        born(("S", "I", "500*beta*S*I/N"), IR, ("R", "I", "e*R*I/N"), DEATH, definitions={"N": "S + I + R"}).at(
+            beta=0.0002, e=0.3
+        ),
+        Model.from_equations({"x": "x*(1 - x - 3*y - z/5)", "y": "y*(0.3 - x/9 - y)", "z": "z*(2 - x - y - z)"}),
         born(SI, IR, DEATH, others=[(None, "C", "beta*S*I")]).at(d=0),
         alcsym.load("weekend_binge"),
         alcsym.load("drinking_phases").at(beta=0.2),
@@ -245,7 +249,8 @@ VOLTERRA = "S - S_star*log(S) + E - E_star*log(E) + {}*(I - I_star*log(I))"
         (0.002, VOLTERRA.format("1"), "refuted", False),
         (0.002, "(S + E + I + R - Lambda/mu)^2", "undecided", False),  # it never rises, but shows nothing
         (0.002, "sigma*E + (mu + sigma)*I", "refuted", False),
-        (0.0002, "sigma*E + (mu + sigma)*I", "proved", False),
+        (0.0002, "sigma*E + (mu + sigma)*I", "proved", True),
+        (0.0002, "S - S_star*log(S) + E + (mu + sigma)/sigma*I", "proved", True),
         (0.0002, "E + I", "proved", False),
         (0.0002, "E", "refuted", False),
     ],

@@ -1,0 +1,1 @@
+def invasion_number(m,a): return None
