@@ -24,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _json(found: Derivation) -> str:
     data = attributes(found, _KEYS)
     data["endemic"] = [attributes(polynomial, "variable coefficients point signs") for polynomial in found.endemic]
+    data["invasion"] = list(map(vars, found.invasion))
     return as_json(data)
 
 

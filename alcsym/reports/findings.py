@@ -173,4 +173,5 @@ class Findings(Shown):
             least = next((s for s in sizes if sum(abs(size) > s - 1e-9 for size in numbers.values()) > 2), sizes[-1])
             leading = sorted((p for p in numbers if abs(numbers[p]) > least - 1e-9), key=lambda p: -abs(numbers[p]))
             listed = in_words([f"{page.math(p)} ({numbers[p]:+.2f})".replace("(-", "(−") for p in leading])
-            yield f"The largest elasticities of {page.math(self.R0)} are those to {listed}."
+            noun, verb = ("elasticities", "are those") if leading[1:] else ("elasticity", "is that")
+            yield f"The largest {noun} of {page.math(self.R0)} {verb} to {listed}."

@@ -25,6 +25,7 @@ from alcsym.model.system import sources
 from alcsym.text.markup import length
 
 _SAMPLES = 3000
+_FACTORED = 200  # terms, up to which a formula is written out to look for factors
 _MOST_TERMS = 300_000  # beyond this bound on its terms, a formula is not written out to find its sign
 
 
@@ -42,6 +43,7 @@ class Abbreviations:
         self.notation, self.symbols = setting.notation, setting.symbols()
         self.pinned: Formulas = {}
         self.brackets: set[sp.Symbol] = set()
+        self.positive: set[sp.Symbol] = set()  # names that are used only where their formulas are positive
         self._signs: dict[tuple[sp.Expr, bool], int | None] = {}
         own = {p: v for p, v in model.parameters.items() if v is not None and not v.is_number}
         order = TopologicalSorter({p: formula.free_symbols for p, formula in own.items()}).static_order()
@@ -59,7 +61,7 @@ class Abbreviations:
     def copy(self) -> Abbreviations:
         other = copy.copy(self)
         other.formulas, other.brackets, other._signs = dict(self.formulas), set(self.brackets), dict(self._signs)
-        other.symbols = self.symbols.copy()
+        other.symbols, other.positive = self.symbols.copy(), set(self.positive)
         return other
 
     @property
@@ -80,11 +82,11 @@ class Abbreviations:
         alike = (name for name in ordered if self.inputs([name]) == symbols)
         return next((name for name in alike if self.equal(name, formula)), None)
 
-    def name(self, name: str, formula: sp.Expr) -> sp.Expr:
-        """A name for a formula, unless it has one or is too short to need one. A minus sign stays outside."""
+    def name(self, name: str, formula: sp.Expr, signed: bool = False) -> sp.Expr:
+        """A name for a formula, unless it has one or is too short. A minus sign stays outside, if it is not `signed`."""
         if length(self.shown(formula)) < 2 or formula.is_number:
             return formula
-        if self.sign(formula) == -1:
+        if not signed and self.sign(formula) == -1:
             return -self.name(name, factor(-formula) if formula.is_Mul else -formula)
         found = self.known(formula)
         return found if found is not None and found not in self.brackets else self.define(name, formula)
@@ -145,6 +147,13 @@ class Abbreviations:
         best = min((self._folded(form, sums) for form in forms), key=lambda e: length(self.shown(e)))
         return best.replace(lambda part: part.is_Mul, self.oriented)
 
+    def refactored(self, formula: sp.Expr) -> sp.Expr:
+        """Written out and factored, with the known names put back for its factors. Names can hide a common factor."""
+        if term_bound(full := self.unabbreviated(formula)) > _FACTORED:
+            return formula
+        product = self.oriented(factor(full))
+        return sp.Mul(*((self.known(base) or self.shortest(base)) ** k for base, k in whole_powers(product)))
+
     def oriented(self, formula: sp.Expr) -> sp.Expr:
         """A product in which no sum is always negative."""
         side, parts = 1, []
@@ -161,6 +170,9 @@ class Abbreviations:
             for name, parts in sums.items():
                 if total.has(name) or parts.free_symbols <= total.free_symbols:
                     total = min(total, total + (name - parts), total - (name - parts), key=length)
+                for term in (term for term in sp.Add.make_args(total) if name in sp.Mul.make_args(term)):
+                    spread = sp.Add(*(term / name * part for part in parts.args))  # as in m p + m (1 - p)
+                    total = min(total, total - term + spread, key=length)
             return total
 
         return formula.replace(lambda part: part.is_Add, fold)
@@ -185,7 +197,8 @@ class Abbreviations:
         if formula.is_Rational:
             return sign(formula)
         if formula.is_Symbol:
-            return self.sign(self.formulas[formula], strict) if formula in self.formulas else 1
+            known = formula in self.positive or formula not in self.formulas
+            return 1 if known else self.sign(self.formulas[formula], strict)
         if (formula, strict) not in self._signs:
             self._signs[formula, strict] = None if self._changes_sign(formula) else self._proved_sign(formula, strict)
         return self._signs[formula, strict]
@@ -201,7 +214,7 @@ class Abbreviations:
         """Take the positive names as symbols. Failing that, write them out one by one, the latest first."""
         for name in (None, *reversed(self.formulas)):
             if name is not None:
-                if not formula.has(name):
+                if not formula.has(name) or name in self.positive:
                     continue
                 formula = formula.xreplace({name: self.formulas[name]})
             if term_bound(formula) > _MOST_TERMS:
@@ -220,11 +233,13 @@ class Abbreviations:
         @cache
         def leaf(node: sp.Expr) -> Any:
             if node in self.formulas:
-                return evaluate(self.formulas[node], leaf)
+                sizes = evaluate(self.formulas[node], leaf)
+                return np.where(sizes > 0, sizes, np.nan) if node in self.positive else sizes
             if node in self.pinned:
                 return leaf(self.pinned[node])
             if node.is_Symbol:
-                return (given or {}).get(node, _draws(node.name, node in self.model.fractions))
+                sharing = max((len(total.args) for total in self.notation.shares if total.has(node)), default=1)
+                return (given or {}).get(node, _draws(node.name, node in self.model.fractions) / sharing)
             if node.is_number:
                 return np.full(_SAMPLES, complex(node).real)
             inputs = list(node.free_symbols)

@@ -6,11 +6,14 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from alcsym.algebra.ring import Poly, Ratio, Ring, factor, generators
+from alcsym.algebra.ring import Poly, Ratio, Ring, factor, generators, whole_powers
 from alcsym.algebra.signs import Formulas, undecided_part
 from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.derivation.endemic import Family, Gap
 from alcsym.model.expressions import undefined
+from alcsym.text.markup import length
+
+_SHORT = 25  # symbols in a critical R0 that needs no names of its own
 
 
 def expansion(maps: Formulas, rest: Formulas) -> list[sp.Matrix] | None:
@@ -99,6 +102,7 @@ def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -
     The bifurcation is backward when B < C. The discriminant is then positive at R0 = 1 and negative at B/C, so the fold
     is its larger root: (B C + 2 (Q - P) + 2 √((P + Q)² + (C - B) (C P + B Q))) / (C² + 4 Q).
     For Q = 0 this is 1 - (√(P + C (C - B)) - √P)² / C², and if C = 0 too, 1 - B²/(4 P).
+    For P = 0 it is also B² / (B C + 2 Q - 2 √(Q (Q + B (C - B)))), where factors often cancel.
     """
     if len(family.plain) != 3 or varying(names, gap, family.plain) is None or gap.lever_in_r0 is None:
         return None
@@ -115,6 +119,12 @@ def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -
         return None
     if names.sign(B) not in (0, 1) and (Q != 0 or names.sign(C) not in (0, 1)):
         return None
+    if P == 0 and names.sign(B) == 1:
+        top, rest, *inside = map(names.refactored, (B, B * C + 2 * Q, Q, Q + B * (C - B)))
+        square = sp.Mul(*(base ** (k // 2) for base, k in whole_powers(sp.Mul(*inside)) if names.sign(base) == 1))
+        root = square * sp.sqrt(sp.Mul(*inside) / square**2)
+        if length(fold := top**2 / sp.factor_terms(rest - 2 * root)) <= _SHORT:
+            return fold ** sp.Rational(1, power)
     B, C, P, Q = (names.name("d#", names.shortest(part)) for part in (B, C, P, Q))
     if Q != 0:
         fold = (B * C + 2 * (Q - P) + 2 * sp.sqrt((P + Q) ** 2 + (C - B) * (C * P + B * Q))) / (C**2 + 4 * Q)

@@ -67,6 +67,7 @@ def _witness(
         with np.errstate(all="ignore"):
             pairs = {k: [names.sampled(side, given) for side in pair] for k, pair in sides.items()}
             margins = [chosen[k] * (plus - minus) / (abs(plus) + abs(minus)) for k, (plus, minus) in pairs.items()]
+            margins += [names.sampled(1 - total, given) for total in names.notation.shares]
             closeness = np.nan_to_num(np.min([names.sampled(sp.S.One), *margins], axis=0), nan=-2)
         best = int(np.argmax(closeness > 1e-6) if closeness.max() > 1e-6 else closeness.argmax())
         if closeness[best] > 1e-6:

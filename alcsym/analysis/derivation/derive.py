@@ -8,7 +8,7 @@ from dataclasses import replace
 import sympy as sp
 
 from alcsym.algebra.ring import factor
-from alcsym.algebra.signs import is_zero
+from alcsym.algebra.signs import is_zero, undecided_part
 from alcsym.analysis.branches import branches
 from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.derivation.backward import backward_condition, critical_r0, expansion, open_factors
@@ -28,6 +28,7 @@ from alcsym.model.rates import exponents
 from alcsym.text.markup import length
 
 SECONDS = 30.0
+_LINE = 40  # symbols in a condition that fits on a line
 _FORCES, _STATES = 2, 5  # a model with more of both gets no polynomial: it would fill pages
 
 
@@ -56,7 +57,7 @@ def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
     >>> found.abbreviations, found.endemic[0].coefficients
     ({k1: g + m, R0: L*b/(k1*m)}, (1, m*(1 - R0)))
     """
-    setting = Setting.of(model).without_counters()
+    setting = Setting.of(model).without_counters().with_fractions()
     if seconds is not None:
         check_seconds(seconds)
     notes: list[str] = []
@@ -98,9 +99,6 @@ def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
     if work.routes is not None and work.backward is None:
         remedy = advice("alcsym.direction", "`alcsym bifurcations`")
         notes.append(f"The direction of the bifurcation was not derived. Along one parameter, try {remedy}.")
-    complements = {1 - total for total in work.names.formulas.values()} - set(model.fractions)
-    if open_ended := [p.name for p in model.parameters if p in complements]:
-        notes.append(f"More signs could be decided if 'fractions' listed {', '.join(open_ended)}.")
     if unusual := [p.name for p, value in model.values.items() if not value.is_positive]:
         notes.append(f"The signs and cases are for positive parameters, and so not for the given {', '.join(unusual)}.")
     return Derivation(work, tuple(notes))
@@ -140,7 +138,13 @@ def _through_forces(work: Work) -> Work:
     found = best.families and tuple(in_r0(names, family, known) for family in best.families)
     if found and len(found) == 1 and known and best.routes and backward not in (None, -1, 0):
         critical = critical_r0(names, found[0], known, best.routes.symbol)
-    return replace(best, gap=known, families=found, backward=backward, critical=critical)
+    best = replace(best, gap=known, families=found, backward=backward, critical=critical)
+    if backward is None or length(backward) <= _LINE or (centre := best.centre_manifold()) is None:
+        return best
+    if centre.parameter == best.varying:  # a has the same sign, and is short in the entries of the null vectors
+        shorter = undecided_part(centre.a, names.sign).as_content_primitive()[1]
+        backward = min(backward, shorter, key=lambda formula: length(names.shown(formula)))
+    return replace(best, backward=backward, centre=centre)
 
 
 def _attempt(work: Work, naming: Naming) -> Work:

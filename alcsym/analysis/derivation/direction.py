@@ -13,7 +13,7 @@ from alcsym.algebra.linear import determinant, dot, kernel
 from alcsym.algebra.ring import Ratio, Ring, degree, factor, generators, irreducibles, solve_linear
 from alcsym.algebra.signs import Formulas, sign, undecided_part
 from alcsym.analysis.derivation.abbreviations import Abbreviations
-from alcsym.analysis.derivation.routes import exit_rate
+from alcsym.analysis.derivation.routes import exit_rate, size_at_rest
 from alcsym.analysis.setting import Setting
 from alcsym.analysis.threshold.r0 import Reproduction, r0, threshold_of
 from alcsym.errors import AnalysisError
@@ -26,7 +26,8 @@ from alcsym.model.rates import slopes
 from alcsym.text.markup import Page, Sentence, Shown, decimal, length
 from alcsym.text.symbols import Label
 
-_FEW = 3  # states, beyond which the entries of the null vectors get names
+_SHORT = 5  # symbols in a threshold or a size at the infection-free state, beyond which it gets a name
+_FEW = 3  # states, beyond which even short entries of the null vectors get names
 _PLAIN = 150  # symbols in a formula, written out, up to which it is factored. Factoring longer ones can take minutes
 _LINE = 60  # symbols in the condition, beyond which the result is shown in named rates
 
@@ -108,7 +109,7 @@ def direction(model: Model, parameter: Any) -> Direction:
     """
     setting = Setting.of(model).without_counters()
     p = parameter_named(setting.written, parameter)
-    found = threshold_of(setting.untied([p]), at_values=False)
+    found = threshold_of(setting.untied([p]).with_fractions(), at_values=False)
     if p not in found._model.parameters:
         raise AnalysisError(f"R0 exists only for {p} = {found._setting.fixed[p]}, so it has no threshold along {p}")
     model = replace(found._model, infected=found.infected)
@@ -117,7 +118,7 @@ def direction(model: Model, parameter: Any) -> Direction:
     setting = replace(found._setting, model=model)
     # Ties are left open and values may be negative, so the names here know nothing of either.
     names = Abbreviations(replace(setting, model=replace(model, parameters=dict.fromkeys(model.parameters))))
-    root, reached, a, b = _coefficients(names, model, found, p)
+    root, reached, a, b = coefficients(names, model, found, p)
 
     paper, values = setting.notation, {q: v for q, v in model.values.items() if q != p}
     negative = [q for q, v in values.items() if v.is_negative]
@@ -144,7 +145,7 @@ def _in_full(names: Abbreviations, formula: sp.Expr) -> sp.Expr:
     return factor(full) if length(full) <= _PLAIN else full
 
 
-def _coefficients(
+def coefficients(
     names: Abbreviations, model: Model, found: Reproduction, p: sp.Symbol
 ) -> tuple[sp.Expr, bool, sp.Expr, sp.Expr]:
     """The threshold, whether R0 is 1 there at the given values, and a and b. The formulas use the `names`."""
@@ -153,7 +154,10 @@ def _coefficients(
     if any(value.has(*model.states) for value in rest.values()) or not set(found.infected) <= set(states):
         raise AnalysisError(f"the {model.contagion}-free state has no formula, so the coefficients have none")
     linear, rows = slopes(smaller), [states.index(x) for x in found.infected]
-    sizes = {x: _held(names, size, p) for x, size in rest.items()}
+    sizes = {
+        x: _held(names, size, p) if size.has(p) or length(size) <= _SHORT else size_at_rest(names, x, size)
+        for x, size in rest.items()
+    }
 
     @cache
     def at_rest(formula: sp.Expr) -> sp.Expr:
@@ -161,8 +165,49 @@ def _coefficients(
 
     jacobian = linear.applyfunc(at_rest)
     root, reached = _critical_value(names, model, jacobian.extract(rows, rows), p)
-    ring = Ring((), critical := jacobian.xreplace({p: root}))
-    rights, lefts = (kernel(ring.rows(m), ring.unit) for m in (critical, critical.T))
+    F = sp.zeros(len(states))
+    for (i, j), entry in found.F.todok().items():
+        F[rows[i], rows[j]] = at_rest(entry)
+    threshold = root
+    if length(root) > _SHORT and _has_rank_one(found.F):
+        # The null vectors can then be had without the threshold's formula. It is positive wherever there is one.
+        root = names.held(root, longest=_SHORT)
+        names.positive.add(threshold := names.define(f"{p}_c", root))
+    critical = jacobian.xreplace({p: threshold})
+    w, v = _null_vectors(names, critical, rows, F.xreplace({p: threshold}) if threshold != root else None)
+    order, longest = sorted(range(len(states)), key=lambda i: i not in rows), 3 if len(states) > _FEW else 2 * _SHORT
+    w = _in_turn(names, {i: f"w_{states[i]}" for i in order}, w, critical, longest)
+    v = _in_turn(names, {i: f"v_{states[i]}" for i in order}, v, critical.T, longest)
+    overlap = names.held(sp.Add(*(left * right for left, right in zip(v, w, strict=True))), longest=4)
+    # Σ w_i w_j ∂²f/∂x_i∂x_j is the second derivative of f along w, which needs no name for each entry.
+    step = sp.Dummy()
+    line = {x: sizes[x] + step * w[i] for i, x in enumerate(states)}
+    curved = (
+        weight * derivative(derivative(rate.xreplace(line), step), step).xreplace({step: sp.S.Zero})
+        for weight, rate in zip(v, smaller.odes.values(), strict=True)
+        if weight != 0
+    )
+    drift = (v[k] * w[i] * derivative(slope, p) for (k, i), slope in jacobian.todok().items())
+    a, b = (_brief(names, sp.Add(*terms).xreplace({p: threshold})) / overlap for terms in (curved, drift))
+    return threshold, reached, a, b
+
+
+def _has_rank_one(matrix: sp.Matrix) -> bool:
+    ring = Ring((), matrix)
+    return len(kernel(ring.rows(matrix), ring.unit)) == matrix.rows - 1
+
+
+def _null_vectors(names: Abbreviations, J: sp.Matrix, rows: list[int], F: sp.Matrix | None) -> list[list[sp.Expr]]:
+    """The right and the left one of J, each with 1 as its first entry in these `rows` that is not zero.
+
+    If the new infections F have rank one, then F w is a multiple of a column c of F. So w solves (J - F) w + c = 0.
+    """
+    systems = [J, J.T]
+    if F is not None:
+        i, j = min(F.todok())
+        systems = [(J - F).row_join(F.col(j)), (J - F).T.row_join(F.row(i).T)]
+    ring = Ring((), [*systems[0], *systems[1]])
+    rights, lefts = ([vector[: J.rows] for vector in kernel(ring.rows(m), ring.unit)] for m in systems)
 
     def vanishes(formula: sp.Expr) -> bool:
         """Names can hide that a formula is zero. That shows at exact random values."""
@@ -174,25 +219,28 @@ def _coefficients(
 
     if len(rights) != 1 or vanishes(ring.factored(dot(lefts[0], rights[0]))):
         raise AnalysisError("the zero eigenvalue at R0 = 1 is not simple, so the coefficients are not defined")
-    w, v = scaled(rights[0]), scaled(lefts[0])
-    if len(states) > _FEW:
-        w, v = ([names.name(f"{letter}#", e) if length(e) > 3 else e for e in u] for letter, u in (("w", w), ("v", v)))
-    overlap = names.held(sp.Add(*(left * right for left, right in zip(v, w, strict=True))), longest=4)
-    # Σ w_i w_j ∂²f/∂x_i∂x_j is the second derivative of f along w, which needs no name for each entry.
-    step = sp.Dummy()
-    line = {x: sizes[x] + step * w[i] for i, x in enumerate(states)}
-    curved = (
-        weight * derivative(derivative(rate.xreplace(line), step), step).xreplace({step: sp.S.Zero})
-        for weight, rate in zip(v, smaller.odes.values(), strict=True)
-        if weight != 0
-    )
-    drift = (v[k] * w[i] * derivative(slope, p) for (k, i), slope in jacobian.todok().items())
-    a, b = (_brief(names, sp.Add(*terms).xreplace({p: root})) / overlap for terms in (curved, drift))
-    return root, reached, a, b
+    return [scaled(rights[0]), scaled(lefts[0])]
+
+
+def _in_turn(
+    names: Abbreviations, wishes: dict[int, str], vector: list[sp.Expr], matrix: sp.Matrix, longest: int
+) -> list[sp.Expr]:
+    """Names for the entries of a null vector. Where that is shorter, one is given by its row, from earlier ones."""
+    named: dict[int, sp.Expr] = {}
+    for i, wish in wishes.items():
+        others, entry = [j for j in wishes if j != i and matrix[i, j] != 0], _brief(names, vector[i])
+        if named.keys() >= set(others) and names.sign(matrix[i, i]):
+            entry = min(
+                entry, _brief(names, sp.Add(*(matrix[i, j] * named[j] for j in others)) / -matrix[i, i]), key=length
+            )
+        named[i] = names.name(wish, entry, signed=True) if length(entry) > longest else entry
+    return [named[i] for i in sorted(named)]
 
 
 def _brief(names: Abbreviations, formula: sp.Expr) -> sp.Expr:
     """The shortest form, unless multiplying the formula out to find that would take long."""
+    sums = {form: name for name, f in names.formulas.items() if f.is_Add for form in (f, names.shown(f))}
+    formula = formula.xreplace(sums)
     return names.shortest(formula) if term_bound(formula) <= _PLAIN else sp.factor_terms(formula)
 
 
@@ -268,8 +316,7 @@ def _always_leading(found: Reproduction, there: Formulas, paper: Notation) -> bo
     It is if F has rank one, since all other eigenvalues are then 0. Otherwise, by Perron and Frobenius, it is if it
     has an eigenvector with only positive entries.
     """
-    ring = Ring((), found.F)
-    if len(kernel(ring.rows(found.F), ring.unit)) == found.F.rows - 1:
+    if _has_rank_one(found.F):
         return True
     ring = Ring((), jacobian := (found.F - found.V).xreplace(there))
     vectors = (v for matrix in (jacobian, jacobian.T) for v in kernel(ring.rows(matrix), ring.unit))

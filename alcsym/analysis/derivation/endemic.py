@@ -145,7 +145,8 @@ def gap(names: Abbreviations, rates: sp.Expr, threshold: Routes) -> Gap | None:
         return Gap(rates, named, None, None)
     # The best is a rate of transmission, or a sum of them: one that V and the infection-free state do not hold.
     elsewhere = names.written_out(sp.Matrix([*threshold.V, *threshold.state.values()])).free_symbols
-    lever = max(levers, key=lambda s: (len(names.written_out(s).free_symbols - elsewhere), s in names.formulas, s.name))
+    own = {s: names.written_out(s).free_symbols - elsewhere - set(names.model.fractions) for s in levers}
+    lever = max(levers, key=lambda s: (own[s] == {s}, len(own[s]), s in names.formulas, s.name))
     return Gap(rates, named, lever, factor(lever / size) * R0**power)
 
 
@@ -166,7 +167,11 @@ def in_r0(names: Abbreviations, family: Family, known: Gap | None) -> Family:
             options.insert(0, list(map(sp.Add, map(names.shortest, without), map(names.shortest, within))))
     if known and scale is not None:
         options = [[*option[:-1], sp.Mul(names.shortest(flip * scale), known.named)] for option in options]
-    best = min(options, key=names.cost)
-    shared = set.intersection(*(set(sp.Mul.make_args(c)) for c in best if c != 0))
-    common = sp.Mul(*(part for part in shared if names.sign(part) == 1))
-    return replace(family, coefficients=tuple(c / common for c in best), plain=plain)
+        options.append([*map(names.refactored, plain[:-1]), sp.Mul(names.refactored(flip * scale), known.named)])
+
+    def cancelled(option: list[sp.Expr]) -> tuple[sp.Expr, ...]:
+        shared = set.intersection(*(set(sp.Mul.make_args(c)) for c in option if c != 0))
+        common = sp.Mul(*(part for part in shared if names.sign(part) == 1))
+        return tuple(c / common for c in option)
+
+    return replace(family, coefficients=min(map(cancelled, options), key=names.cost), plain=plain)

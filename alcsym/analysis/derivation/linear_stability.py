@@ -11,16 +11,18 @@ import sympy as sp
 from alcsym.algebra.compact import compact
 from alcsym.algebra.linear import characteristic, hurwitz_minors
 from alcsym.algebra.ring import Ratio, Ring, factor
-from alcsym.algebra.signs import Formulas
+from alcsym.algebra.signs import Formulas, is_zero
 from alcsym.analysis.derivation.abbreviations import Abbreviations
-from alcsym.analysis.derivation.endemic import Gap
+from alcsym.analysis.derivation.endemic import Family, Gap
 from alcsym.analysis.derivation.reduction import Reduction, named_matrix
 from alcsym.analysis.derivation.routes import Routes, at_rest, exit_rate
 from alcsym.analysis.forces import LinearForm
 from alcsym.model.conservation import Law, restrict
+from alcsym.model.core import Model
 from alcsym.model.expressions import derivative
 from alcsym.text.markup import length
 
+_CHECKED = 7  # states, beyond which checking the equilibrium in symbols is slow
 _LARGEST, _LONGEST = 5, 90  # rows of a block, and symbols in a coefficient, that are worth multiplying out
 
 
@@ -30,12 +32,13 @@ class Block:
 
     They are None for a block that is too large. By Liénard and Chipart, its eigenvalues have negative real parts
     exactly when the coefficients and every second Hurwitz determinant are positive. `proved` says whether all those are
-    positive for all parameters.
+    positive for all parameters, and `but_for_last` whether all are but perhaps the last coefficient.
     """
 
     states: tuple[sp.Symbol, ...]
     coefficients: tuple[sp.Expr, ...] | None
     proved: bool
+    but_for_last: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,14 +73,15 @@ def _block(names: Abbreviations, states: tuple[sp.Symbol, ...], matrix: sp.Matri
     if (size := max(map(Ratio.size, terms))) > 3000:
         return Block(states, None, False)
     formulas = [ring.factored(term) for term in terms[1:]]
-    proved = all(names.sign(formula) == 1 for formula in formulas)
+    proved = all(names.sign(formula) == 1 for formula in formulas[:-1])
     if proved and matrix.rows > 2:
         proved = size ** (matrix.rows - 1) < 10**6 and all(
             m.size() < 5000 and names.sign(ring.expanded(m.top) / ring.expanded(m.bottom)) == 1
             for m in hurwitz_minors(terms, ring.unit)[:1:-2]
         )
     short = [names.shortest(formula) if length(formula) < 4 * _LONGEST else formula for formula in formulas]
-    return Block(states, tuple(short) if max(map(length, short)) <= _LONGEST else None, proved)
+    shown = tuple(short) if max(map(length, short)) <= _LONGEST else None
+    return Block(states, shown, proved and names.sign(formulas[-1]) == 1, proved)
 
 
 def _parts(matrix: sp.Matrix) -> list[list[int]]:
@@ -124,24 +128,55 @@ def endemic(
     jacobian = matrix[:, :-1]
     for q, formula in form.forces.items():
         jacobian += (matrix.diff(q) * column).applyfunc(compact) * _gradient(names, q, formula, symbols)
-    smaller, solved = restrict(model, laws)
-    kept = [model.states.index(x) for x in smaller.states]
-    embedding = sp.Matrix([solved.get(x, x) for x in model.states]).jacobian(smaller.states)
-    jacobian = (jacobian[kept, :] * embedding).applyfunc(lambda entry: min(entry, compact(entry), key=length))
+    for i, x in enumerate(model.states if reduction and reduction.signed and len(form.forces) == 1 else ()):
+        # A state without which there is no force is positive. If it is a factor of its own rate, the other is zero.
+        growth = factor((matrix * column)[i].xreplace(form.forces).xreplace({v: k for k, v in symbols.items()}) / x)
+        if not sp.denom(growth).has(x) and sp.Add(*form.forces.values()).xreplace({x: sp.S.Zero}) == 0:
+            jacobian[i, i] = min(jacobian[i, i], factor(jacobian[i, i] - growth), key=length)
+    states, jacobian = _restricted(model, laws, jacobian)
+    jacobian = jacobian.applyfunc(lambda entry: min(entry, compact(entry), key=length))
     relations = _relations(names, reduction, gap, symbols) if reduction and len(reduction.maps) == 1 else None
 
     def make(part: list[int]) -> Block:
-        members, block = tuple(smaller.states[i] for i in part), jacobian.extract(part, part)
+        members, block = tuple(states[i] for i in part), jacobian.extract(part, part)
         plain = _block(names, members, block)
         if reduction is None or not reduction.signed:  # a proof takes the forces to be positive
-            return replace(plain, proved=plain.proved and not block.has(*form.forces))
+            return replace(plain, proved=plain.proved and not block.has(*form.forces), but_for_last=False)
         if relations is None or plain.proved or len(part) > _LARGEST:
             return plain
         related = _block(names, members, relations(block))
         sizes = [sum(map(length, b.coefficients)) if b.coefficients else math.inf for b in (plain, related)]
-        return replace(plain, proved=related.proved) if 2 * sizes[0] < sizes[1] else related
+        shown = plain if 2 * sizes[0] < sizes[1] else related
+        return replace(shown, proved=related.proved, but_for_last=plain.but_for_last or related.but_for_last)
 
-    return Spectrum(smaller.states, jacobian, tuple(map(make, _parts(jacobian))), symbols)
+    return Spectrum(states, jacobian, tuple(map(make, _parts(jacobian))), symbols)
+
+
+def _restricted(model: Model, laws: Sequence[Law], matrix: sp.Matrix) -> tuple[tuple[sp.Symbol, ...], sp.Matrix]:
+    """The states that the conservation laws leave free, and a matrix of derivatives as one in those alone."""
+    smaller, solved = restrict(model, laws)
+    embedding = sp.Matrix([solved.get(x, x) for x in model.states]).jacobian(smaller.states)
+    return smaller.states, matrix[list(map(model.states.index, smaller.states)), :] * embedding
+
+
+def follows_slope(form: LinearForm, laws: Sequence[Law], reduction: Reduction, family: Family) -> bool:
+    """Whether det(-J) is a positive multiple of P'(q) at each positive root q of the family's polynomial P.
+
+    With one force q, let x(q) solve A(q) x + b(q) = 0, and let g(q) be the force that these states exert. J differs
+    from A(q) by a matrix of rank one, which gives det(-J) = det(-A(q)) (1 - g'(q)). And if q - g(q) = h(q) P(q), then
+    1 - g'(q) = h(q) P'(q) at a root. So it is enough that det(-A) and h are positive.
+    """
+    names, q = reduction.names, family.variable
+    if list(form.forces) != [q] or not reduction.signed or len(names.model.states) > _CHECKED:
+        return False
+    matrix, point = named_matrix(names, form), sp.Matrix([*map(reduction.point.get, names.model.states), 1])
+    sides = [(row * point)[0] for row in map(matrix.row, range(matrix.rows))]
+    sides.append(form.forces[q].xreplace(reduction.point) - reduction.maps[q])
+    if not all(is_zero(side) or is_zero(names.written_out(side)) for side in sides):
+        return False
+    ring, terms = _coefficients(_restricted(names.model, laws, matrix[:, :-1])[1])
+    h = factor((q - reduction.maps[q]) / sp.Poly(family.plain, q).as_expr())
+    return names.sign(ring.factored(terms[-1])) == names.sign(h) == 1
 
 
 def _gradient(names: Abbreviations, q: sp.Symbol, formula: sp.Expr, symbols: Formulas) -> sp.Matrix:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import sympy as sp
 
-from alcsym.algebra.ring import generators
+from alcsym.algebra.ring import factor, generators
 from alcsym.algebra.signs import Formulas, sign_at
 from alcsym.analysis.derivation import chain_rule, linear_stability, writing
 from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.derivation.backward import varying
 from alcsym.analysis.derivation.cases import Case, cases
+from alcsym.analysis.derivation.direction import coefficients
 from alcsym.analysis.derivation.endemic import Family, Gap
 from alcsym.analysis.derivation.linear_stability import Spectrum
 from alcsym.analysis.derivation.reduction import Reduction
@@ -20,10 +22,29 @@ from alcsym.analysis.derivation.routes import Routes
 from alcsym.analysis.discriminant import discriminant
 from alcsym.analysis.forces import LinearForm
 from alcsym.analysis.setting import Setting
+from alcsym.analysis.threshold.invasion import invasion_number
 from alcsym.analysis.threshold.r0 import Reproduction, largest_root
-from alcsym.errors import unknown
+from alcsym.errors import AnalysisError, InputError, unknown
 from alcsym.model.naming import Notation
 from alcsym.text.markup import Page, Shown, length
+
+
+@dataclass(frozen=True)
+class Centre:
+    """The coefficients `a` and `b` of Castillo-Chavez and Song, where the `parameter` has reached its `threshold`."""
+
+    parameter: sp.Symbol
+    threshold: sp.Expr
+    a: sp.Expr
+    b: sp.Expr
+
+
+@dataclass(frozen=True)
+class Invasion:
+    """At an equilibrium where the `absent` states are zero, a few of them grow exactly when the `number` is above 1."""
+
+    absent: tuple[sp.Symbol, ...]
+    number: sp.Expr
 
 
 @dataclass(frozen=True)
@@ -40,6 +61,7 @@ class Work:
     families: tuple[Family, ...] | None = None
     backward: sp.Expr | None = None
     critical: sp.Expr | None = None
+    centre: Centre | None = None
 
     @property
     def rational(self) -> bool:
@@ -52,6 +74,26 @@ class Work:
         setting = self.setting
         ties = {p: formula for p, formula in setting.ties.items() if p in setting.without_unused().model.parameters}
         return replace(setting.notation, fixed=setting.fixed | ties | self.names.pinned)
+
+    @cached_property
+    def varying(self) -> sp.Symbol | None:
+        if self.gap is None or self.backward is None:
+            return None
+        polynomial = self.families[0].plain if self.critical is not None and self.families else ()
+        return varying(self.names, self.gap, [self.backward, *polynomial])
+
+    def centre_manifold(self) -> Centre | None:
+        """Along a rate of transmission to which no other parameter is tied. That is `varying`, if it is one."""
+        if (found := self.reproduction) is None or self.routes is None:
+            return None
+        names = self.names
+        elsewhere = {*names.inputs([found.V, *found.state.values(), *self.setting.ties]), *self.setting.ties}
+        rates = [p for p in names.model.parameters if found.F.has(p) and p not in {*elsewhere, *names.model.fractions}]
+        with suppress(AnalysisError, InputError):
+            for p in [self.varying] if self.varying in rates else rates[:1]:
+                threshold, _, a, b = coefficients(names, names.model, found, p)
+                return Centre(p, threshold, a, b)
+        return None
 
     def cost(self) -> int:
         """How much there is to read."""
@@ -92,6 +134,15 @@ class Endemic:
     def cases(self) -> tuple[Case, ...]:
         return cases(self._work.names, self._family.plain, self.signs)
 
+    @cached_property
+    def invasion(self) -> Invasion | None:
+        """For equilibria on the boundary. It is in the parameters if there is one root, and otherwise in the states."""
+        names, absent = self._work.names, tuple(x for x, size in self.point.items() if factor(size) == 0)
+        number = invasion_number(replace(self._work.setting, model=names.model), absent) if absent else None
+        if number is not None and len(plain := self._family.plain) == 2:
+            number = names.refactored(number.xreplace(self.point).xreplace({self.variable: -plain[1] / plain[0]}))
+        return None if number is None else Invasion(absent, names.shown(number))
+
 
 @dataclass(frozen=True, repr=False)
 class Derivation(Shown):
@@ -100,8 +151,9 @@ class Derivation(Shown):
     `r0` is None without a closed form, and is the largest eigenvalue of `next_generation`. `endemic` lists the
     polynomials in one of the `forces`, and is `complete` if they give every endemic equilibrium, for generic
     parameters. The bifurcation at R0 = 1 is backward exactly when `backward` > 0, and a quadratic then has its fold
-    at `critical_r0`, as the parameter `varying` changes. All this holds for positive parameters that meet the
-    conditions in `given`. What could not be derived is None, and `notes` say why.
+    at `critical_r0`, as the parameter `varying` changes. `invasion` has the states that are `absent` from each
+    equilibrium on the boundary, and their invasion `number`, where that is a formula in the parameters. All this holds
+    for positive parameters that meet the conditions in `given`. What could not be derived is None, and `notes` say why.
     """
 
     _work: Work
@@ -118,13 +170,14 @@ class Derivation(Shown):
     def given(self) -> tuple[sp.Basic, ...]:
         return self._work.notation.given()
 
-    @cached_property
+    @property
     def varying(self) -> sp.Symbol | None:
-        work = self._work
-        if work.gap is None or work.backward is None:
-            return None
-        polynomial = work.families[0].plain if work.critical is not None and work.families else ()
-        return varying(work.names, work.gap, [work.backward, *polynomial])
+        return self._work.varying
+
+    @property
+    def invasion(self) -> tuple[Invasion, ...]:
+        found = (endemic.invasion for endemic in self.endemic)
+        return tuple(one for one in found if one and not one.number.has(*self._work.names.model.states))
 
     @property
     def abbreviations(self) -> Formulas:
@@ -134,6 +187,7 @@ class Derivation(Shown):
         """
         formulas = [e for endemic in self.endemic for e in (*endemic.coefficients, *endemic.point.values())]
         formulas += [e for e in (self.r0, self.next_generation, self.backward, self.critical_r0) if e is not None]
+        formulas += [invasion.number for invasion in self.invasion]
         return self._work.setting.levels | self._work.names.used(formulas)
 
     @property
@@ -218,6 +272,18 @@ class Derivation(Shown):
     def _at_endemic(self) -> Spectrum:
         work = self._work
         return linear_stability.endemic(work.names, work.form, work.setting.laws, work.reduction, work.gap)
+
+    @cached_property
+    def _centre(self) -> Centre | None:
+        return self._work.centre or self._work.centre_manifold()
+
+    @cached_property
+    def _by_slope(self) -> bool:
+        """Whether det(-J) at an endemic equilibrium is proved to have the sign of the polynomial's slope there."""
+        work = self._work
+        if work.reduction is None or len(self.endemic) != 1:
+            return False
+        return linear_stability.follows_slope(work.form, work.setting.laws, work.reduction, self.endemic[0]._family)
 
     def part(self, name: str, *, alone: bool = True) -> Shown:
         """One of "r0", "elasticities", "endemic", "direction" and "stability".

@@ -52,10 +52,13 @@ def at_rest(names: Abbreviations, formulas: Sequence[sp.Expr], state: Formulas) 
     brief = [factor(formula.xreplace(stand_ins)) for formula in formulas]
     if max(map(length, full)) <= max(map(length, brief)) + 2:
         return full
-    present = [x for x in state if any(formula.has(x) for formula in brief)]
-    wishes = {x: f"{x}_0 {x}_free" if x.name[-1].isdigit() else f"{x}0 {x}_free" for x in present}
-    sizes = {x: names.name(wishes[x], min(state[x], compact(state[x]), key=length)) for x in present}
+    sizes = {x: size_at_rest(names, x, size) for x, size in state.items() if sp.Tuple(*brief).has(x)}
     return [formula.xreplace(sizes) for formula in brief]
+
+
+def size_at_rest(names: Abbreviations, x: sp.Symbol, size: sp.Expr) -> sp.Expr:
+    first = f"{x}_0" if x.name[-1].isdigit() else f"{x}0"
+    return names.name(f"{first} {x}_free", min(size, compact(size), key=length))
 
 
 def routes(names: Abbreviations, found: Reproduction) -> Routes:

@@ -55,7 +55,7 @@ class Part(Shown):
 def describe(derivation: Any, page: Page) -> None:
     writer = _Writer(derivation, page)
     writer.begin()
-    for note in derivation.notes:
+    for note in derivation.notes if page.working else ():
         page.say(page.words(note))
     for name, title in PARTS.items():
         start = len(page.blocks)
@@ -228,7 +228,7 @@ class _Writer:
                 ", with " if shares else "",
                 shares,
             )
-        for note in found._notes:
+        for note in found._notes if self.page.working else found._stated:
             self.page.say(self.page.sentence(note))
 
     def elasticities(self) -> None:
@@ -267,7 +267,8 @@ class _Writer:
 
     def _polynomial(self, family: Any, number: int) -> None:
         x, degree, others = family.variable, len(family.coefficients) - 1, family._family.forces
-        c = self.page.symbols.series("cCAB", range(degree, -1, -1))
+        solved = degree == 1 and family.signs[0] == 1
+        c = [] if solved else self.page.symbols.series("cCAB", range(degree, -1, -1))
         if number:
             self.say("Other endemic equilibria have")
         elif self.work.reduction is None:
@@ -278,27 +279,54 @@ class _Writer:
             self.say("Put the rates into the equation for {}. An endemic equilibrium then has", x)
         else:
             self.say("Put these into the definition of {}. An endemic equilibrium then has", x)
-        self.page.polynomial(c, x)
-        self.say("with the coefficients")
-        self.show(zip(c, family.coefficients, strict=True))
+        if solved:
+            self.show([(x, root := self._root(*family._family.coefficients))])
+        else:
+            self.page.polynomial(c, x)
+            self.say("with the coefficients")
+            self.show(zip(c, family.coefficients, strict=True))
         if self.work.reduction is None:
             others = {y: value for y, value in family.point.items() if y != x}
         if others and max(map(length, others.values())) <= self.page.longest:
-            self.say("At a root,")
+            self.say("and" if solved else "At a root,")
             self.show((y, self.names.shortest(value) if length(value) < 200 else value) for y, value in others.items())
-        self._descartes(family, c)
+        if solved:
+            self._positive(family, root)
+        else:
+            self._descartes(family, c)
+        self._invasion(family)
         if 2 <= degree <= 3 and any(max(case.positive) > 1 for case in family.cases):
             self.say("Two roots meet where the discriminant vanishes, and all are real where it is positive:")
             self.page.equations([(Label("Delta"), sp.expand(discriminant(sp.Poly(c, x).as_expr(), x)))])
-        if values := self.equals(dict(zip(c, family.coefficients, strict=True))):
+        if values := self.equals(dict(zip(c, family.coefficients, strict=False))):
             self.say("At the given values, {}.", values)
 
+    def _root(self, slope: sp.Expr, constant: sp.Expr) -> sp.Expr:
+        """-constant/slope, with the minus sign inside a bracket such as 1 - R0 if there is one."""
+        parts = sp.Mul.make_args(constant)
+        turned = next((part for part in parts if part.is_Add and self.names.sign(part) is None), None)
+        return -constant / slope if turned is None else sp.Mul(-turned, constant / turned, 1 / slope)
+
+    def _positive(self, family: Any, root: sp.Expr) -> None:
+        when = f" exactly when {self.page.relation(self.R0, 1, '>')}" if self._side(family) == 1 else ""
+        said = (
+            [self.text("So {} is positive{}, {}.", family.variable, when, self.always)]
+            if when or family.signs[1] == -1
+            else []
+        )
+        said += [f"At the given values, {value}." for value in self.equals({family.variable: root})]
+        self.page.say(" ".join([*said, self._admissible()]))
+
+    def _side(self, family: Any) -> int | None:
+        """1 if the constant term has the sign of 1 - R0, and -1 if it has the other."""
+        gap, last = self.work.gap, family._family.coefficients[-1]
+        return self.names.sign(last / gap.named) if gap and last.has(self.R0) else None
+
     def _descartes(self, family: Any, c: list[sp.Symbol]) -> None:
-        page, gap, last = self.page, self.work.gap, family._family.coefficients[-1]
+        page, side = self.page, self._side(family)
         known = zip(c, family.signs, strict=True)
         facts = [page.relation(name, 0, "=><"[s]) for name, s in known if s is not None]
         said = [self.text("F{}, {}.", self.always[1:], facts)] if facts else []
-        side = self.names.sign(last / gap.named) if gap and last.has(self.R0) else None
         if side:
             said.append(self.text("The sign of {} is that of {}.", c[-1], side * (1 - self.R0)))
         if family.signs.count(None) > 4 or len(family.cases) > _MOST_CASES:
@@ -314,12 +342,25 @@ class _Writer:
         if any(case.witness is None for case in listed):
             columns["remark"] = ["no example was found" if case.witness is None else "" for case in listed]
         page.table(list(columns), zip(*columns.values(), strict=True))
+        page.say(self._admissible())
+
+    def _admissible(self) -> str:
         reduction = self.work.reduction
         steps = reduction.steps.values() if reduction and reduction.signed and len(reduction.maps) == 1 else ()
         if steps and all(self.names.sign(step, strict=False) in (0, 1) for step in steps):
-            self.say("Each positive root gives an equilibrium at which no state is negative.")
-        else:
-            self.say("A root counts only if no state is negative there.")
+            return "Each positive root gives an equilibrium at which no state is negative."
+        return "A root counts only if no state is negative there."
+
+    def _invasion(self, family: Any) -> None:
+        if found := family.invasion:
+            self.say(
+                "At this equilibrium, {} {} absent. With those as the infected, the largest eigenvalue of the next-generation matrix "
+                "is the invasion number below. A few of them grow if it is above 1, and die out if it is below.",
+                *(found.absent, "are" if found.absent[1:] else "is"),
+            )
+            self.show([(name := Label(f"R_inv_{found.absent[0]}"), found.number)])
+            if value := self.value(found.number):
+                self.say("At the given values, {}.", self.about(name, value))
 
     @property
     def always(self) -> str:
@@ -331,6 +372,7 @@ class _Writer:
         if condition is None:
             return
         subject = f"The bifurcation at {self.page.relation(self.R0, 1)}"
+        self._centre()
         if condition.is_number:
             self.say(
                 "{} is {} {}.", subject, ("degenerate", "backward", "forward")[int(sp.sign(condition))], self.always
@@ -359,6 +401,19 @@ class _Writer:
             if backward and (value := self.value(critical)):
                 self.say("At the given values this is {}.", value)
 
+    def _centre(self) -> None:
+        centre = self.found._centre
+        if centre is None or max(length(self.names.shown(e)) for e in (centre.a, centre.b)) > _LONGEST:
+            return
+        self.say(
+            "Take {} as the parameter of the bifurcation. Its threshold, and the coefficients of Castillo-Chavez and "
+            "Song there, with null vectors of the Jacobian whose product is 1, are",
+            centre.parameter,
+        )
+        threshold = centre.threshold
+        first = (threshold, self.names.formulas[threshold]) if threshold in self.names.positive else None
+        self.show([first or (centre.parameter, threshold), (Label("a"), centre.a), (Label("b"), centre.b)])
+
     def stability(self) -> None:
         page, rest = self.page, self.found._at_rest
         self.pin()
@@ -376,20 +431,47 @@ class _Writer:
                     *(page.relation(self.R0, 1, "<"), self.R0),
                 )
         if self.work.form.forces and (self.found.endemic or not self.found.complete) and len(self.model.states) <= 8:
-            spectrum = self.found._at_endemic
-            self.made |= spectrum.symbols
-            self.update()
-            self.say("{} the Jacobian in {} is", page.strong("At an endemic equilibrium"), spectrum.states)
-            page.equations([(Label("J"), self.names.shown(spectrum.jacobian))])
-            symbols = (self.work.form.forces | spectrum.symbols).items()
-            if new := {name: self.named(f, without=name) for name, f in symbols if name not in self.defined}:
-                self.say("Here {}.", new)
-                self.defined |= new.keys()
-            self.define([spectrum.jacobian, *new.values()])
-            self._blocks(spectrum)
-            if all(block.proved for block in spectrum.blocks):
-                subject = "an equilibrium with all states positive"
-                self.say("So {}, {} is locally stable whenever it exists.", self.always, subject)
+            self._at_endemic(self.found._at_endemic)
+
+    def _at_endemic(self, spectrum: Spectrum) -> None:
+        """A section for a paper has the Jacobian only if stability follows from it."""
+        unproved = [block for block in spectrum.blocks if not block.proved]
+        by_slope = bool(unproved) and self.found._by_slope
+        decided = not unproved or (by_slope and len(unproved) == 1 and unproved[0].but_for_last)
+        if decided or self.page.working:
+            self._jacobian(spectrum)
+        if not unproved:
+            self.say(
+                "So {}, an equilibrium with all states positive is locally stable whenever it exists.", self.always
+            )
+        elif by_slope and (decided or len(self.found.endemic[0].coefficients) > 2):
+            self._slope(self.found.endemic[0], decided)
+
+    def _jacobian(self, spectrum: Spectrum) -> None:
+        self.made |= spectrum.symbols
+        self.update()
+        self.say("{} the Jacobian in {} is", self.page.strong("At an endemic equilibrium"), spectrum.states)
+        self.page.equations([(Label("J"), self.names.shown(spectrum.jacobian))])
+        symbols = (self.work.form.forces | spectrum.symbols).items()
+        if new := {name: self.named(f, without=name) for name, f in symbols if name not in self.defined}:
+            self.say("Here {}.", new)
+            self.defined |= new.keys()
+        self.define([spectrum.jacobian, *new.values()])
+        self._blocks(spectrum)
+
+    def _slope(self, family: Any, decided: bool) -> None:
+        self.say(
+            "At an endemic equilibrium, the Jacobian differs by a matrix of rank one from that with {} held fixed. By "
+            "the lemma on such determinants, minus the Jacobian has a determinant with the sign of the slope of the "
+            "endemic polynomial at that root, {}. So the equilibrium is unstable where the slope is negative.{}",
+            *(family.variable, self.always),
+            " The other conditions always hold, so it is locally stable where the slope is positive."
+            if decided
+            else "",
+        )
+        if len(family.coefficients) == 3 and family.signs[0] == 1:
+            upper = ", and the one at the larger root is locally stable" if decided else ""
+            self.say("Of two endemic equilibria, the one at the smaller root is therefore unstable{}.", upper)
 
     def _blocks(self, spectrum: Spectrum) -> None:
         single = {b: -b.coefficients[0] for b in spectrum.blocks if b.coefficients and len(b.states) == 1}

@@ -152,7 +152,7 @@ class Study:
         infected, name = self.model.infected or self.model.states, self.setting.symbols().new("R_inv")
         for point in self._rational if edges and edges[1:] else ():
             absent = [x for x in self.model.states if point[x] == 0]
-            number = absent and not set(infected) <= set(absent) and attempt(invasion_number, self.model, absent)
+            number = absent and not set(infected) <= set(absent) and attempt(invasion_number, self.setting, absent)
             if number and (proof := self._uninvaded(self.region, point, name, number)):
                 size = factor(number.xreplace(point))
                 lead = ("The invasion number of ", tuple(absent), " at the equilibrium ", point, " is")
