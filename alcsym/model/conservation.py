@@ -30,8 +30,8 @@ class Law(Shown):
     level: sp.Expr | None
 
     def _describe(self, page: Page) -> None:
-        level = "is constant" if self.level is None else f"= {page.math(self.level)}"
-        page.say(f"{page.math(self.quantity)} {level}")
+        level = self.level
+        page.say(f"{page.math(self.quantity)} is constant" if level is None else page.relation(self.quantity, level))
 
 
 class Laws(Shown, tuple[Law, ...]):

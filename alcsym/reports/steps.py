@@ -20,7 +20,7 @@ from alcsym.model.core import Model, formulas
 from alcsym.model.expressions import expression
 from alcsym.model.parts import TIME
 from alcsym.reports.findings import Findings
-from alcsym.text.markup import Manuscript, Page, Sentence, Shown, decimal, escape
+from alcsym.text.markup import Advice, Page, Section, Sentence, Shown, decimal, escape
 from alcsym.text.symbols import Label, Symbols
 
 MIME = "application/vnd.alcsym.steps+json"
@@ -46,13 +46,13 @@ class _Words(Shown):
     def show(self) -> None:
         from IPython.display import Markdown, display
 
-        display(Markdown(self._repr_markdown_()), metadata={"latex": self.latex()})
+        display(Markdown(self._repr_markdown_()), metadata={"latex": Section(True).write(self)})
 
 
 def _written(result: Shown, tables: Tables) -> tuple[str, str, Tables]:
     """A result for the screen and as LaTeX, in the symbols of the report so far; and the tables with those it adds."""
     screen, paper = map(Symbols.copy, tables)
-    return Page(True, screen).write(result), Manuscript(True, paper).write(result), (screen, paper)
+    return Page(True, screen).write(result), Section(True, paper).write(result), (screen, paper)
 
 
 def _work(function: Callable[..., Any], arguments: Any, options: dict[str, Any], tables: Tables | None) -> Any:
@@ -151,15 +151,16 @@ class Steps(Shown):
         if timed and time is None:
             self.record["Equilibria and R0"] = "not asked for"
             self._note(
-                "The model depends on the time, so its equilibria and threshold were not sought. To analyse it with "
-                "its rates held as they are at a time T, add --time T to the command, or set time in the notebook."
+                "The model depends on the time, so its equilibria and threshold were not sought.",
+                Advice(" To analyse it with its rates held as they are at a time T, "
+                       "add --time T to the command, or set time in the notebook."),
             )  # fmt: skip
             return None
         if model.events and time is None:
             model = replace(model, events=())
             self._note(
-                "The model is analysed as it is before its events, in all but the time series. "
-                "For a later time T, add --time T to the command, or set time in the notebook."
+                "The model is analysed as it is before its events, in all but the time series.",
+                Advice(" For a later time T, add --time T to the command, or set time in the notebook."),
             )
         elif timed or model.events:
             model, moment = model.frozen(time), expression(time)

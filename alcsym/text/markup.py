@@ -45,6 +45,10 @@ def escape(text: str) -> str:
     return f'<span class="mathjax_ignore tex2jax_ignore">{safe}</span>' if set(text) & set("$\\") else safe
 
 
+class Advice(str):
+    """Words for the user of the program, which a section for a paper leaves out."""
+
+
 class Page:
     """Collects paragraphs, equations and tables. `rich` chooses Markdown over plain text.
 
@@ -118,6 +122,8 @@ class Page:
         """Our own words, with formulas, tuples of them and mappings from symbols to their values in between."""
 
         def said(part: Any) -> str:
+            if isinstance(part, Advice) and not self.working:
+                return ""
             if isinstance(part, dict):
                 return self.assignments(part)
             return part if isinstance(part, str) else self.listing(part if isinstance(part, tuple) else [part])
@@ -246,6 +252,18 @@ class Manuscript(Page):
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         self.say(tex.table(_upright([header, *rows]), self.line))
+
+
+class Section(Manuscript):
+    """Part of a section for a paper: the results, without the working."""
+
+    working = False
+
+    def words(self, text: str) -> str:
+        return "" if isinstance(text, Advice) else super().words(text)
+
+    def heading(self, text: str) -> str:
+        return rf"\subsubsection*{{{text}}}"
 
 
 class _Source(str):

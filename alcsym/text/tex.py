@@ -21,6 +21,7 @@ _ACCENTS = dict(
 )
 _SPECIAL = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
 _MATHEMATICS = r"\\begin\{align\*\}.*?\\end\{align\*\}|\\.|\$(?:\\.|[^$\\])*\$"
+_WRAPPED = 22  # letters in a column, beyond which it may wrap
 _NUMBER = r"(?<![^\s(])(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?"
 
 
@@ -58,16 +59,24 @@ def compilable(source: str) -> str:
     return re.sub(r"[^\n -~]", _character, source)
 
 
+def _letters(cell: str) -> int:
+    plain = re.sub(r"\\(left|right|mathrm|frac|displaystyle)|[${}_^]", "", cell)
+    return len(re.sub(r"\\[a-zA-Z]+", "x", plain))
+
+
 def table(grid: list[Sequence[str]], line: float) -> str:
-    """A table with a header. If it is wider than the `line`, its wide columns share the room and wrap."""
+    """A table with a header. If it is wider than the `line`, its wide columns share the room and wrap.
 
-    def letters(cell: str) -> int:
-        plain = re.sub(r"\\(left|right|mathrm|frac|displaystyle)|[${}_^]", "", cell)
-        return len(re.sub(r"\\[a-zA-Z]+", "x", plain))
-
-    sizes = [max(map(letters, column)) + 2.5 for column in zip(*grid, strict=True)]
-    wide = [size > 22 and sum(sizes) > 1.1 * line for size in sizes]
-    left = max(1 - sum(size for size, wraps in zip(sizes, wide, strict=True) if not wraps) / (1.1 * line), 0.3)
+    If the others leave them too little, it is cut into two tables with the same rows, which are then numbered.
+    """
+    sizes = [max(map(_letters, column)) + 2.5 for column in zip(*grid, strict=True)]
+    wide = [size > _WRAPPED and sum(sizes) > 1.1 * line for size in sizes]
+    left = 1 - sum(size for size, wraps in zip(sizes, wide, strict=True) if not wraps) / (1.1 * line)
+    if left < 0.2 * sum(wide) and len(sizes) > 3:
+        rows = grid if grid[0][0] == "" else [[str(k or ""), *row] for k, row in enumerate(grid)]
+        cut = len(rows[0]) // 2 + 1
+        halves = ([row[:cut] for row in rows], [[row[0], *row[cut:]] for row in rows])
+        return "\n".join(table(list(half), line) for half in halves)
     columns = "".join(f"p{{{left / sum(wide) - 0.04:.2f}\\linewidth}}" if wraps else "l" for wraps in wide)
     joined = (" & ".join(re.sub(r"^([\[*])", r"{\1}", cell) for cell in row) for row in grid)
     top, *body = (row + (r" \rule{0pt}{18pt}\\[8pt]" if r"\frac" in row else r" \\") for row in joined)

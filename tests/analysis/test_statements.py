@@ -90,7 +90,13 @@ def feedback_model(seed, folder):
     keys = ("from", "to", "rate")
     rows = (", ".join(f'{key} = "{part}"' for key, part in zip(keys, flow, strict=True) if part) for flow in flows)
     names = set(re.findall(r"[A-Za-z]+", " ".join(rate for _, _, rate in flows))) - set("SEIRN")
-    lines = ['states = ["S", "E", "I", "R"]', 'infected = ["E", "I"]', "flows = [", *(f"{{{row}}}," for row in rows), "]"]
+    lines = [
+        'states = ["S", "E", "I", "R"]',
+        'infected = ["E", "I"]',
+        "flows = [",
+        *(f"{{{row}}}," for row in rows),
+        "]",
+    ]
     lines += ["[definitions]", 'N = "S + E + I + R"', "[parameters]", *(f"{name} = 1" for name in sorted(names))]
     (path := Path(folder) / "model.toml").write_text("\n".join(lines), encoding="utf-8")
     return path

@@ -1,6 +1,8 @@
 import json
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import nbformat
 import pytest
@@ -51,7 +53,7 @@ def opening(page):
 
 
 def compiles(section, folder):
-    """Where there is a pdflatex, it must accept the section."""
+    """Where there is a pdflatex, it must accept the section, with no line too long and no label given twice."""
     assert section.isascii()
     if shutil.which("pdflatex"):
         document = (
@@ -59,7 +61,10 @@ def compiles(section, folder):
         )
         (folder / "paper.tex").write_text(document, encoding="utf-8")
         run = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper"], cwd=folder, capture_output=True)
-        assert run.returncode == 0, run.stdout.decode(errors="replace")
+        log = run.stdout.decode(errors="replace")
+        assert run.returncode == 0 and "Overfull \\hbox" not in log, log
+    labels = re.findall(r"\\label\{(.*?)\}", section)
+    assert len(set(labels)) == len(labels)
 
 
 def test_a_report_has_every_step_and_keeps_text_as_text(tmp_path):
@@ -128,6 +133,17 @@ def test_a_model_that_depends_on_time_is_frozen_when_that_is_asked_for(tmp_path)
     steps, page = report(tmp_path, SEASONAL, "--time", "0")
     assert all(text in opening(page) for text in ("frozen", "$D$ only counts", "R_{0} = 1.5$", "two equilibria"))
     assert (tmp_path / "out/figures/analysis/series.png").read_bytes() == series
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no pdflatex")
+def test_the_section_has_theorems_and_labels_and_leaves_the_working_on_the_page(tmp_path):
+    _, page = report(tmp_path, (Path(__file__).parents[1] / "faults/education.toml").read_text(), "--seconds", "200")
+    section = (tmp_path / "out/analysis.tex").read_text(encoding="utf-8")
+    compiles(section, tmp_path / "out")
+    assert section.count(r"\begin{theorem}\label{thm-") == section.count(r"\begin{proof}") > 0
+    assert all(rf"\label{{eq:{name}}}" in section for name in ("dSdt", "R0", "R1", "a", "b"))
+    for working in ("exceeds its linearisation", "no proof was found", "sum of the principal minors"):
+        assert working in page and working not in section
 
 
 def test_the_latex_of_odd_names_compiles(tmp_path):

@@ -11,9 +11,6 @@ from alcsym.algebra.signs import Formulas, undecided_part
 from alcsym.analysis.derivation.abbreviations import Abbreviations
 from alcsym.analysis.derivation.endemic import Family, Gap
 from alcsym.model.expressions import undefined
-from alcsym.text.markup import length
-
-_SHORT = 25  # symbols in a critical R0 that needs no names of its own
 
 
 def expansion(maps: Formulas, rest: Formulas) -> list[sp.Matrix] | None:
@@ -119,15 +116,15 @@ def critical_r0(names: Abbreviations, family: Family, gap: Gap, R0: sp.Symbol) -
         return None
     if names.sign(B) not in (0, 1) and (Q != 0 or names.sign(C) not in (0, 1)):
         return None
+    folds = []
     if P == 0 and names.sign(B) == 1:
         top, rest, *inside = map(names.refactored, (B, B * C + 2 * Q, Q, Q + B * (C - B)))
         square = sp.Mul(*(base ** (k // 2) for base, k in whole_powers(sp.Mul(*inside)) if names.sign(base) == 1))
         root = square * sp.sqrt(sp.Mul(*inside) / square**2)
-        if length(fold := top**2 / sp.factor_terms(rest - 2 * root)) <= _SHORT:
-            return fold ** sp.Rational(1, power)
+        folds.append(top**2 / sp.factor_terms(rest - 2 * root))
     B, C, P, Q = (names.name("d#", names.shortest(part)) for part in (B, C, P, Q))
     if Q != 0:
         fold = (B * C + 2 * (Q - P) + 2 * sp.sqrt((P + Q) ** 2 + (C - B) * (C * P + B * Q))) / (C**2 + 4 * Q)
     else:
         fold = 1 - (B**2 / (4 * P) if C == 0 else (sp.sqrt(P + C * (C - B)) - sp.sqrt(P)) ** 2 / C**2)
-    return fold ** sp.Rational(1, power)
+    return min([fold, *folds], key=lambda formula: names.cost([formula])) ** sp.Rational(1, power)

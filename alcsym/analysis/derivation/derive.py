@@ -25,7 +25,7 @@ from alcsym.errors import AnalysisError, InputError, advice
 from alcsym.model.arguments import check_seconds
 from alcsym.model.core import Model
 from alcsym.model.rates import exponents
-from alcsym.text.markup import length
+from alcsym.text.markup import Advice, length
 
 SECONDS = 30.0
 _LINE = 40  # symbols in a condition that fits on a line
@@ -101,7 +101,7 @@ def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
         notes.append(f"The direction of the bifurcation was not derived. Along one parameter, try {remedy}.")
     if unusual := [p.name for p, value in model.values.items() if not value.is_positive]:
         notes.append(f"The signs and cases are for positive parameters, and so not for the given {', '.join(unusual)}.")
-    return Derivation(work, tuple(notes))
+    return Derivation(work, tuple(map(Advice, notes)))
 
 
 def _threshold(setting: Setting) -> Reproduction:

@@ -55,7 +55,7 @@ class Part(Shown):
 def describe(derivation: Any, page: Page) -> None:
     writer = _Writer(derivation, page)
     writer.begin()
-    for note in derivation.notes if page.working else ():
+    for note in derivation.notes:
         page.say(page.words(note))
     for name, title in PARTS.items():
         start = len(page.blocks)
@@ -228,7 +228,7 @@ class _Writer:
                 ", with " if shares else "",
                 shares,
             )
-        for note in found._notes if self.page.working else found._stated:
+        for note in found._notes:
             self.page.say(self.page.sentence(note))
 
     def elasticities(self) -> None:

@@ -88,11 +88,8 @@ class Bifurcations(Shown, Sequence[Bifurcation]):
             return "; ".join(filter(None, (hopf or point.direction, point.note)))
 
         def value(number: sp.Expr) -> str:
-            return (
-                page.number(number)
-                if number.is_Rational and number.q < 10**6
-                else decimal(number, 8 if self.exact else 6)
-            )
+            exact = page.working and number.is_Rational and number.q < 10**6  # a paper has decimals throughout
+            return page.number(number) if exact else decimal(number, 8 if self.exact else 6)
 
         if self:
             rows = ([p.kind, value(p.value), *map(decimal, p.point.values()), detail(p)] for p in self)

@@ -27,13 +27,12 @@ from alcsym.model.expressions import undefined
 from alcsym.model.lookup import check_model
 from alcsym.model.rates import exponents
 from alcsym.text import symbols
-from alcsym.text.markup import Page, Sentence, Shown, decimal, length
+from alcsym.text.markup import Advice, Page, Sentence, Shown, decimal, length
 
 __all__ = ["Reproduction", "largest_root", "most_infectious", "r0", "threshold_of"]
 
 T = TypeVar("T")
 _APART = "If infection and recovery were added up in an equation, write them apart, as in b*I*(1 - I) - g*I"
-_INFERRED = ("The infected states were inferred. If they are not right, list them in 'infected'.",)
 _FORMULA = 2e7  # the work that a formula may take when it is wanted only beside the value
 
 
@@ -201,11 +200,6 @@ class Reproduction(Shown):
         return (*self._remarks, *self._other_readings())
 
     @property
-    def _stated(self) -> tuple[Sentence, ...]:
-        """The notes, without the advice to the user."""
-        return tuple(note for note in self._notes if note != _INFERRED)
-
-    @property
     def notes(self) -> tuple[str, ...]:
         return tuple(Page(rich=False).sentence(note) for note in self._notes)
 
@@ -264,7 +258,7 @@ class Reproduction(Shown):
             page.say(f"Multiplied out, the formula would be very long, so it is left out for {page.listing(left_out)}.")
         if self.value is not None:
             page.say(f"At the given values, {page.math(R0)} = {decimal(self.value)}.")
-        for note in self._notes if page.working else self._stated:
+        for note in self._notes:
             page.say(page.sentence(note))
         always = {ALWAYS: page.sentence(notation.for_all())}
         page.table(
@@ -352,7 +346,7 @@ def _derive(setting: Setting) -> Reproduction:
         notes.append(("The reproduction number is written ", setting.notation.R0, ", as the model has the usual name."))
     infected = model.infected or infer_infected(rational_likeness(model))
     if model.infected is None:
-        notes.append(_INFERRED)
+        notes.append((Advice("The infected states were inferred. If they are not right, list them in 'infected'."),))
     if counters := _counters(model, infected):
         model = model.without(counters)
         notes.append(("Set aside as states that only count: ", counters, "."))

@@ -104,5 +104,7 @@ def test_a_proof_at_values_names_them_and_has_exact_weights():
     model = alcsym.load("weekend_binge")
     found = stability(model)
     theorem = repr(found).partition("At the given values\n")[2]
-    assert not found.general and all(f"{p} = " in theorem for p in model.values if sp.Tuple(*model.odes.values()).has(p))
+    assert not found.general and all(
+        f"{p} = " in theorem for p in model.values if sp.Tuple(*model.odes.values()).has(p)
+    )
     assert "The decimals stand for" not in theorem
