@@ -22,6 +22,7 @@ _ACCENTS = dict(
 _SPECIAL = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater", "|": "bar"}
 _MATHEMATICS = r"\\begin\{align\*\}.*?\\end\{align\*\}|\\.|\$(?:\\.|[^$\\])*\$"
 _WRAPPED = 22  # letters in a column, beyond which it may wrap
+_PAGE = 1000  # letters of a wrapped column that fit on a page
 _NUMBER = r"(?<![^\s(])(-?\d+(?:\.\d+)?)(?:e([-+]\d+))?"
 
 
@@ -87,5 +88,6 @@ def table(grid: list[Sequence[str]], line: float) -> str:
         top,
     ]
     count = 12 if any(r"\frac" in row for row in body) else 30  # a tabular cannot go on over a page
+    count = max(1, min(count, int(_PAGE // max(sizes))))
     parts = (body[k : k + count] for k in range(0, len(body) or 1, count))
     return "\n".join(row for part in parts for row in (*head, r"\hline", *part, r"\hline\end{tabular}\end{center}"))

@@ -64,9 +64,8 @@ def width(value: Any) -> float:
     if value.is_Matrix:
         return sum(max(map(width, column), default=0) + 2 for column in value.T.tolist()) + 2
     if value.is_Symbol:
-        head, *index = (
-            1 if word in GREEK else len(word) for word in re.split(r"_|(?=\d)", value.name.replace("_star", "_*"))
-        )
+        words = re.split(r"_|(?=\d+(?:_|$))", value.name.replace("_star", "_*"))
+        head, *index = (1 if word in GREEK else len(word) + 0.4 * sum(map(str.isupper, word[1:])) for word in words)
         return 0.3 + 0.92 * head + 0.7 * sum(index)
     if value.is_Rational:
         return 0.28 * max(abs(value.p), value.q).bit_length() + 0.6

@@ -55,7 +55,7 @@ def ask(capsys, command, path):
 
 
 def check_theorems(model, theorems, random, draws=4):
-    """At parameters that meet a theorem's conditions, scattered starts end at one point, which is of the stated kind."""
+    """At parameters that meet a theorem's conditions, scattered starts end at one point, of the stated kind."""
     total = float(model.total or sum((model.initial or {0: 3}).values()))
     for theorem in theorems:
         for _ in range(draws):

@@ -83,7 +83,7 @@ class Abbreviations:
         return next((name for name in alike if self.equal(name, formula)), None)
 
     def name(self, name: str, formula: sp.Expr, signed: bool = False) -> sp.Expr:
-        """A name for a formula, unless it has one or is too short. A minus sign stays outside, if it is not `signed`."""
+        """A name for a formula, unless it has one or is too short. A minus sign stays outside, unless `signed`."""
         if length(self.shown(formula)) < 2 or formula.is_number:
             return formula
         if not signed and self.sign(formula) == -1:
