@@ -199,7 +199,8 @@ def definitions(source):
     displayed = rf"(?:^|\\qquad & )({symbol}) &= (.*?)(?= \\qquad| \\\\\[4pt\]|\n\\end\{{align)"
     inline = rf"\$({symbol}) = ([^$]*)\$"
     found = {}
-    source = re.sub(r"(?s)approaches it:.*?\\end\{align\*\}", "", source)  # a region, such as N = Λ/μ, defines nothing
+    source = re.sub(r" \\(label\{.*?\}|notag)", "", source)
+    source = re.sub(r"(?s)approaches it:.*?\\end\{align\*?\}", "", source)  # a region, such as N = Λ/μ, defines nothing
     for left, right in re.findall(displayed, source, re.M | re.S) + re.findall(inline, source):
         if not re.fullmatch(r"[\d./]+", right):  # a value, or a condition such as R0 = 1
             found.setdefault(left, set()).add(right)

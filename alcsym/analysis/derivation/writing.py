@@ -280,7 +280,7 @@ class _Writer:
         else:
             self.say("Put these into the definition of {}. An endemic equilibrium then has", x)
         if solved:
-            self.show([(x, root := self._root(*family._family.coefficients))])
+            self.show([(sp.Symbol(f"{x}_star"), root := self._root(*family._family.coefficients))])
         else:
             self.page.polynomial(c, x)
             self.say("with the coefficients")
@@ -309,12 +309,9 @@ class _Writer:
 
     def _positive(self, family: Any, root: sp.Expr) -> None:
         when = f" exactly when {self.page.relation(self.R0, 1, '>')}" if self._side(family) == 1 else ""
-        said = (
-            [self.text("So {} is positive{}, {}.", family.variable, when, self.always)]
-            if when or family.signs[1] == -1
-            else []
-        )
-        said += [f"At the given values, {value}." for value in self.equals({family.variable: root})]
+        x, known = sp.Symbol(f"{family.variable}_star"), when or family.signs[1] == -1
+        said = [self.text("So {} is positive{}, {}.", x, when, self.always)] if known else []
+        said += [f"At the given values, {value}." for value in self.equals({x: root})]
         self.page.say(" ".join([*said, self._admissible()]))
 
     def _side(self, family: Any) -> int | None:
@@ -413,7 +410,9 @@ class _Writer:
         )
         threshold = centre.threshold
         first = (threshold, self.names.formulas[threshold]) if threshold in self.names.positive else None
-        self.show([first or (centre.parameter, threshold), (Label("a"), centre.a), (Label("b"), centre.b)])
+        self.show(
+            [first or (Label(f"{centre.parameter}_c"), threshold), (Label("a"), centre.a), (Label("b"), centre.b)]
+        )
 
     def stability(self) -> None:
         page, rest = self.page, self.found._at_rest

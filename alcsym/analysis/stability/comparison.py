@@ -116,7 +116,9 @@ def _by_weights(infection: Infection, gains: Formulas, R1: sp.Symbol) -> Argumen
     after: list[Step] = []
     if plain and all(length(condition) <= _PLAIN for condition in plain):
         given.append((sp.Lt(R0, 1), *plain))
-        after.append(("In particular, ", sp.Lt(R0, 1), " is enough if ", plain, ", since then ", {R1: R0}, "."))
+        after.append(
+            ("In particular, ", sp.Lt(R0, 1), " is enough if ", plain, ", since the two numbers are then equal.")
+        )
     function, tight = names.written_out(infection.function), bool(region.equalities)
     return Argument(
         steps, region, _METHOD, function, tight, (sp.Lt(number, 1),), "free", bool(others), tuple(given), before, after

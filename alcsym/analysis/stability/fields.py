@@ -43,12 +43,21 @@ def eliminated(region: StateRegion, equations: Iterable[sp.Expr], absent: Iterab
     while left := [sp.numer(e) for e in left if e != 0]:
         linear = [(e, p, slope) for e in left for p in free if not (slope := factor(e.diff(p))).has(p) and slope != 0]
         options = [(p, factor(p - e / slope)) for e, p, slope in linear if region.sign(slope)]
-        if not options:
+        options.sort(key=lambda o: (region.sign(o[1]) != 1, sum(e.has(o[0]) for e in left), length(o[1])))
+        if not (change := dict(options[:1]) or _as_shares(region, left[0])):
             return None
-        p, value = min(options, key=lambda o: (region.sign(o[1]) != 1, sum(e.has(o[0]) for e in left), length(o[1])))
-        found = {q: factor(v.xreplace({p: value})) for q, v in found.items()} | {p: value}
-        left = [factor(e.xreplace({p: value})) for e in left]
+        found = change | {q: factor(v.xreplace(change)) for q, v in found.items()}
+        left = [factor(e.xreplace(change)) for e in left]
     return found
+
+
+def _as_shares(region: StateRegion, equation: sp.Expr) -> Formulas:
+    """If the equation says that some x* sum to 1, each as its share of their sum, which is its true value."""
+    for part in sp.Mul.make_args(equation):
+        members = [star(x) for x in region.states if part.has(star(x))]
+        if members and 1 - sp.Add(*members) in (part, -part):
+            return {x: x / sp.Add(*members) for x in members}
+    return {}
 
 
 def below_one(region: StateRegion, chart: Formulas, number: sp.Expr) -> Formulas | None:
