@@ -17,6 +17,7 @@ __all__ = [
     "Model",
     "bifurcations",
     "branches",
+    "check",
     "conservation_laws",
     "cusps",
     "derive",

@@ -11,6 +11,7 @@ from alcsym.figures.sliders import explore
 from alcsym.fitting.estimates import fit
 from alcsym.fitting.tables.observations import read_data
 from alcsym.reports.claims import Claims
+from alcsym.reports.review import check
 from alcsym.simulation.ensembles import ensemble
 from alcsym.simulation.portraits import portrait
 from alcsym.simulation.sweeps import sweep

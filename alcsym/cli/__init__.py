@@ -22,6 +22,7 @@ _COMMANDS = {  # each with its module in this package
     "analyze": ("analyze", "give a model's R0 and equilibria, or a full report on it"),
     "derive": ("derive", "derive R0, the endemic polynomial and the conditions on it, as a paper would"),
     "stability": ("stability", "prove that one equilibrium attracts every start, or check a Lyapunov function"),
+    "check": ("check", "give a verdict on each claim that a model's file lists"),
     "bifurcations": ("parametric", "find the folds, branch points and Hopf points along a parameter"),
     "regions": ("parametric", "count the equilibria in every region of a plane of two parameters"),
     "simulate": ("simulate", "print a run, a grid of runs or a random ensemble as CSV"),

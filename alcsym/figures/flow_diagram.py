@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 import textwrap
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -17,11 +18,15 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.textpath import text_to_path
 
-from alcsym.algebra.signs import Formulas
+from alcsym.algebra.ring import factor
+from alcsym.algebra.signs import Formulas, is_zero, sign
+from alcsym.analysis.threshold.moves import moves
 from alcsym.errors import InputError
 from alcsym.figures.page import colour, words
 from alcsym.model.core import Model, spelling, systems
-from alcsym.model.system import sources
+from alcsym.model.parts import Flow
+from alcsym.model.system import as_written, sources
+from alcsym.text.markup import length
 from alcsym.text.typeset import latex
 
 _RADIUS, _INK = 0.56, "#333333"  # places are complex numbers, and neighbouring states are 3.6 apart
@@ -37,7 +42,7 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     model : Model
-        It must have flows.
+        In one that has only equations, a gain is traced to the state that loses it, as for R0.
     ax : Axes, optional
         Where to draw. By default, a new figure.
 
@@ -51,6 +56,7 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
     >>> [text.get_text() for text in diagram(Model.from_flows([("S", "D", "k*S")])).texts if text.get_text()]
     ['$S$', '$D$', '$k S$']
     """
+    model = model if model.flows or model.phases else _as_flows(model)
     parts = systems(model)
     arrows: dict[tuple[Any, Any], list[tuple[sp.Expr, str]]] = {}
     for k, part in enumerate(parts):
@@ -60,7 +66,7 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
                 arrows[ends].append((rate, "--" if k else "-"))
     boxes = [x for x in model.states if any(x in ends for ends in arrows)]
     if not boxes:
-        raise InputError("the model is written as equations, so it has no flows to draw")
+        raise InputError("no flows could be traced in the model's equations, so there is nothing to draw")
     rates = dict.fromkeys(rate for group in arrows.values() for rate, _ in group)
     long = [rate for rate in rates if _width(_rate(rate), 10.5) > _ROOM]
     texts = {rate: f"$({long.index(rate) + 1})$" if rate in long else _rate(rate) for rate in rates}
@@ -119,6 +125,30 @@ def diagram(model: Model, ax: Axes | None = None) -> Axes:
     ax.set_axis_off()
     _write_rates(ax, rated, list(place.values()))
     return ax
+
+
+def _as_flows(model: Model) -> Model:
+    """The equations as flows, if those add up to them again. Births such as μ N come from the outside."""
+
+    def is_births(term: Flow) -> bool:
+        slopes = [term.rate.diff(x) for x in model.states if term.rate.has(x)]
+        return (
+            term.rate.has(term.target)
+            and len(slopes) > 1
+            and all(sign(c) == 1 and not c.has(*model.states) for c in slopes)
+        )
+
+    terms = (model._origin or as_written(model)).flows
+    births = list(filter(is_births, terms))
+    kept = {x: [f.rate for f in terms if f.target == x and f not in births] for x in model.states}
+    others = replace(model, _origin=as_written(model, kept))
+    arrows: dict[tuple[Any, Any], sp.Expr] = {}
+    for move in moves(others, model.infected or ()):
+        arrows[move.source, move.target] = arrows.get((move.source, move.target), 0) + move.rate
+    flows = [*births, *(Flow(*ends, min(factor(rate), rate, key=length)) for ends, rate in arrows.items())]
+    drawn = replace(model, flows=tuple(flows), equations={})
+    known = all(set(flow.states) <= set(model.states) for flow in flows)
+    return drawn if known and all(is_zero(drawn.odes[x] - rate) for x, rate in model.odes.items()) else model
 
 
 def _explained(model: Model, used: set[sp.Symbol]) -> Formulas:

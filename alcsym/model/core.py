@@ -81,13 +81,14 @@ class Model(System):
         return with_warnings(build(from_python(flows, keys)))
 
     @staticmethod
-    def from_equations(equations: Mapping[Any, Any], **keys: Any) -> Model:
+    def from_equations(equations: Mapping[Any, Any] | str, **keys: Any) -> Model:
         """A model from the right-hand side of each state.
 
         Parameters
         ----------
-        equations : mapping
-            The time derivative of each state, as text or sympy.
+        equations : mapping or str
+            The time derivative of each state, as text or sympy. Or one text, with a line ``dS/dt = ...`` or ``S' = ...``
+            for each state, and ``N = ...`` for each definition.
         **keys
             The other keys of a model file, as for `from_flows`.
 
@@ -99,6 +100,8 @@ class Model(System):
         --------
         >>> Model.from_equations({"x": "r*x*(1 - x)"}, parameters={"r": 0.1}).values
         {r: 1/10}
+        >>> Model.from_equations("dx/dt = r*x(t)*ln(K/x(t))").odes
+        {x: r*x*log(K/x)}
         """
         return with_warnings(build(from_python((), {"equations": equations, **keys})))
 

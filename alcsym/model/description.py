@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -18,15 +18,17 @@ from alcsym.model.expressions import NAME, Parser, canonical, expression
 from alcsym.model.naming import resolved, write_out
 from alcsym.model.parts import TIME, Event, Flow, Phase
 from alcsym.model.system import M, as_written
+from alcsym.model.typed import split_equations, without_time
 
 T = TypeVar("T")
 # A larger description is more likely a mistake than a model, and checking it would take minutes.
 _MAX_STATES = 500
 _MAX_ITEMS = 5000  # flows, parameters, definitions or events
 _MAX_ROWS = 400  # in a table of values, which becomes one formula
+_MOVING = {"flows", "equations", "definitions", "phases", "events"}  # the keys whose formulas may hold a state
 _KEYS = (
     "name states infected fractions total time_unit contagion parameters definitions initial flows equations phases "
-    "events labels colours"
+    "events labels colours claims"
 )
 
 
@@ -231,12 +233,9 @@ class _Reader:
 
 def read_description(description: Mapping[str, Any], kind: type[M]) -> M:
     """The model, as an instance of `kind`."""
-    spec = _table({key: value for key, value in description.items() if value is not None}, _KEYS.split())
-    listed = _required(spec, "states")
-    parts = (listed, *map(spec.get, ("flows", "parameters", "definitions", "events")))
-    check_size(*(len(part) if isinstance(part, Sized) else 0 for part in parts))
+    spec = _completed(description)
     with place("states"):
-        states = _names(listed)
+        states = _names(spec["states"])
         if not states:
             raise InputError("a model needs at least one state")
     read = _Reader(states, spec)
@@ -269,6 +268,7 @@ def read_description(description: Mapping[str, Any], kind: type[M]) -> M:
         time_unit=_typed(spec.get("time_unit"), str | None, "text for 'time_unit'"),
         contagion=contagion,
         _spellings=read.spellings,
+        _claims=spec.get("claims", ()),
     )
     return replace(model, _origin=as_written(model, read.terms(spec)))
 
@@ -292,25 +292,44 @@ def _check_each_state(
 
 
 def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> dict[str, Any]:
-    """The description of a model from Python, whose states and parameters may be left to be inferred."""
+    """The description of a model from Python, whose states may be left to be inferred."""
     spec: dict[str, Any] = {key: value for key, value in keys.items() if value is not None} | {"flows": []}
     for flow in flows if several(flows) else [flows]:
         if not isinstance(flow, list | tuple) or len(flow) not in (3, 4):
             raise InputError(f"a flow is (source, target, rate), not {flow!r}")
         fourth = "name" if isinstance(flow[-1], str) else "infection"
         spec["flows"].append(dict(zip(("from", "to", "rate", fourth), flow, strict=False)))
-    equations = _table(spec.get("equations", {}))
-    ends = [str(flow[end]) for flow in spec["flows"] for end in ("from", "to") if flow[end] is not None]
-    states = _names(spec.setdefault("states", list(dict.fromkeys([*ends, *equations]))))
+    if not isinstance(equations := spec.get("equations", {}), str):
+        ends = [str(flow[end]) for flow in spec["flows"] for end in ("from", "to") if flow[end] is not None]
+        spec.setdefault("states", list(dict.fromkeys([*ends, *_table(equations)])))
+    return spec
+
+
+def _completed(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A description with its equations as a table, S for S(t), and if it lists no parameters, the other names as those."""
+    spec = _table({key: value for key, value in keys.items() if value is not None}, _KEYS.split())
+    with place("definitions"):
+        definitions = _table(spec.get("definitions", {}))
+    if isinstance(text := spec.get("equations"), str):
+        with place("equations"):
+            spec["equations"], named, total = split_equations(text)
+            for name in named.keys() & definitions.keys():
+                raise InputError(f"{name} is under [definitions] too. Remove one")
+        spec = {"states": list(spec["equations"])} | ({} if total is None else {"total": total}) | spec
+        spec["definitions"] = definitions = named | definitions
+    listed = _required(spec, "states")
+    parts = (listed, *map(spec.get, ("flows", "parameters", "definitions", "events")))
+    check_size(*(len(part) if isinstance(part, Sized) else 0 for part in parts))
+    with place("states"):
+        declared = {*_names(listed), *definitions}
+    spec |= {key: without_time(spec[key], declared) for key in spec.keys() & _MOVING}
     if "parameters" not in spec:
-        used = [*(flow["rate"] for flow in spec["flows"]), *equations.values(), spec.get("total") or 0]
-        used += _table(spec.get("initial") or {}).values()
-        for event in map(_table, _list(spec.get("events", []), "events")):
-            used += [event.get("at", 0), *_table(event.get("set", {})).values()]
-        with place("definitions"):
-            definitions = _table(spec.get("definitions", {}))
-            written = _formulas(definitions.values())
-        spec["parameters"] = _inferred(_formulas(used), written, {*states, *definitions, "t"})
+        used = [*_each(spec, "flow", lambda flow: _formulas([_table(flow).get("rate", 0)]))]
+        used += _each(spec, "event", lambda e: _formulas([_table(e).get("at", 0), *_table(e.get("set", {})).values()]))
+        for key in ("equations", "initial", "total", "definitions"):
+            with place(key):
+                used.append(_formulas([spec.get(key, 0)] if key == "total" else _table(spec.get(key, {})).values()))
+        spec["parameters"] = _inferred(list(chain(*used[:-1])), used[-1], {*declared, "t"})
     return spec
 
 

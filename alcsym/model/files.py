@@ -44,7 +44,7 @@ def read_toml(text: str, data: bytes, name: str) -> Model:
             raise
         raise InputError(f"{error} The file was read as Windows-1252. If it is not, save it as UTF-8") from None
     model = build({"name": name} | keys)
-    if model.initial is not None:
+    if model.initial is not None and (model.values or not model.parameters):
         with place("initial"):
             initial_state(model)
     return model

@@ -52,6 +52,7 @@ class System(Shown):
     # How each rate was written, and under its name each definition, before the definitions in it were written out.
     _spellings: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
+    _claims: Any = ()  # as its file lists them. They are read only when they are checked
 
     @cached_property
     def odes(self) -> Formulas:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from decimal import Decimal
 from functools import partial
 from typing import Any
 
@@ -14,17 +13,23 @@ import numpy as np
 import sympy as sp
 
 from alcsym.algebra.domain import requirements
-from alcsym.algebra.ring import exact, factor, plain
-from alcsym.algebra.signs import always, is_zero, sign
+from alcsym.algebra.ring import factor, plain
+from alcsym.algebra.signs import always, is_zero
 from alcsym.algebra.statements import Comparison, compare
+from alcsym.analysis.limits.budget import within
 from alcsym.analysis.proofs import Proof, prove
 from alcsym.analysis.stability.result import Stability
-from alcsym.errors import InputError, unknown
-from alcsym.model.expressions import defined
+from alcsym.errors import AnalysisError, InputError, place, unknown
+from alcsym.model.core import Model
+from alcsym.model.expressions import defined, expression
+from alcsym.model.lookup import check_model
+from alcsym.referee.judge import judge, worded
+from alcsym.referee.numbers import digits
 from alcsym.reports import ledger
 from alcsym.reports.ledger import Claim
 from alcsym.text.markup import Page, Shown, decimal, length
 
+SECONDS = 30.0  # for one claim of a model's file
 _RICH = Page(rich=True)
 _INLINE = 70  # symbols in a formula that still fits in a table cell
 _SHORT = 16  # in one that is worth repeating when it is right
@@ -32,12 +37,12 @@ _FACTOR = 12  # in a factor that says more plainly than the difference what is w
 
 
 def _entries(value: Any) -> list[sp.Expr]:
-    """The formulas in a matrix, list or mapping. Floats are refused, because they cannot prove anything."""
+    """The formulas in a text, matrix, list or mapping. Floats are refused, because they cannot prove anything."""
     if isinstance(value, Mapping):
         value = list(value.values())
     if isinstance(value, list | tuple | sp.MatrixBase):
         return [entry for item in value for entry in _entries(item)]
-    entry = None if isinstance(value, str) else sp.sympify(value, strict=True)
+    entry = expression(value) if isinstance(value, str) else sp.sympify(value, strict=True)
     if not isinstance(entry, sp.Expr) or entry.has(sp.Float):
         raise InputError(f"an exact claim needs exact formulas, not {value}")
     return [plain(entry)]
@@ -77,7 +82,7 @@ def _positive(formulas: Any, given: Any) -> list[tuple[sp.Expr, Proof]]:
 
 def _fact(fact: Any, given: Any) -> Proof:
     """A fact is a proof, the outcome of a test, or a comparison that is still to be proved."""
-    if isinstance(fact, sp.core.relational.Relational | sp.And | sp.Or):
+    if isinstance(fact, str | sp.core.relational.Relational | sp.And | sp.Or):
         return prove(fact, given)
     if isinstance(fact, Proof):
         return fact
@@ -111,7 +116,7 @@ class Claims(Shown, Sequence[Claim]):
     """The claims of one paper. Every method records a `Claim` and returns it.
 
     `where` locates the claim in the paper, and `statement` says it. Judging the same claim again replaces it, so
-    a notebook cell can be run twice. Symbols are known by their names, and all are taken to be positive.
+    a notebook cell can be run twice. A formula is text or sympy. Symbols are known by their names, and all are taken to be positive.
 
     A claim that may fail takes a `weight`, which is a judgement and not computed: "conclusion", "detail" or
     "misprint". One that fails only through an earlier error `follows` that `Claim`, and is not counted again.
@@ -127,12 +132,17 @@ class Claims(Shown, Sequence[Claim]):
         self._claims: dict[tuple[str, str], Claim] = {}
         self._recent: list[Claim] = []
         self._kind = "paper"
+        self._conventions: list[Any] = []  # the formulas that were proved to be thresholds, and so may be called R0
+        self._plain: list[tuple[str, str]] = []  # the statement and evidence of each `check`, for a terminal
 
     def __getitem__(self, index: Any) -> Any:
         return list(self._claims.values())[index]
 
     def __len__(self) -> int:
         return len(self._claims)
+
+    def _key(self, where: str, statement: str) -> tuple[str, str]:
+        return where, statement
 
     def _record(
         self,
@@ -142,6 +152,7 @@ class Claims(Shown, Sequence[Claim]):
         follows: Claim | None,
         verdict: str,
         *evidence: str,
+        witness: dict[str, float] | None = None,
     ) -> Claim:
         if weight is not None and weight not in ledger.WEIGHTS:
             raise unknown("weight", str(weight), ledger.WEIGHTS)
@@ -152,8 +163,8 @@ class Claims(Shown, Sequence[Claim]):
             error = (follows.follows or follows) if follows and follows.verdict in ledger.ADVERSE else None
             if error and (error.where, error.statement) == (where, statement):
                 raise InputError(f"{where}: a claim cannot follow from itself")
-            claim = replace(claim, weight=error.weight if error else weight, follows=error)
-        self._claims[where, statement] = claim
+            claim = replace(claim, weight=error.weight if error else weight, follows=error, witness=witness)
+        self._claims[self._key(where, statement)] = claim
         self._recent.append(claim)
         return claim
 
@@ -275,24 +286,57 @@ class Claims(Shown, Sequence[Claim]):
         Otherwise corrected when the derived number is exact, and refuted when it is a float. A float is the decimal
         that it prints as, to 15 digits: 0.29 is not the binary number just below it, which truncates to 0.28.
         """
-        record = partial(self._record, where, statement, weight, follows)
-        if not isinstance(printed, str) or not re.fullmatch(r"-?\d+(\.\d+)?([eE][-+]?\d+)?", printed):
-            raise InputError(f'{where}: give the printed number as text, such as "0.10", so that it keeps its digits')
-        value, digits = sp.sympify(derived, strict=True), Decimal(printed).as_tuple()
-        if not (isinstance(value, sp.Expr) and value.is_number and value.is_real):
-            raise InputError(f"{where}: the derived value must be a real number, not {derived}")
-        unit, shown = sp.Integer(10) ** digits.exponent, sp.Rational(printed)
-        gap = exact(value) - shown
-        outward = -gap if printed.startswith("-") else gap
-        found = f"Printed {printed}, derived {decimal(value, max(6, len(digits.digits) + 2))}"
-        rounds, truncates = sign(unit**2 / 4 - gap**2), sign(outward * (unit - outward))
-        if rounds in (0, 1):
-            return record("reproduced", found + ".", note)
-        if truncates == 1:
-            return record("reproduced", found + ", truncated in print.", note)
-        if rounds is None or truncates is None:
-            return record("unchecked", found + ", too close to the next digit to tell.", note)
-        return record("refuted" if value.has(sp.Float) else "corrected", found + ".", note)
+        with place(where):
+            return self._record(where, statement, weight, follows, *digits(printed, derived), note)
+
+    def check(
+        self,
+        where: str,
+        statement: str | None = None,
+        *,
+        model: Model,
+        weight: str | None = None,
+        follows: Claim | None = None,
+        **claim: Any,
+    ) -> Claim:
+        """A claim about the `model`, with the keys that a model file's `claims` have, as `alcsym.check` judges it.
+
+        It is one of `r0`, `equilibrium`, `polynomial`, `backward`, `stable` and `number`, in any equivalent form.
+        """
+        check_model(model)
+        with place(where):
+            return self._judged(where, statement, model, claim, None, weight, follows)
+
+    def _judged(
+        self,
+        where: str,
+        statement: str | None,
+        model: Model,
+        claim: Any,
+        seconds: float | None,
+        weight: str | None = None,
+        follows: Claim | None = None,
+        lenient: bool = False,
+    ) -> Claim:
+        """If `lenient`, no error in this claim gets out."""
+        pages, witness = (Page(rich=True), Page(rich=False)), None
+        said = ["a claim that could not be read"] * 2
+        try:
+            said = [worded(claim, model.contagion, page) for page in pages]
+            found = within(seconds, "Allow more seconds", judge, model, claim, self._conventions)
+            verdict, witness = found.verdict, found.witness
+            evidence = [page.sentence(found.evidence) for page in pages]
+            if "r0" in claim and verdict == "proved" and claim["r0"] not in self._conventions:
+                self._conventions.append(claim["r0"])
+        except Exception as error:
+            if not (lenient or isinstance(error, AnalysisError)):
+                raise
+            cause = str(error) if isinstance(error, AnalysisError | InputError) else f"the check failed: {error!r}"
+            reason = f"Not judged: {cause.rstrip('.')}."
+            verdict, evidence = "unchecked", [page.words(reason) for page in pages]
+        self._plain.append((said[1], evidence[1]))
+        numbers = None if witness is None else {name.name: float(value) for name, value in witness.items()}
+        return self._record(where, statement or said[0], weight, follows, verdict, evidence[0], witness=numbers)
 
     def observation(
         self,

@@ -6,7 +6,7 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from alcsym.text.markup import Manuscript, Page, Shown
@@ -23,6 +23,7 @@ class Claim(Shown):
     """One claim and what became of it. The texts are Markdown, with LaTeX between dollar signs.
 
     Only a corrected or refuted claim has a `weight`, or `follows` from another, which is then the error that counts.
+    If it was judged by `check`, it has a `witness`: values at which it fails.
     """
 
     paper: str
@@ -33,9 +34,10 @@ class Claim(Shown):
     kind: str = "paper"
     weight: str | None = None
     follows: Claim | None = None
+    witness: dict[str, float] | None = field(default=None, hash=False)
 
     def _describe(self, page: Page) -> None:
-        text = f"{_badge(page, self)} {page.strong(self.where)}: {self.statement}."
+        text = f"{badge(page, self)} {page.strong(self.where)}: {self.statement}."
         page.say(f"> {text}<br>{self.evidence}" if page.rich else f"{text} {self.evidence}")
 
 
@@ -53,7 +55,7 @@ def _link(page: Page, text: str, claim: Claim) -> str:
     return f'<a href="#{anchor(claim)}">{text}</a>' if page.rich and not isinstance(page, Manuscript) else text
 
 
-def _badge(page: Page, claim: Claim, home: bool = True) -> str:
+def badge(page: Page, claim: Claim, home: bool = True) -> str:
     """The verdict and its weight, as a link to the claim. The badge at the claim's `home` is what such links reach."""
     remark = WEIGHTS.get(claim.weight or "")
     if error := claim.follows:
@@ -62,13 +64,13 @@ def _badge(page: Page, claim: Claim, home: bool = True) -> str:
     if not page.rich or isinstance(page, Manuscript):
         return f"[{claim.verdict}{f', {remark}' if remark else ''}]"
     target = f' id="{anchor(claim)}"' if home else ""
-    badge = _link(page, f'<strong class="verdict {claim.verdict}"{target}>{claim.verdict}</strong>', claim)
-    return f'{badge} <small class="weight">{remark}</small>' if remark else badge
+    linked = _link(page, f'<strong class="verdict {claim.verdict}"{target}>{claim.verdict}</strong>', claim)
+    return f'{linked} <small class="weight">{remark}</small>' if remark else linked
 
 
 class Table(Shown, tuple[Claim, ...]):
     def _describe(self, page: Page) -> None:
-        rows = ([c.where, c.statement, _badge(page, c), c.evidence] for c in self)
+        rows = ([c.where, c.statement, badge(page, c), c.evidence] for c in self)
         page.table(["where", "claim", "verdict", "evidence"], rows)
 
 
@@ -111,7 +113,7 @@ def summarise(page: Page, claims: Sequence[Claim]) -> None:
     if rest := doubted(claims):
         page.say("These do not stand as printed, or could not be judged. An error is counted once.")
         rows = (
-            [("↳ " if c.follows else "") + _link(page, c.where, c), c.statement, _badge(page, c, home=False)]
+            [("↳ " if c.follows else "") + _link(page, c.where, c), c.statement, badge(page, c, home=False)]
             for c in rest
         )
         page.table(["where", "claim", "verdict"], rows)

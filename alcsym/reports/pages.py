@@ -7,6 +7,7 @@ import json
 import re
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib import resources
 from itertools import takewhile
 from pathlib import Path
@@ -18,10 +19,12 @@ from nbconvert import HTMLExporter, TemplateExporter
 from nbconvert.filters import DataTypeFilter, Highlight2HTML, markdown2html
 from pygments.formatters import HtmlFormatter
 
+from alcsym.model.core import Model
 from alcsym.reports import ledger, reference
 from alcsym.reports.manuscript import sections
 from alcsym.reports.papers import ANALYSES, DOCS, Paper, analysis_anchors, captions, outputs
 from alcsym.reports.staging import MARK
+from alcsym.text.markup import Shown, escape
 
 ASSETS = ("assets/style.css", "assets/site.js", "assets/mathjax.js")
 _NAMES = (path.relative_to(DOCS).with_suffix("").as_posix() for path in DOCS.rglob("*.md"))
@@ -29,6 +32,7 @@ MANUAL = {f"manual/{name}.html": name for name in _NAMES}  # each page, and the 
 _TEMPLATES = Path(__file__).parent / "templates"
 _GENERATED = ("reference/python", "reference/commands")
 _FILE_LINK = re.compile(r"\[([^][]*)]\(([\w./-]+\.(?:ipynb|md))(#[^)]*)?\)")  # in Markdown: its text, file and anchor
+_HEADING = r'<h([1-4])[^>]*>(.*?)(?:<a class="anchor-link".*?)?</h\1>'
 _ANCHOR_LINK = re.compile(r"\[([^][]*)]\((#[^)]*)\)")
 
 
@@ -124,8 +128,14 @@ def manual_page(name: str, links: Mapping[str, str], **generated: Any) -> str:
     body = markdown2html(_relinked(text, {f"../notebooks/{file}": f"../{page}" for file, page in links.items()}))
     if name in _GENERATED:
         body += render(f"{name}.html", reference=reference, **generated)
-    body = re.sub(r'<h([1-4])[^>]*>(.*?)(?:<a class="anchor-link".*?)?</h\1>', _with_id, body)
-    return _page("manual.html", body, title=text.partition("\n")[0].lstrip("# "), root="../" * (name.count("/") + 1))
+    title, root = text.partition("\n")[0].lstrip("# "), "../" * (name.count("/") + 1)
+    return _page("manual.html", re.sub(_HEADING, _with_id, body), title=title, root=root)
+
+
+def review_page(model: Model, review: Shown) -> str:
+    equations, verdicts = replace(model, name="")._repr_markdown_(), review._repr_markdown_()
+    text = f"# {escape(model.name)}\n\n## The model\n\n{equations}\n\n## The claims\n\n{verdicts}"
+    return _page("review.html", re.sub(_HEADING, _with_id, markdown2html(text)), title=model.name)
 
 
 def _notebook_page(template: str, notebook: Any, name: str, **parts: object) -> str:

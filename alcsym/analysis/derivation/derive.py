@@ -60,6 +60,13 @@ def derive(model: Model, *, seconds: float | None = SECONDS) -> Derivation:
     setting = Setting.of(model).without_counters().with_fractions()
     if seconds is not None:
         check_seconds(seconds)
+    found = _derive(setting, seconds)
+    if found._work.families == () and (balanced := setting.conserving()) is not setting:
+        return _derive(balanced, seconds)  # there are endemic states only because births and deaths are equal in value
+    return found
+
+
+def _derive(setting: Setting, seconds: float | None) -> Derivation:
     notes: list[str] = []
     if setting.aside:
         notes.append(f"Set aside, because nothing depends on what they count: {', '.join(map(str, setting.aside))}.")

@@ -138,7 +138,8 @@ class Endemic:
     def invasion(self) -> Invasion | None:
         """For equilibria on the boundary. It is in the parameters if there is one root, and otherwise in the states."""
         names, absent = self._work.names, tuple(x for x, size in self.point.items() if factor(size) == 0)
-        number = invasion_number(replace(self._work.setting, model=names.model), absent) if absent else None
+        partial = 0 < len(absent) < len(self.point)
+        number = invasion_number(replace(self._work.setting, model=names.model), absent) if partial else None
         if number is not None and len(plain := self._family.plain) == 2:
             number = names.refactored(number.xreplace(self.point).xreplace({self.variable: -plain[1] / plain[0]}))
         return None if number is None else Invasion(absent, names.shown(number))
@@ -284,6 +285,13 @@ class Derivation(Shown):
         if work.reduction is None or len(self.endemic) != 1:
             return False
         return linear_stability.follows_slope(work.form, work.setting.laws, work.reduction, self.endemic[0]._family)
+
+    @cached_property
+    def _stable(self) -> str:
+        """Which endemic equilibria are proved to be stable: "always", where the polynomial is "rising", or ""."""
+        if not (unproved := [block for block in self._at_endemic.blocks if not block.proved]):
+            return "always"
+        return "rising" if len(unproved) == 1 and unproved[0].but_for_last and self._by_slope else ""
 
     def part(self, name: str, *, alone: bool = True) -> Shown:
         """One of "r0", "elasticities", "endemic", "direction" and "stability".

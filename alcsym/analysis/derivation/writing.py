@@ -270,7 +270,9 @@ class _Writer:
         solved = degree == 1 and family.signs[0] == 1
         c = [] if solved else self.page.symbols.series("cCAB", range(degree, -1, -1))
         if number:
-            self.say("Other endemic equilibria have")
+            self.say("Other {}equilibria have", "endemic " if self.names.infected else "")
+        elif not self.names.infected:
+            self.say("Eliminating the other unknowns shows that an equilibrium has")
         elif self.work.reduction is None:
             self.say("Eliminating the other states shows that an endemic equilibrium has")
         elif others:
@@ -351,13 +353,15 @@ class _Writer:
     def _invasion(self, family: Any) -> None:
         if found := family.invasion:
             self.say(
-                "At this equilibrium, {} {} absent. With those as the infected, the largest eigenvalue of the "
+                "Wherever this equilibrium exists, {} {} absent. With those as the infected, the largest eigenvalue of the "
                 "next-generation matrix is the following invasion number. A few of them grow if it is above 1, and "
                 "die out if it is below.",
                 *(found.absent, "are" if found.absent[1:] else "is"),
             )
             self.show([(name := Label(f"R_inv_{found.absent[0]}"), found.number)])
-            if value := self.value(found.number):
+            root = {family.variable: -family.coefficients[-1] / family.coefficients[0]}
+            sizes = (self.value(size.xreplace(root)) or "-" for size in family.point.values())
+            if (value := self.value(found.number)) and not any(size.startswith("-") for size in sizes):
                 self.say("At the given values, {}.", self.about(name, value))
 
     @property
@@ -435,17 +439,15 @@ class _Writer:
 
     def _at_endemic(self, spectrum: Spectrum) -> None:
         """A section for a paper has the Jacobian only if stability follows from it."""
-        unproved = [block for block in spectrum.blocks if not block.proved]
-        by_slope = bool(unproved) and self.found._by_slope
-        decided = not unproved or (by_slope and len(unproved) == 1 and unproved[0].but_for_last)
+        decided = self.found._stable
         if decided or self.page.working:
             self._jacobian(spectrum)
-        if not unproved:
+        if decided == "always":
             self.say(
                 "So {}, an equilibrium with all states positive is locally stable whenever it exists.", self.always
             )
-        elif by_slope and (decided or len(self.found.endemic[0].coefficients) > 2):
-            self._slope(self.found.endemic[0], decided)
+        elif self.found._by_slope and (decided or len(self.found.endemic[0].coefficients) > 2):
+            self._slope(self.found.endemic[0], bool(decided))
 
     def _jacobian(self, spectrum: Spectrum) -> None:
         self.made |= spectrum.symbols

@@ -59,7 +59,7 @@ def ceilings(region: StateRegion, names: Abbreviations, formula: sp.Expr) -> lis
         top, bottom = (_coefficients(ring, side, len(free)) for side in (ratio.top, ratio.bottom))
         signs = set(map(names.sign, bottom.values()))
         if signs in ({1}, {-1}):
-            rest = (a * min(signs) for m, a in top.items() if m not in bottom)
+            rest = (a * (1 if 1 in signs else -1) for m, a in top.items() if m not in bottom)
             if all(names.sign(a, strict=False) == -1 for a in rest):
                 options.append(_largest(names, (factor(top.get(m, 0) / b) for m, b in bottom.items())))
     # Each chart uses other bounds of the region. Any will do, and that which is usually lowest is taken.

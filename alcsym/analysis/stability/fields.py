@@ -36,14 +36,22 @@ def _free(region: StateRegion) -> list[sp.Symbol]:
     return [p for p in region.model.parameters if p not in inside and p not in region.model.fractions]
 
 
-def eliminated(region: StateRegion, equations: Iterable[sp.Expr], absent: Iterable[sp.Symbol] = ()) -> Formulas | None:
-    """Solve the equations of an equilibrium for some parameters. The others, and the x* not `absent`, are then free."""
-    rest, free = {x: star(x) for x in region.states} | dict.fromkeys(absent, sp.S.Zero), _free(region)
+def eliminated(
+    region: StateRegion, equations: Iterable[sp.Expr], absent: Iterable[sp.Symbol] = (), partly: bool = False
+) -> Formulas | None:
+    """Solve the equations of an equilibrium for some parameters. The others, and the x* not `absent`, are then free.
+
+    If `partly`, they are first solved for the x* after the first, and only for as long as the solutions are positive.
+    """
+    rest = {x: star(x) for x in region.states} | dict.fromkeys(absent, sp.S.Zero)
+    free = [*(map(star, region.states[:0:-1]) if partly else ()), *_free(region)]
     left, found = [factor(sp.sympify(equation.xreplace(rest))) for equation in equations], Formulas()
     while left := [sp.numer(e) for e in left if e != 0]:
         linear = [(e, p, slope) for e in left for p in free if not (slope := factor(e.diff(p))).has(p) and slope != 0]
         options = [(p, factor(p - e / slope)) for e, p, slope in linear if region.sign(slope)]
         options.sort(key=lambda o: (region.sign(o[1]) != 1, sum(e.has(o[0]) for e in left), length(o[1])))
+        if partly and not (options := [(p, v) for p in free for q, v in options if q == p and region.sign(v) == 1]):
+            break
         if not (change := dict(options[:1]) or _as_shares(region, left[0])):
             return None
         found = change | {q: factor(v.xreplace(change)) for q, v in found.items()}

@@ -104,8 +104,10 @@ class Lyapunov:
         frame, field, terms = self.frame, self.field, []
         for size, counts in grouped({c.powers: z for c, z in weights.items() if c.kind == "mean"}, field):
             whole = sp.Add(*counts.values())
-            means = (-_short(count) * frame.monomial(powers) for powers, count in counts.items())
-            terms.append((1, field.shown(size), sp.Add(_short(whole if whole.is_number else factor(whole)), *means)))
+            means = [_times(-1, _short(count), frame.monomial(powers)) for powers, count in counts.items()]
+            apart = any(frame.monomial(powers).is_Add for powers in counts)  # or sympy would merge it with the count
+            bracket = sp.Add(_short(whole if whole.is_number else factor(whole)), *means, evaluate=not apart)
+            terms.append((1, field.shown(size), bracket))
         for column in (c for c in weights if c.kind in ("zero", "square", "slack")):
             units, monomial = (sp.Mul(*map(sp.Pow, bases, column.powers)) for bases in (frame.scales, frame.variables))
             terms.append((-1, field.shown(weights[column] / field.number(units)), monomial * column.formula))

@@ -102,7 +102,7 @@ class StateRegion:
         conditions, known = [], dict[sp.Expr, int]()
         for formula in formulas:
             powers = [(base, abs(k)) for base, k in whole_powers(factor(formula))]
-            signs = {base: known.get(base, self.sign(base)) for base, _ in powers}
+            signs: dict[sp.Expr, Any] = {base: known.get(base, self.sign(base)) for base, _ in powers}
             left = sp.Mul(*((base if signs[base] is None else signs[base]) ** k for base, k in powers))
             if not left.is_number:
                 terms = sp.sift(sp.Add.make_args(left), lambda term: term.could_extract_minus_sign(), binary=True)

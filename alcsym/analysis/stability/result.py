@@ -133,11 +133,13 @@ class Theorem:
     """An `equilibrium` attracts every positive start, for all positive parameters that meet the conditions in `given`.
 
     It is the "free" one, the "endemic" one with all states positive, or another on the "boundary". The conditions are
-    in the model's own parameters, with R0 written out.
+    in the model's own parameters, with R0 written out. In a model from which a state was eliminated, that state must be
+    positive at the start too, and `starts` says so.
     """
 
     equilibrium: str
     given: tuple[sp.Basic, ...]
+    starts: tuple[sp.Basic, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)

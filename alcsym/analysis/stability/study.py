@@ -152,7 +152,8 @@ class Study:
         infected, name = self.model.infected or self.model.states, self.setting.symbols().new("R_inv")
         for point in self._rational if edges and edges[1:] else ():
             absent = [x for x in self.model.states if point[x] == 0]
-            number = absent and not set(infected) <= set(absent) and attempt(invasion_number, self.setting, absent)
+            invadable = absent and not set(infected) <= set(absent)
+            number = attempt(invasion_number, self.setting, absent) if invadable else None
             if number and (proof := self._uninvaded(self.region, point, name, number)):
                 size = factor(number.xreplace(point))
                 lead = ("The invasion number of ", tuple(absent), " at the equilibrium ", point, " is")
@@ -281,7 +282,7 @@ class Study:
         if (found := attempt(search.at, point)) is None or (steps := self._off_boundary(found)) is None:
             return None
         # Where the equilibrium is not rational, weights that are formulas in it are the ones that print exactly.
-        again = any(z.size() > 1 for z in found.weights.values()) and attempt(search.at, point, True)
+        again = attempt(search.at, point, True) if any(z.size() > 1 for z in found.weights.values()) else None
         proof = (again if again and self._off_boundary(again) == steps else found).argument()
         return replace(proof, steps=[*steps, *proof.steps])
 

@@ -73,7 +73,9 @@ def _with_zeros(study: Study, found: Reproduction, zero: Sequence[sp.Symbol]) ->
     values = dict.fromkeys(zero, sp.S.Zero)
     with suppress(AnalysisError, InputError):
         other = Study(with_values(study.setting.written.infecting(found.infected), values))
-        if other.threshold is None or (other.model.states, other.starts) != (study.model.states, study.starts):
+        if other.threshold is None or not any(other.threshold.F):
+            return None
+        if (other.model.states, other.starts) != (study.model.states, study.starts):
             return None
         gaps = [*(found.F - other.threshold.F), *(found.V - other.threshold.V)]
         proof = other.above(thorough=False) if all(is_zero(gap.xreplace(values)) for gap in gaps) else None
@@ -115,6 +117,7 @@ def written_out(theorems: list[Stated], setting: Setting, threshold: Reproductio
     def own(conditions: Iterator[Any]) -> tuple[sp.Basic, ...]:
         return tuple(c.func(*map(setting.as_written, c.args), evaluate=False) for c in conditions)
 
+    starts = tuple(sp.Gt(setting.as_written(rest), 0) for rest in setting.restored.values())
     return tuple(
-        Theorem(kind, own(chain(*chosen))) for kind, given in theorems for chosen in product(*map(ways, given))
+        Theorem(kind, own(chain(*chosen)), starts) for kind, given in theorems for chosen in product(*map(ways, given))
     )

@@ -92,13 +92,13 @@ def _verdict(study: Study, proofs: list[Argument]) -> Stability:
             return _result(study, "proved", _theorem(study, proof), sections, proof, point, True)
     if (early := _without_proof(study, sections)) is not None:
         return early
-    for point in (point for point in study.points if point.stability != "unstable"):
-        if found := study.at_values(point):
-            sections.append(("At the given values", found.stating(_at_values(study, point))))
-            return _result(study, "proved", _here(study, point, found), sections, found, point.point)
+    for end in (end for end in study.points if end.stability != "unstable"):
+        if found := study.at_values(end):
+            sections.append(("At the given values", found.stating(_at_values(study, end))))
+            return _result(study, "proved", _here(study, end, found), sections, found, end.point)
     reason: Sentence = ("No proof was found that one equilibrium attracts ", *study.starts, ".")
-    for point in study.points.stable:
-        alone = ("Only the equilibrium with ", study.rounded(point), " is stable")
+    for end in study.points.stable:
+        alone = ("Only the equilibrium with ", study.rounded(end), " is stable")
         reason = (*alone, ", but no proof was found that it attracts ", *study.starts, ".")
     return _result(study, "undecided", reason, sections)
 
@@ -129,7 +129,7 @@ def _check(study: Study, function: Any) -> Stability:
     if part := next((part for part in sp.ordered(breaks) if part.has(*stars, *stars.values())), None):
         reason: Sentence = ("The function was not shown to be smooth, because of ", part, ". The check needs that.")
         return _result(study, "undecided", reason, [])
-    for general in _for_all(study, given):
+    for general in proofs_by(study, given):
         if (where := None if study.unvalued else _applied(study, general)) or study.unvalued:
             sections = [("The function", general.stating(statement(study, general)))]
             found = _result(study, "proved", _theorem(study, general), sections, general, where, True)
@@ -142,13 +142,13 @@ def _check(study: Study, function: Any) -> Stability:
     for point in points[:1] if not study.valued.obstacle and (study.exact or not given.has(*stars)) else ():
         there = {s: point.point[x] for s, x in stars.items() if point.sign(x) and point.point[x].is_Rational}
         defined(valued.xreplace(there), "at this equilibrium the function")
-        if witness := _rising(study.around(point), valued, point):
+        if witness := rising(study.around(point), valued, point):
             reason = ("At the given values the function rises at ", witness, ", a point of the feasible region.")
             return _result(study, "refuted", (*reason, " The equilibrium may be globally stable all the same."), [])
     if (early := _without_proof(study, [])) is not None:
         return early
     for point in points[:1]:
-        logs = _logs(study.valued, valued.xreplace({s: sp.S.Zero for s, x in stars.items() if not point.sign(x)}))
+        logs = logarithms(study.valued, valued.xreplace({s: sp.S.Zero for s, x in stars.items() if not point.sign(x)}))
         if logs is not None and (proof := study.at_values(point, given=valued, logs=logs)):
             sections = [("The function", proof.stating(_at_values(study, point)))]
             return _result(study, "proved", _here(study, point, proof), sections, proof, point.point)
@@ -160,14 +160,16 @@ def _check(study: Study, function: Any) -> Stability:
     )
 
 
-def _for_all(study: Study, given: sp.Expr) -> Iterator[Argument]:
+def proofs_by(study: Study, given: sp.Expr) -> Iterator[Argument]:
     """What a function proves for general parameters, of the endemic state and of the infection-free one."""
-    if (logs := _logs(study.region, given)) is not None and (proof := study.above(given=given, logs=logs)):
+    if (logs := logarithms(study.region, given)) is not None and (proof := study.above(given=given, logs=logs)):
         yield proof
     if study.threshold:
         absent = {star(x): size for x, size in study.threshold.state.items() if size == 0}
+        if study.unvalued and given.has(*absent):  # it is meant for the endemic state
+            return
         given = sp.sympify(given.xreplace(absent))
-        logs = None if undefined(given) else _logs(study.region, given)
+        logs = None if undefined(given) else logarithms(study.region, given)
         if (
             logs is not None
             and not absent.keys() & map(star, logs)
@@ -186,7 +188,7 @@ def _applied(study: Study, proof: Argument) -> Formulas | None:
     return points[0].point if points else None
 
 
-def _logs(region: StateRegion, function: sp.Expr) -> list[sp.Symbol] | None:
+def logarithms(region: StateRegion, function: sp.Expr) -> list[sp.Symbol] | None:
     """The states x with a term -c ln x, where c > 0. None unless the rest of the function is smooth on the region."""
     divisors = (power.base for power in function.atoms(sp.Pow) if power.exp.is_negative)
     arguments = (term.args[0] for term in function.atoms(sp.log))
@@ -204,7 +206,7 @@ def _logs(region: StateRegion, function: sp.Expr) -> list[sp.Symbol] | None:
     return logs
 
 
-def _rising(region: StateRegion, function: sp.Expr, point: Equilibrium) -> Formulas | None:
+def rising(region: StateRegion, function: sp.Expr, point: Equilibrium) -> Formulas | None:
     """A point of the region at which the derivative of the function is positive, checked exactly."""
     rate, stars = region.rate(function), {star(x): x for x in region.states}
     for suspect in region.suspects(rate.xreplace({s: point.values[x] for s, x in stars.items()}), point.values):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -86,10 +86,13 @@ class FunctionSearch:
         region = self.region
         if self.frame is None:
             return None
-        for exact in (False, True):
-            if (chart := eliminated(region, region.odes.values()) if exact else {}) is not None:
+        relaxed, solved = self._relaxed(self.frame), partial(eliminated, region, region.odes.values())
+        # The weights of a given function may be right only by the equations of the equilibrium.
+        stages: list[Any] = [(dict, relaxed), (solved, self.terms), (partial(solved, partly=True), relaxed)]
+        for solve, terms in stages if self.given is not None else stages[:2]:
+            if (chart := solve()) is not None:
                 fields = (symbolic(region, chart, self._formulas, trial.seed) for trial in _TRIALS)
-                if found := self._best(self.frame, self.terms if exact else self._relaxed(self.frame), fields):
+                if found := self._best(self.frame, terms, fields):
                     return found
         return None
 
