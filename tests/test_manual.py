@@ -42,7 +42,8 @@ def test_the_python_in_the_docs_runs(page):
 def test_the_model_files_in_the_docs_load(page, tmp_path):
     for block in blocks(page, "toml"):
         (tmp_path / "model.toml").write_text(block, encoding="utf-8")
-        assert alcsym.simulate(alcsym.load(tmp_path / "model.toml"), 10).values.min() >= 0
+        model = alcsym.load(tmp_path / "model.toml")
+        assert "claims" in block or alcsym.simulate(model, 10).values.min() >= 0
 
 
 def commands():
@@ -61,9 +62,16 @@ def released_commands():
 @pytest.mark.parametrize("command", [line for line in commands() if f"alcsym {line}" not in released_commands()])
 def test_the_commands_in_the_docs_run(command, tmp_path, monkeypatch, capsys):
     (tmp_path / "model.toml").write_text(blocks("docs/model-files.md", "toml")[0], encoding="utf-8")
+    (tmp_path / "manuscript.toml").write_text(blocks("docs/referee.md", "toml")[0], encoding="utf-8")
     shutil.copytree(ROOT / "alcsym/data", tmp_path / "alcsym/data")
     monkeypatch.chdir(tmp_path)
     assert main(shlex.split(command, comments=True)) == 0 and capsys.readouterr().out
+
+
+def test_the_readme_shows_what_check_prints(tmp_path):
+    (tmp_path / "model.toml").write_text(blocks("README.md", "toml")[0], encoding="utf-8")
+    printed = repr(alcsym.check(tmp_path / "model.toml", seconds=None))
+    assert " ".join(blocks("README.md", "text")[0].split()) in " ".join(printed.split())
 
 
 def links(page):

@@ -87,8 +87,8 @@ class Model(System):
         Parameters
         ----------
         equations : mapping or str
-            The time derivative of each state, as text or sympy. Or one text, with a line ``dS/dt = ...`` or ``S' = ...``
-            for each state, and ``N = ...`` for each definition.
+            The time derivative of each state, as text or sympy. Or one text, with a line ``dS/dt = ...`` or
+            ``S' = ...`` for each state, and ``N = ...`` for each definition.
         **keys
             The other keys of a model file, as for `from_flows`.
 

@@ -306,7 +306,7 @@ def from_python(flows: Iterable[Sequence[Any]], keys: Mapping[str, Any]) -> dict
 
 
 def _completed(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """A description with its equations as a table, S for S(t), and if it lists no parameters, the other names as those."""
+    """With the equations as a table, and S for S(t). If no parameters are listed, they are the other names."""
     spec = _table({key: value for key, value in keys.items() if value is not None}, _KEYS.split())
     with place("definitions"):
         definitions = _table(spec.get("definitions", {}))

@@ -156,8 +156,7 @@ class _Theorem:
     def _linearly(self) -> str:
         subject = self.subject
         if self.free:
-            found = subject.threshold
-            sound = found._rest.stability == ALWAYS and set(found._hypotheses.values()) == {ALWAYS}
+            sound = {subject.threshold._rest.stability, *subject.threshold._hypotheses.values()} == {ALWAYS}
             proved = sound and subject.proves(subject.r0 < 1, self.given)
             return "the theorem of van den Driessche and Watmough" if proved else ""
         if (family := self._exists()) is None:

@@ -92,7 +92,7 @@ class Subject:
     def typed(self, text: Any, reader: Any = expression, more: Sequence[str] = ()) -> Any:
         """A formula in the symbols in which it was typed."""
         moving = [*self.setting.written.states, *self.setting.written.definitions]
-        names = [*map(str, (*self.own, *self.R0, *map(star, moving))), *more]
+        names = dict.fromkeys([*map(str, (*self.own, *self.R0, *map(star, moving))), *more]).keys()
         return reader(without_time(text, list(map(str, moving))), names)
 
     def meaning(self, formula: Any, stars: bool = False) -> Any:

@@ -116,7 +116,8 @@ class Claims(Shown, Sequence[Claim]):
     """The claims of one paper. Every method records a `Claim` and returns it.
 
     `where` locates the claim in the paper, and `statement` says it. Judging the same claim again replaces it, so
-    a notebook cell can be run twice. A formula is text or sympy. Symbols are known by their names, and all are taken to be positive.
+    a notebook cell can be run twice. A formula is text or sympy. Symbols are known by their names, and all are taken
+    to be positive.
 
     A claim that may fail takes a `weight`, which is a judgement and not computed: "conclusion", "detail" or
     "misprint". One that fails only through an earlier error `follows` that `Claim`, and is not counted again.

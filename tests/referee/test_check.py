@@ -119,7 +119,7 @@ def test_a_claim_that_is_malformed_or_slow_costs_the_others_nothing():
     bad = ["text", {"r0": "beta/"}, {"r0": "bta"}, {"r00": "1"}, {"stable": 3}, {"equilibrium": 1}, {"polynomial": "x"}]
     found = check(relapse(), [*bad, good, good], seconds=None)
     assert [claim.verdict for claim in found] == ["unchecked"] * len(bad) + ["proved"] * 2
-    assert "Did you mean 'beta'" in repr(found) and "the check failed" not in repr(found)
+    assert "did you mean 'beta'" in repr(found) and "the check failed" not in repr(found)
     slow = {"where": "Theorem 4", "stable": "endemic", "globally": True}
     assert "stopped after" in check(relapse(), [slow], seconds=0.01)[0].evidence
     with pytest.raises(InputError, match="no list of claims"):

@@ -353,9 +353,9 @@ class _Writer:
     def _invasion(self, family: Any) -> None:
         if found := family.invasion:
             self.say(
-                "Wherever this equilibrium exists, {} {} absent. With those as the infected, the largest eigenvalue of the "
-                "next-generation matrix is the following invasion number. A few of them grow if it is above 1, and "
-                "die out if it is below.",
+                "Wherever this equilibrium exists, {} {} absent. With those as the infected, the largest eigenvalue "
+                "of the next-generation matrix is the following invasion number. A few of them grow if it is above 1, "
+                "and die out if it is below.",
                 *(found.absent, "are" if found.absent[1:] else "is"),
             )
             self.show([(name := Label(f"R_inv_{found.absent[0]}"), found.number)])
