@@ -2,7 +2,7 @@
 
 The core is named in `alcsym.core`: a `Model`, its equilibria and Jacobians, discriminants, Descartes' rule, the
 Routh-Hurwitz conditions, R0 and `derive`. It stands alone. On it are built bifurcations, global stability, simulation,
-fitting and `Claims`, which `alcsym.api` adds. Figures are in `alcsym.plot`.
+fitting, policy and `Claims`, which `alcsym.api` adds. Figures are in `alcsym.plot`.
 """
 
 from importlib import import_module as _import_module
@@ -19,6 +19,7 @@ __all__ = [
     "branches",
     "check",
     "conservation_laws",
+    "control",
     "cusps",
     "derive",
     "descartes",
@@ -42,6 +43,7 @@ __all__ = [
     "regions",
     "rescale",
     "routh_hurwitz",
+    "sensitivity",
     "sign",
     "simulate",
     "stability",

@@ -10,6 +10,8 @@ from alcsym.core import *
 from alcsym.figures.sliders import explore
 from alcsym.fitting.estimates import fit
 from alcsym.fitting.tables.observations import read_data
+from alcsym.policy.control import control
+from alcsym.policy.sensitivity import sensitivity
 from alcsym.reports.claims import Claims
 from alcsym.reports.review import check
 from alcsym.simulation.ensembles import ensemble

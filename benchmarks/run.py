@@ -6,8 +6,19 @@ import platform
 import sys
 from importlib.metadata import distributions
 
-PARTS = ("journal", "branches", "diagrams", "curves", "simulation", "intervals", "release")
-PACKAGES = ("sympy", "python-flint", "scipy", "numba", "rebop", "libroadrunner", "heyoka", "pyr0compute", "xpplab")
+PARTS = ("journal", "branches", "diagrams", "curves", "simulation", "intervals", "policy", "release")
+PACKAGES = (
+    "sympy",
+    "python-flint",
+    "scipy",
+    "numba",
+    "rebop",
+    "libroadrunner",
+    "heyoka",
+    "pyr0compute",
+    "xpplab",
+    "casadi",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -26,7 +26,7 @@ EXTRAS = PROJECT["optional-dependencies"]
 REQUIREMENTS = PROJECT["dependencies"] + EXTRAS["lab"] + EXTRAS["test"]
 SOURCES = sorted((ROOT / "alcsym").rglob("*.py"))
 CORE = "errors text algebra model files analysis core"
-LAYERS = f"{CORE} referee simulation fitting figures plot reports notebook api cli __main__ __init__"
+LAYERS = f"{CORE} referee simulation fitting figures plot reports notebook policy api cli __main__ __init__"
 
 
 def test_the_conda_environment_is_in_step():

@@ -27,6 +27,8 @@ _COMMANDS = {  # each with its module in this package
     "regions": ("parametric", "count the equilibria in every region of a plane of two parameters"),
     "simulate": ("simulate", "print a run, a grid of runs or a random ensemble as CSV"),
     "fit": ("fit", "estimate parameters and initial values from a table, with intervals"),
+    "sensitivity": ("policy", "rank the parameters by their partial rank correlation with R0 or a state"),
+    "control": ("policy", "derive Pontryagin's conditions, and solve a problem of optimal control"),
     "export": ("export", "print a model as SBML"),
 }
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
@@ -39,7 +40,7 @@ def _as_text(value: Any) -> Any:
     """The same, with each formula and name as text."""
     if isinstance(value, dict):
         return {str(key): _as_text(item) for key, item in value.items()}
-    if isinstance(value, sp.MatrixBase):
+    if isinstance(value, sp.MatrixBase | np.ndarray):
         value = value.tolist()
     if isinstance(value, list | tuple):
         return list(map(_as_text, value))

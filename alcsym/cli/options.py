@@ -90,7 +90,8 @@ def check_folder(path: Path | None) -> None:
         raise InputError(f"cannot write {path}: its folder does not exist")
 
 
-def save_plot(arguments: argparse.Namespace, draw: Callable[[Any], Any]) -> None:
+def save_plot(arguments: argparse.Namespace, draw: Callable[[], Any]) -> None:
+    """Save the figure of the axes that `draw` returns."""
     if arguments.plot:
         import matplotlib
 
@@ -98,7 +99,5 @@ def save_plot(arguments: argparse.Namespace, draw: Callable[[Any], Any]) -> None
         from alcsym.figures import page as figures
 
         figures.style()
-        figure, (ax,) = figures.panels()
-        draw(ax)
-        figures.add_legend(figure)
+        figures.add_legend(figure := draw().figure)
         figure.savefig(arguments.plot, dpi=140)

@@ -58,4 +58,4 @@ def run(arguments: argparse.Namespace) -> None:
             "notes": list(result.notes),
         }
     print(json.dumps(data, indent=1) if arguments.json else result)
-    save_plot(arguments, lambda ax: result.plot(ax=ax))
+    save_plot(arguments, result.plot)

@@ -115,11 +115,16 @@ def run(arguments: argparse.Namespace) -> None:
         result = alcsym.simulate(model, arguments.until, arguments.points)
         _write(["time", *shown], zip(result.times, *(result[name] for name in shown), strict=True))
 
-    def draw(ax: Any) -> None:
+    def draw() -> Any:
         from alcsym import plot
 
         curves = [name for name in shown if name in map(str, (*model.states, *model.definitions, *moving(model)))]
-        plot.series(result, curves or None, ax).set_ylabel("value")
+        if not isinstance(result, Sweep):
+            (ax := plot.series(result, curves or None)).set_ylabel("value")
+            return ax
+        names = curves or model.states  # the colours tell the runs apart, so each curve has a panel
+        axes = plot.panels(len(names), 2 if len(names) == 4 else 3)[1]
+        return [plot.series(result, [name], ax) for name, ax in zip(names, axes, strict=True)][0]
 
     save_plot(arguments, draw)
     if isinstance(result, Sweep) and result.failures:

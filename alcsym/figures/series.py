@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import cycle, product
 from typing import Any
 
 import sympy as sp
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 
 from alcsym.errors import InputError
-from alcsym.figures.page import colour, described, panels, with_legend, words
+from alcsym.figures.page import PALETTE, add_legend, colour, described, panels, with_legend, words
 from alcsym.model.arguments import several
+from alcsym.model.core import Model
 from alcsym.model.expressions import expression
 from alcsym.model.lookup import declared
 from alcsym.simulation.ensembles import Ensemble
+from alcsym.simulation.evaluation import Array
 from alcsym.simulation.sweeps import Sweep
-from alcsym.simulation.trajectory import Trajectory
+from alcsym.simulation.trajectory import ByName, Trajectory
+from alcsym.text.typeset import latex
+
+_DASHES: list[Any] = ["-", "--", ":", "-.", (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3))]
 
 
 @with_legend
@@ -23,6 +32,8 @@ def series(
     result: Trajectory | Sweep | Ensemble, show: Iterable[Any] | None = None, ax: Axes | None = None, **line: Any
 ) -> Axes:
     """Draw states against time: one run, every run of a sweep, or an ensemble's mean with one deviation either side.
+
+    Up to seven runs of a sweep each have a colour and an entry in the legend, and more have a colour bar.
 
     Parameters
     ----------
@@ -51,7 +62,9 @@ def series(
     model, ax = result.model, ax or panels()[1][0]
     if isinstance(result, Trajectory) and result.jumps:
         result = result._upright()
-    for item in model.states if show is None else show if several(show) else [show]:
+    items = list(model.states if show is None else show if several(show) else [show])
+    scenarios = _scenarios(result, ax) if isinstance(result, Sweep) and "color" not in line else []
+    for k, item in enumerate(items):
         formula = expression(item, declared(model))
         states = [x for x in model.states if formula.has(x)]
         look: dict[str, Any] = {
@@ -66,6 +79,14 @@ def series(
             mean, sd = result.mean[key], result.sd[key]
             ax.fill_between(result.times, mean - sd, mean + sd, color=look["color"], alpha=0.2, linewidth=0)
             ax.plot(result.times, mean, **look)
+        elif scenarios:  # the colour tells the runs apart, and the dashes what is shown
+            look |= {"linestyle": _DASHES[k % len(_DASHES)]} | line
+            for curve, own in zip(result[formula].reshape(-1, len(result.times)), scenarios, strict=True):
+                ax.plot(result.times, curve, **(look | own | ({"label": "_"} if k else {}) | line))
+            if items[1:]:
+                ax.add_collection(LineCollection([], color="k", linestyle=look["linestyle"], label=look["label"]))
+            else:
+                ax.set_ylabel(look["label"])
         else:
             curves = result[formula].reshape(-1, len(result.times)).T
             if isinstance(result, Sweep):
@@ -73,6 +94,39 @@ def series(
             _, *others = ax.plot(result.times, curves, **look)
             for other in others:
                 other.set_label("_")
-    ax.set_xlabel(f"time ({words(model.time_unit)})" if model.time_unit else "time")
-    ax.set_xlim(result.times[0], result.times[-1])
+    return _timed(ax, model, result.times)
+
+
+def _timed(ax: Axes, model: Model, times: Array) -> Axes:
+    ax.set(xlabel=f"time ({words(model.time_unit)})" if model.time_unit else "time", xlim=(times[0], times[-1]))
     return ax
+
+
+def _scenarios(result: Sweep, ax: Axes) -> list[dict[str, Any]]:
+    """The look of each run: a colour and a label for a few, and for many a colour on a bar for the first axis."""
+    names = [f"{latex(key)}{'(0)' if key in result.model.states else ''}" for key in result.grid]
+    runs = list(product(*result.grid.values()))
+    if len(runs) == 1:
+        return []
+    if len(runs) <= len(PALETTE):
+        labels = (", ".join(f"${name}$ = {size:.4g}" for name, size in zip(names, run, strict=True)) for run in runs)
+        return [{"color": shade, "label": label} for shade, label in zip(PALETTE, labels, strict=False)]
+    k, axis = next((k, axis) for k, axis in enumerate(result.grid.values()) if len(axis) > 1)
+    scale = ScalarMappable(Normalize(axis.min(), axis.max()), "viridis")
+    ax.figure.colorbar(scale, ax=ax, label=f"${names[k]}$")
+    return [{"color": scale.to_rgba(run[k]), "label": "_", "linewidth": 0.9} for run in runs]
+
+
+def controlled(model: Model, times: Array, controls: ByName, states: ByName, uncontrolled: ByName) -> Axes:
+    """The controls in the first panel, which is returned, and each state with and without them in its own."""
+    figure, (first, *others) = panels(1 + len(states), 2 if len(states) == 3 else 3)
+    for (u, values), dashes in zip(controls.items(), cycle(_DASHES)):
+        first.plot(times, values, color="k", linestyle=dashes, label=f"${latex(u)}$")
+    _timed(first, model, times).set_title("controls")
+    first.legend()
+    for ax, x in zip(others, states, strict=True):
+        ax.plot(times, states[x], color=PALETTE[0], label="with the controls")
+        ax.plot(times, uncontrolled[x], "--", color=PALETTE[2], label="without")
+        _timed(ax, model, times).set_title(described(model, x))
+    add_legend(figure)
+    return first

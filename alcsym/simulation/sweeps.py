@@ -39,6 +39,7 @@ from alcsym.simulation.workers import in_order
 from alcsym.text.markup import Page, Shown
 
 _MOST_ROUNDS = 64  # of the lanes in one chunk, which then still ends within a moment
+_TOLERANCE = 1e-8
 _SLACK = 1e-12  # of the largest initial state: what rounding may take from a bound or a total
 _WINDOW_STEPS = 32  # at least this many steps cross the window, so that no rise and fall hides inside one
 _BUDGET, _BUDGET_PER_STRETCH = 50_000, 200  # steps, after which a run is taken to be stiff
@@ -196,7 +197,7 @@ def sweep(
     *,
     vary: Mapping[Any, Any],
     window: tuple[Any, Any] | None = None,
-    tolerance: float = 1e-8,
+    tolerance: float = _TOLERANCE,
     workers: Any = None,
     progress: bool = True,
 ) -> Sweep:
@@ -250,10 +251,41 @@ def sweep(
         raise InputError("a sweep needs a model that has states")
     grid = _axes(model, vary, points)
     shape = tuple(map(len, grid.values()))
-    size = math.prod(shape)
-    given, (model, keys) = model, _opened(model, grid)
+    opened, keys = _opened(model, grid)
     cases = dict(zip(keys, (axis.ravel() for axis in np.meshgrid(*grid.values(), indexing="ij")), strict=True))
-    full, states = lifted(model, keys), len(model.states)
+    values, extremes, fallback, reasons = _run(opened, cases, times, span, tolerance, workers, progress)
+    failures = {tuple(map(int, np.unravel_index(run, shape))): reason for run, reason in reasons.items()}
+    if failures:
+        first = next(iter(failures.values()))
+        warnings.warn(f"{len(failures)} of {len(values)} runs failed and are nan; first, {first}", stacklevel=2)
+    states = len(model.states)
+    low, high = (
+        ByName(zip(model.states, e.T[:states].reshape(-1, *shape), strict=True) if span else ()) for e in extremes
+    )
+    values = values.reshape(*shape, points, -1)
+    return Sweep(model, ByName(grid), times, values[..., :states], low, high, fallback.reshape(shape), failures, values)
+
+
+def at_end(model: Model, formula: sp.Expr, until: Any, cases: dict[sp.Symbol, Array], progress: bool) -> Array:
+    """A formula at the last time, for runs of which each has its own values of some parameters. A failure is NaN."""
+    times, model = sample_times(model, until, 2), untied(model, cases)
+    values = _run(model, cases, times, (), _TOLERANCE, None, progress)[0]
+    with np.errstate(all="ignore"):
+        return along(model, formula, times, values, {p: column[:, None] for p, column in cases.items()})[:, -1]
+
+
+def _run(
+    model: Model,
+    cases: dict[sp.Symbol, Array],
+    times: Array,
+    span: tuple[float, ...],
+    tolerance: float,
+    workers: Any,
+    progress: bool,
+) -> tuple[Array, Array, Any, dict[int, str]]:
+    """For each case its values and extremes, whether it was done on SciPy, and if it failed there, why."""
+    size, points = max(map(len, cases.values()), default=1), len(times)
+    full, states = lifted(model, list(cases)), len(model.states)
     starts = _starts(model, full, cases, size)
     writer = kernels.Writer(full)
     source = _source(writer, guarded_resets(full, model.states, times[-1])) if _smooth(full) else None
@@ -285,18 +317,10 @@ def sweep(
                     values[run], extremes[:, run], doubts[run] = on_scipy(run)
                 except AnalysisError as error:
                     values[run] = extremes[:, run] = np.nan
-                    failures[tuple(map(int, np.unravel_index(run, shape)))] = str(error)
+                    failures[int(run)] = str(error)
     if doubted := sorted(run for run, doubt in doubts.items() if doubt):
         where = ", ".join(f"{p} = {column[doubted[0]]:g}" for p, column in cases.items())
         warnings.warn(
-            f"{len(doubted)} of {size} runs are in doubt; first, at {where}, {doubts[doubted[0]]}", stacklevel=2
+            f"{len(doubted)} of {size} runs are in doubt; first, at {where}, {doubts[doubted[0]]}", stacklevel=3
         )
-    if failures:
-        warnings.warn(
-            f"{len(failures)} of {size} runs failed and are nan; first, {next(iter(failures.values()))}", stacklevel=2
-        )
-    low, high = (
-        ByName(zip(model.states, e.T[:states].reshape(-1, *shape), strict=True) if span else ()) for e in extremes
-    )
-    values = values.reshape(*shape, points, -1)
-    return Sweep(given, ByName(grid), times, values[..., :states], low, high, fallback.reshape(shape), failures, values)
+    return values, extremes, fallback, failures

@@ -1,0 +1,1 @@
+"""What to do: global sensitivity and optimal control. Nothing else in the library imports this."""
