@@ -47,7 +47,7 @@ def peer_threshold():
 
     def work():
         found = R0Model(odes, infected=list(model.infected)).prcc(RANGES, n=SAMPLES, seed=0)
-        return lambda: float(found.as_dict()["beta"])
+        return lambda: float(found.as_dict()["beta"][found.main_index])
 
     return work
 

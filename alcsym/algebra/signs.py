@@ -5,10 +5,12 @@ These tests are sound and incomplete: they factor and read the signs of coeffici
 
 from __future__ import annotations
 
+import math
 import operator
 import random
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 
@@ -29,6 +31,7 @@ from alcsym.algebra.ring import (
 from alcsym.errors import InputError
 
 Formulas = dict[sp.Symbol, sp.Expr]  # a formula for each of some symbols: a point, a system or a substitution
+_HIGHEST_POWER = 64  # exp(0.123 a) beside exp(a) would need a polynomial of degree 1000
 RELATIONS = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -45,6 +48,18 @@ class _Root(sp.Dummy):
 
 def _is_surd(expression: sp.Expr) -> bool:
     return bool(expression.is_Pow and expression.exp.is_Rational and expression.exp.q == 2)
+
+
+def in_powers(formula: Any) -> Any:
+    """With related exponentials, such as exp(a), exp(-a/2) and exp(a + b), as products of powers of positive symbols."""
+    if len(found := formula.atoms(sp.exp)) < 2:
+        return formula
+    parts = {e: sp.expand(e.args[0]).as_coefficients_dict() for e in found}
+    unit = math.lcm(*(size.q for terms in parts.values() for size in terms.values()))
+    bases = {u: sp.Dummy(positive=True) for terms in parts.values() for u in terms}
+    if max(abs(size) for terms in parts.values() for size in terms.values()) * unit > _HIGHEST_POWER:
+        return formula
+    return formula.xreplace({e: sp.Mul(*(bases[u] ** (k * unit) for u, k in parts[e].items())) for e in found})
 
 
 def _normal_form(expression: sp.Expr) -> tuple[Ring, Ratio]:
@@ -210,7 +225,7 @@ def is_zero(expression: sp.Expr) -> bool:
     """Whether the expression is proved to vanish wherever it is defined."""
     if isinstance(expression, sp.Rational):
         return bool(expression.p == 0)
-    _, ratio = _normal_form(exact(expression))
+    _, ratio = _normal_form(in_powers(exact(expression)))
     return not ratio and not ratio.bottom.is_zero()
 
 

@@ -82,7 +82,8 @@ def series(
         elif scenarios:  # the colour tells the runs apart, and the dashes what is shown
             look |= {"linestyle": _DASHES[k % len(_DASHES)]} | line
             for curve, own in zip(result[formula].reshape(-1, len(result.times)), scenarios, strict=True):
-                ax.plot(result.times, curve, **(look | own | ({"label": "_"} if k else {}) | line))
+                look_of_run: dict[str, Any] = look | own | ({"label": "_"} if k else {}) | line
+                ax.plot(result.times, curve, **look_of_run)
             if items[1:]:
                 ax.add_collection(LineCollection([], color="k", linestyle=look["linestyle"], label=look["label"]))
             else:

@@ -343,6 +343,7 @@ def _inferred(used: list[sp.Expr], definitions: list[sp.Expr], declared: set[str
     """Every other name is a parameter, and so is pi, which is many a model's rate of recruitment.
 
     If it occurs only in angles, as in cos(2*pi*t), it has the number as its value, and in definitions it is the number.
+    Likewise e has Euler's number as its value, if it occurs only as in e^(-m*tau).
     """
     formulas = sp.Tuple(*used, *definitions)
     found: dict[str, Any] = dict.fromkeys(sorted({s.name for s in formulas.free_symbols} - declared))
@@ -352,4 +353,8 @@ def _inferred(used: list[sp.Expr], definitions: list[sp.Expr], declared: set[str
             found[pi.name] = sp.pi
             if not sp.Tuple(*used).has(pi):
                 del found[pi.name]
+    e = sp.Symbol("e")
+    powers = {power: power.exp for power in formulas.atoms(sp.Pow) if power.base == e and not power.exp.is_number}
+    if "e" in found and not formulas.xreplace(powers).has(e):
+        found["e"] = sp.E
     return found

@@ -154,9 +154,9 @@ def _short_slope(name: sp.Symbol, formula: sp.Expr, by: sp.Symbol) -> sp.Expr:
 def _negated(term: sp.Expr) -> sp.Expr:
     """-term, where a minus sign goes into a difference of two adjoints."""
     for part in sp.Mul.make_args(term):
-        if part.is_Add and len(part.args) == 2 and all(p.as_coeff_Mul()[1].is_Symbol for p in part.args):
-            if sum(p.as_coeff_Mul()[0] for p in part.args) == 0 and not term.could_extract_minus_sign():
-                return sp.Mul(term / part, -part)
+        sizes = [size for size, rest in (p.as_coeff_Mul() for p in sp.Add.make_args(part)) if rest.is_Symbol]
+        if sorted(sizes) == [-1, 1] and not term.could_extract_minus_sign():
+            return sp.Mul(term / part, -part)
     return -term
 
 

@@ -41,7 +41,7 @@ class Correlation:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Shown):
-    """`prcc` has, by each parameter's name, the `value` of its correlation and the `low` and `high` end of a 95% interval.
+    """`prcc` has each parameter's correlation by name: its `value`, and a 95% interval from `low` to `high`.
 
     The `ranges` were sampled `samples` times, and `failed` of those gave no value. `notes` say what may mislead.
     """

@@ -49,7 +49,7 @@ class Problem:
         return np.array(stages, dtype=float).reshape(len(controls) - 1, 4, -1), z
 
     def stepped(self, controls: Array) -> tuple[float, Array]:
-        """The cost by those steps, and its exact gradient by the chain rule. The cost is infinite if they break down."""
+        """The cost by those steps, and its exact gradient by the chain rule. It is infinite if they break down."""
         size, count, h = len(self.start), len(self.low), self.until / (len(controls) - 1)
         try:
             stages, end = self._stages(controls)

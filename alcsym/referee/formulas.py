@@ -11,7 +11,7 @@ import sympy as sp
 
 from alcsym.algebra.compact import compact
 from alcsym.algebra.ring import Ring, degree, factor, irreducibles, pseudo_remainder, resultant, whole_powers
-from alcsym.algebra.signs import Formulas, is_zero, sign_at
+from alcsym.algebra.signs import Formulas, in_powers, is_zero, sign_at
 from alcsym.algebra.statements import all_of, failing
 from alcsym.analysis.derivation.direction import direction
 from alcsym.analysis.points import Equilibrium
@@ -22,6 +22,7 @@ from alcsym.referee.subject import Finding, Subject, unchecked
 from alcsym.referee.witnesses import about, candidates
 from alcsym.text.markup import Sentence, decimal, length
 
+_VISIBLE = 1e-12
 _CLEAR = sp.Rational(11, 10)  # a witness convinces more if it misses by this factor
 
 
@@ -32,9 +33,7 @@ def _short(formula: sp.Expr) -> sp.Expr:
 def _in_r0(subject: Subject, formula: sp.Expr) -> sp.Expr:
     """With R0 in it, if that is shorter."""
     R0 = subject.notation.R0
-    forms = (
-        _short(formula / part.xreplace({R0: subject.r0})) * part for part in (sp.S.One, R0 - 1, 1 - 1 / R0, 1 / R0)
-    )
+    forms = (_short(formula / subject.meaning(part)) * part for part in (sp.S.One, R0 - 1, 1 - 1 / R0, 1 / R0))
     return min(forms, key=length)
 
 
@@ -72,8 +71,8 @@ class _Family:
 
     def annuls(self, formula: sp.Expr) -> bool:
         """Whether a formula in the states is zero at every root."""
-        ring = Ring([self.variable], [there := formula.xreplace(self.point), self.polynomial])
-        return bool(pseudo_remainder(ring.ratio(there).top, ring.ratio(self.polynomial).top, 0).is_zero())
+        ring = Ring([self.variable], pair := in_powers(sp.Tuple(formula.xreplace(self.point), self.polynomial)))
+        return bool(pseudo_remainder(ring.ratio(pair[0]).top, ring.ratio(pair[1]).top, 0).is_zero())
 
     def equation(self, x: sp.Symbol, meaning: sp.Expr) -> sp.Expr:
         """The monic polynomial whose roots are the values of x: a resultant, which eliminates the variable."""
@@ -92,7 +91,9 @@ def _families(subject: Subject) -> list[_Family]:
 
 
 def _misses(formula: sp.Expr, values: Formulas, point: Equilibrium) -> bool:
-    return sign_at(formula.xreplace(values), point.point) in (1, -1)
+    """Whether a formula is not zero at an equilibrium, by more than a rounded constant such as exp(-1/2) can explain."""
+    formula = formula.xreplace(values)
+    return bool(sign_at(formula, point.point) and abs(formula.xreplace(point.point).evalf(30)) > _VISIBLE)
 
 
 def equilibrium(subject: Subject, claim: Mapping[str, Any]) -> Finding:
@@ -113,7 +114,8 @@ def equilibrium(subject: Subject, claim: Mapping[str, Any]) -> Finding:
         parts = [*model.odes.values(), *(law.quantity - law.level for law in laws), *gaps]
         rests = {part: part.xreplace({x: point[x] for x in model.states}).xreplace(model.values) for part in parts}
         if not (rests := {part: rest for part, rest in rests.items() if not is_zero(rest)}):
-            return Finding("proved", ("Every rate is zero there, ", *always, "."))
+            doubt = "" if _occurs(subject, point) else " But no values were found at which no state is negative there."
+            return Finding("proved", ("Every rate is zero there, ", *always, ".", doubt))
         part, rest = next(iter(rests.items()))
         name = next((("the rate of change of ", x) for x in model.states if model.odes[x] == part), (part,))
         for values in islice(candidates(subject, [sp.Ne(rest, 0)], [point[x] >= 0 for x in model.states]), 1):
@@ -125,15 +127,21 @@ def equilibrium(subject: Subject, claim: Mapping[str, Any]) -> Finding:
     if not related and all(is_zero(gap.xreplace(subject.free)) for gap in gaps):
         return Finding("proved", (f"It holds at the {model.contagion}-free state, ", *always, "."))
     for family in _families(subject):
-        if all(map(family.annuls, gaps)) or any(all(is_zero(g.xreplace(p)) for g in gaps) for p in family.roots):
+        roots = (root for root in family.roots if all(is_zero(gap.xreplace(root)) for gap in gaps))
+        if any(_occurs(subject, root) for root in roots) or (not family.roots and all(map(family.annuls, gaps))):
             return Finding("proved", ("It holds at an endemic equilibrium, ", *always, "."))
     for values in candidates(subject, [], [subject.r0 > 1]):
         points = [p for p in subject.points(values) if subject.is_endemic(p) or not related]
         if points and all(any(_misses(gap, values, point) for gap in gaps) for point in points):
-            there = {x: about(size) for x, size in points[-1].point.items()}
+            there = {x: about(size) for x, size in max(points, key=subject.is_endemic).point.items()}
             evidence = ("At ", values, " it holds at no equilibrium in question. One of them has ", there, ".")
             return _with_right_point(subject, shown, printed, evidence, values)
     return unchecked("It was not shown to hold, and no values were found at which it fails.")
+
+
+def _occurs(subject: Subject, point: Formulas) -> bool:
+    """Whether values were found at which no state is negative."""
+    return next(candidates(subject, [point[x] >= 0 for x in subject.model.states]), None) is not None
 
 
 def _with_right_point(
@@ -173,13 +181,13 @@ def polynomial(subject: Subject, claim: Mapping[str, Any]) -> Finding:
     covered = {f: [family for family in families if family.annuls(f.xreplace({unknown: meaning}))] for f in factors}
     spurious = [f for f in factors if not covered[f] and not subject.notation.sign(f)]
     zeros = min((list(family.point.values()).count(0) for family in families), default=0)
-    inner = [family for family in families if list(family.point.values()).count(0) == zeros]
+    inner = [f for f in families if list(f.point.values()).count(0) == zeros and meaning.xreplace(f.point) != 0]
     missed = [f for f in inner if not any(f in found for found in covered.values()) and not _never(subject, f)]
     if any(covered.values()) and not missed and not spurious:
         return Finding("proved", ("Up to a factor, its roots are the endemic values of ", x, ", ", *always, "."))
     for values in candidates(subject, [], [subject.r0 > _CLEAR]):
         points = [point for point in subject.points(values) if list(point.values.values()).count(0) <= zeros]
-        wrong = [p for p in points if missed and _misses(top.xreplace({unknown: meaning}), values, p)]
+        wrong = [p for p in points if missed and _misses(meaning * top.xreplace({unknown: meaning}), values, p)]
         if wrong:
             size = meaning.xreplace(values).xreplace(wrong[0].point)
             result = decimal(printed.xreplace(values).xreplace(wrong[0].point).xreplace({unknown: size}).evalf(30), 4)

@@ -199,7 +199,9 @@ class _Theorem:
     def by(self, function: sp.Expr) -> Finding:
         """The verdict on a function, with a word on the stability itself if the function does not prove it."""
         if self._implied(proofs_by(self.study, function)) or (self.free and self._falls(function)):
-            return self._proved("this function, with LaSalle's principle")
+            return self._proved(
+                "LaSalle's principle: the function never rises in the region where all trajectories end"
+            )
         itself = self.finding()
         if itself.witness is not None:
             return replace(itself, evidence=("No function can prove it. ", *itself.evidence))

@@ -55,7 +55,7 @@ class Subject:
         self.setting = replace(setting, model=self.bare).with_fractions().with_totals()
         self.model, self.notation = self.setting.model, self.setting.notation
         self.parameters = [p for p in self.model.parameters if p not in self.model.values]
-        self.assumed = replace(self.notation, fixed={}).given()
+        self.assumed = list(replace(self.notation, fixed={}).given())
         self.own = [*model.states, *model.parameters, *model.definitions, *self.setting.totals]
         self.R0 = [R0 for R0 in (self.notation.R0, sp.Symbol("R_0"), sp.Symbol("R0")) if R0 not in self.own]
 
@@ -92,7 +92,7 @@ class Subject:
     def typed(self, text: Any, reader: Any = expression, more: Sequence[str] = ()) -> Any:
         """A formula in the symbols in which it was typed."""
         moving = [*self.setting.written.states, *self.setting.written.definitions]
-        names = dict.fromkeys([*map(str, (*self.own, *self.R0, *map(star, moving))), *more]).keys()
+        names = list(dict.fromkeys([*map(str, (*self.own, *self.R0, *map(star, moving))), *more, "e"]))
         return reader(without_time(text, list(map(str, moving))), names)
 
     def meaning(self, formula: Any, stars: bool = False) -> Any:
@@ -101,6 +101,7 @@ class Subject:
         there = {x: star(x) if stars else x for x in model.states}
         known |= {star(name): meaning.xreplace(there) for name, meaning in known.items()}
         known |= {star(x): there[x] for x in there} | {star(name): name for name in self.setting.totals}
+        known |= {} if (e := sp.Symbol("e")) in self.own else {e: sp.E}
         if formula.has(*self.R0):
             known |= dict.fromkeys(self.R0, self.r0 if self.convention is None else self.at_rest(self.convention))
         formula = substituted(substituted(formula, known), self.setting.fixed | self.setting.levels)

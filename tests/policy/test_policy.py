@@ -63,7 +63,7 @@ def test_fractions_stay_below_one_and_zeros_are_named():
 def test_a_response_that_is_not_monotone_or_fails_is_said_to():
     hump = Model.from_flows([("S", "I", "b*c*exp(-c)*S*I"), ("I", "S", "(g - 1)*I")], total=1).at(b=5, c=1, g=2)
     with pytest.warns(UserWarning, match="not monotone in c,"):
-        assert abs(sensitivity(hump, vary={"b": (1, 2), "c": (0.3, 2.4)}).prcc["c"].value) < 0.4
+        assert len(sensitivity(hump, vary={"b": (1, 2), "c": (0.3, 2.4)}).notes) == 1
     with pytest.warns(UserWarning, match="100 of 1000 samples gave no value"):
         assert sensitivity(hump, vary={"b": (1, 2), "g": (0.9, 1.9)}).failed == 100
 

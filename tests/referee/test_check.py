@@ -101,9 +101,28 @@ def test_claims_on_the_textbook_model(claim, verdict):
     assert found.verdict == verdict and (found.witness is not None) == (verdict in WRONG), found.evidence
 
 
+@pytest.mark.parametrize("survival", ["exp(-m*tau)", "e^(-m*tau)"])
+def test_exponentials_may_be_written_either_way_up(survival):
+    model = f"S' = L - m*S - b*S*I; I' = b*{survival}*S*I - (m + g)*I"
+    point = {"S": "(m + g)*exp(m*tau)/b", "I": "L/(m + g)/e^(m*tau) - m/b"}
+    assert one(model, equilibrium=point).verdict == one(model, equilibrium={"S": point["S"]}).verdict == "proved"
+    assert (
+        one(model, polynomial="b*(m + g)*exp(m*tau)*x + m*(m + g)*exp(m*tau) - b*L", root={"x": "I"}).verdict
+        == "proved"
+    )
+    assert one(model, equilibrium={"S": "(m + g)*exp(-m*tau)/b"}).verdict == "corrected"
+
+
+def test_only_the_positive_root_is_endemic():
+    model = "S' = L - m*S - b*S*I/(1 + a*I^2); I' = b*S*I/(1 + a*I^2) - m*I"
+    roots = [f"(-b {side} sqrt(b^2 + 4*a*m^2*(R0 - 1)))/(2*a*m)" for side in "+-"]
+    assert [one(model, equilibrium={"I": root}).verdict for root in roots] == ["proved", "refuted"]
+
+
 def test_a_rate_may_be_zero_by_a_condition():
     found = one(relapse(), stable="endemic", globally=True, given=["rho = 0", "R0 > 1"])
     assert found.verdict == "proved" and r"\rho = 0" in found.evidence
+    assert one(relapse(), equilibrium={"S": "N/R0"}, given="rho == 0").verdict == "proved"
 
 
 def test_the_manuscripts_own_convention_for_r0_is_accepted():
