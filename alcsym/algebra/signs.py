@@ -51,7 +51,7 @@ def _is_surd(expression: sp.Expr) -> bool:
 
 
 def in_powers(formula: Any) -> Any:
-    """With related exponentials, such as exp(a), exp(-a/2) and exp(a + b), as products of powers of positive symbols."""
+    """With exponentials such as exp(a), exp(-a/2) and exp(a + b) as products of powers of positive symbols."""
     if len(found := formula.atoms(sp.exp)) < 2:
         return formula
     parts = {e: sp.expand(e.args[0]).as_coefficients_dict() for e in found}

@@ -91,7 +91,7 @@ def _families(subject: Subject) -> list[_Family]:
 
 
 def _misses(formula: sp.Expr, values: Formulas, point: Equilibrium) -> bool:
-    """Whether a formula is not zero at an equilibrium, by more than a rounded constant such as exp(-1/2) can explain."""
+    """Whether a formula is not zero at an equilibrium, by more than the rounding of a constant can explain."""
     formula = formula.xreplace(values)
     return bool(sign_at(formula, point.point) and abs(formula.xreplace(point.point).evalf(30)) > _VISIBLE)
 
