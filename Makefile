@@ -1,6 +1,8 @@
 PYTHON ?= python3
-BIN := .venv/bin
-READY := .venv/ready
+# An active conda environment is used as it is, unless it is the base one. Otherwise .venv is made.
+CONDA := $(if $(filter base,$(CONDA_DEFAULT_ENV)),,$(CONDA_PREFIX))
+BIN := $(or $(CONDA),.venv)/bin
+READY := $(if $(CONDA),$(CONDA)/.ready-$(notdir $(CURDIR)),.venv/ready)
 INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --constraint constraints.txt --editable
 
 # A process for each core. Each has one BLAS thread, since the cores are taken.
@@ -44,7 +46,7 @@ constraints: $(READY)-lab $(READY)-test $(READY)-bench
 
 $(READY): pyproject.toml constraints.txt
 	@test -x $(BIN)/python || $(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "alcsym needs Python 3.11 to 3.14: make PYTHON=python3.14")'
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	test -x $(BIN)/python || $(if $(CONDA),{ echo 'this conda environment has no Python'; false; },$(PYTHON) -m venv .venv)
 	$(INSTALL) .
 	touch $@
 

@@ -53,6 +53,13 @@ def test_make_installs_only_what_a_target_needs(target, extras):
     assert "pip install" in plan and re.findall(r"\.\[(.*)]", plan) == extras
 
 
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.parametrize(("name", "used"), [("alcsym", "/conda/bin/alcsym"), ("base", ".venv/bin/alcsym")])
+def test_make_uses_an_active_conda_environment(name, used):
+    command = ["make", "--dry-run", "reports", "CONDA_PREFIX=/conda", f"CONDA_DEFAULT_ENV={name}"]
+    assert f"{used} report" in subprocess.check_output(command, cwd=ROOT, encoding="utf-8")
+
+
 def test_the_public_names_are_known_before_they_are_loaded():
     code = """
 import sys, alcsym

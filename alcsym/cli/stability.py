@@ -26,7 +26,9 @@ def _decided(model: Model, function: str | None, form: str) -> str:
         return found.latex() if form == "latex" else repr(found)
     data = attributes(found, "verdict reason general equilibrium region function")
     data["equilibrium"] = found.equilibrium and {x: float(value) for x, value in found.equilibrium.items()}
-    data["theorems"] = list(map(vars, found.theorems))
+    data["theorems"] = [
+        attributes(t, "equilibrium given starts" if t.starts else "equilibrium given") for t in found.theorems
+    ]
     return as_json(data)
 
 

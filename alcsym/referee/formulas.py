@@ -49,7 +49,9 @@ def r0(subject: Subject, claim: Mapping[str, Any]) -> Finding:
     if not same and (values := next(candidates(subject, [apart], clear), None)) is not None:
         theirs, true = (decimal(number.xreplace(values), 4) for number in (printed, ours))
         there = (" At ", values, f", the printed number is {theirs} and the threshold {true}, on the other side of 1.")
-        return Finding("corrected", ("It should be ", ours, ".", *there), values)
+        return Finding(
+            "corrected", ("It should be ", min(ours, ours.expand(deep=False), key=length), ".", *there), values
+        )
     if same or subject.proves(sides):
         lead = ("It is another convention: the next-generation matrix gives ", ours, ". Both pass 1 together, ")
         return Finding("proved", (*lead, *always, "."))

@@ -127,7 +127,7 @@ class Findings(Shown):
     def _global(self, page: Page) -> Iterator[str]:
         if (found := self.attracting) is not None and found.verdict == "refuted":
             yield f"{page.strong('No equilibrium is globally stable')}."
-        elif found is not None:
+        elif found is not None and (found or page.working):
             yield page.strong(f"Global stability is {'proved' if found else 'undecided'}.")
             yield page.sentence(found._reason)
 

@@ -25,6 +25,9 @@ class Review(Claims):
     def _key(self, where: str, statement: str) -> tuple[str, str]:
         return where, str(len(self))  # a claim that is listed twice is judged twice
 
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        return {}  # a review that a notebook shows is not that notebook's ledger
+
     def _describe(self, page: Page) -> None:
         if page.rich:
             rows = ([page.words(c.where), c.statement, ledger.badge(page, c), c.evidence] for c in self)

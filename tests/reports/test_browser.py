@@ -149,7 +149,8 @@ def test_downloaded_notebooks_link_only_to_files_of_the_site(site):
 def test_each_result_of_a_report_has_its_own_latex_to_copy(visit, site):
     page, section = visit("model/index.html"), (site / "model/analysis.tex").read_text(encoding="utf-8")
     sources = page.locator(".output + .source pre").all_text_contents()
-    assert len(sources) > 8 and all(source in section for source in sources)
+    unnumbered = re.sub(r" ?\\label\{[^}]*\}|\\notag", "", section).replace("{align}", "{align*}")
+    assert len(sources) > 8 and all(source in unnumbered for source in sources)
     threshold = page.locator(".text:has(#The-reproduction-number) ~ .source").first
     threshold.locator("summary").click()
     threshold.locator("button").click()

@@ -53,7 +53,7 @@ def test_the_verdict_follows_the_comparison(method, arguments, verdict):
     [
         ("identity", {"printed": 0.1 * a, "derived": a / 10}),
         ("identity", {"printed": [a], "derived": [a, b]}),
-        ("identity", {"printed": "a", "derived": a}),
+        ("identity", {"printed": "a +", "derived": a}),
         ("identity", {"printed": {"x": a}, "derived": {"y": a}}),
         ("identity", {"printed": sp.ones(2, 3), "derived": sp.ones(3, 2)}),
         ("inequality", {"positive": a + sp.Symbol("n", negative=True)}),

@@ -151,7 +151,7 @@ def test_the_command_shows_and_draws_a_parameter_that_an_event_sets(file, capsys
     main(["simulate", str(file), *options, "--plot", str(file.with_suffix(".png"))])
     rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
     assert [float(row["beta"]) for row in rows] == pytest.approx([0.4, 0.1, 0.3, 0.4, 0.4, 0.1])
-    assert drawn == [["I", "beta"]]
+    assert drawn == [["I"], ["beta"]]
 
 
 def test_a_sample_next_to_the_end_of_a_phase_comes_before_its_jump_in_a_sweep_too():
