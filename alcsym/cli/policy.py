@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from alcsym.cli.formulas import as_json, attributes
-from alcsym.cli.options import add_form, add_infected, add_plot, check_plot, load_model, ranges, save_plot
+from alcsym.cli.options import add_form, add_infected, add_plot, add_time, check_plot, load_model, ranges, save_plot
 from alcsym.errors import InputError
 from alcsym.policy.control import control
 from alcsym.policy.pontryagin import pontryagin
@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         add("--seed", type=int, default=0, metavar="S", help="default: 0")
         add("--json", action="store_true", help="print JSON")
         add_infected(parser)
+        add_time(parser)
     else:
         add(
             "--control",
@@ -39,6 +40,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _sensitivity(arguments: argparse.Namespace) -> None:
+    if arguments.until is not None and arguments.time is None:
+        del arguments.time  # a run follows the model's events, which R0 does not
     options = {key: getattr(arguments, key) for key in ("until", "spread", "samples", "seed")}
     found = sensitivity(load_model(arguments), arguments.of, vary=ranges(arguments.vary, "--vary"), **options)
     prcc = {"prcc": {name: vars(correlation) for name, correlation in found.prcc.items()}}

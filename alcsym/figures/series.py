@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
+from alcsym.algebra.signs import Formulas
 from alcsym.errors import InputError
 from alcsym.figures.page import PALETTE, add_legend, colour, described, panels, with_legend, words
 from alcsym.model.arguments import several
@@ -110,24 +111,33 @@ def _scenarios(result: Sweep, ax: Axes) -> list[dict[str, Any]]:
     if len(runs) == 1:
         return []
     if len(runs) <= len(PALETTE):
-        labels = (", ".join(f"${name}$ = {size:.4g}" for name, size in zip(names, run, strict=True)) for run in runs)
+        digits = 4 if len({tuple(f"{size:.4g}" for size in run) for run in runs}) == len(runs) else 12
+        labels = (
+            ", ".join(f"${name}$ = {size:.{digits}g}" for name, size in zip(names, run, strict=True)) for run in runs
+        )
         return [{"color": shade, "label": label} for shade, label in zip(PALETTE, labels, strict=False)]
     k, axis = next((k, axis) for k, axis in enumerate(result.grid.values()) if len(axis) > 1)
+    varied = [name for name, values in zip(names, result.grid.values(), strict=True) if len(values) > 1]
     scale = ScalarMappable(Normalize(axis.min(), axis.max()), "viridis")
-    ax.figure.colorbar(scale, ax=ax, label=f"${names[k]}$")
+    ax.figure.colorbar(scale, ax=ax, label=", each for several ".join(f"${name}$" for name in varied))
     return [{"color": scale.to_rgba(run[k]), "label": "_", "linewidth": 0.9} for run in runs]
 
 
-def controlled(model: Model, times: Array, controls: ByName, states: ByName, uncontrolled: ByName) -> Axes:
+def controlled(
+    model: Model, times: Array, controls: ByName, states: ByName, uncontrolled: ByName, own: Formulas
+) -> Axes:
     """The controls in the first panel, which is returned, and each state with and without them in its own."""
     figure, (first, *others) = panels(1 + len(states), 2 if len(states) == 3 else 3)
     for (u, values), dashes in zip(controls.items(), cycle(_DASHES)):
         first.plot(times, values, color="k", linestyle=dashes, label=f"${latex(u)}$")
     _timed(first, model, times).set_title("controls")
     first.legend()
+    values = ", ".join(f"${latex(u)}$ = {float(size):g}" for u, size in own.items())
     for ax, x in zip(others, states, strict=True):
         ax.plot(times, states[x], color=PALETTE[0], label="with the controls")
-        ax.plot(times, uncontrolled[x], "--", color=PALETTE[2], label="without")
+        ax.plot(
+            times, uncontrolled[x], "--", color=PALETTE[2], label=f"at {values}" if any(own.values()) else "without"
+        )
         _timed(ax, model, times).set_title(described(model, x))
     add_legend(figure)
     return first

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,8 @@ from alcsym.text.markup import Page, Shown, decimal
 _GRIDS = [50 * 2**k for k in range(9)]  # numbers of steps, which are tried in turn
 _FINE, _REFINED = 200, 8  # a result has at least so many steps, and a search gives up at so many times its first
 _STARTS = (0, 0.5, 1)  # the searches begin with every control constant, at these shares of its range
-# These are shares of the size of the cost.
+_NOTICEABLE = 0.05  # the share of the time for which a control must be left open, to get a note
+# These are shares of the size of the cost, which is the integral of its absolute value.
 _STEPPING = 1e-5  # by which the fixed steps may differ from the adaptive solver
 _SHORTFALL = 1e-4  # that Pontryagin's condition may leave to gain
 _ROUGH = 1e-3  # by which the coarse grid may be wrong, and by which two searches must differ to be told apart
@@ -44,6 +45,7 @@ class Control(Shown):
     uncontrolled: ByName
     conditions: Conditions
     notes: tuple[str, ...]
+    _own: Formulas  # the controls' values in the baseline
 
     @property
     def adjoints(self) -> Formulas:
@@ -53,14 +55,14 @@ class Control(Shown):
         """Draw the controls, and in further panels each state with and without them. It returns the first panel."""
         from alcsym.figures.series import controlled
 
-        return controlled(self.conditions.model, self.times, self.controls, self.states, self.uncontrolled)
+        return controlled(self.conditions.model, self.times, self.controls, self.states, self.uncontrolled, self._own)
 
     def _describe(self, page: Page) -> None:
         self.conditions._describe(page)
-        costs = f"{decimal(self.cost, 5)}, against {decimal(self.baseline, 5)} without control"
+        costs = f"{decimal(self.cost, 5)}, against {decimal(self.baseline, 5)} at {page.assignments(self._own)}"
         page.say(f"Up to the time {self.times[-1]:g}, the least cost that was found is {costs}.")
         shown = np.unique(np.linspace(0, len(self.times) - 1, 6).round().astype(int))
-        rows = ([decimal(column[k], 3) for column in (self.times, *self.controls.values())] for k in shown)
+        rows = ([decimal(self.times[k]), *(decimal(u[k], 3) for u in self.controls.values())] for k in shown)
         page.table(["time", *map(page.math, self.controls)], rows)
         page.say(page.words(" ".join(self.notes)))
 
@@ -99,9 +101,9 @@ def control(model: Model, controls: Mapping[Any, Any], cost: Any, until: Any, po
     check_model(model)
     times, conditions = sample_times(model, until, points), pontryagin(model, controls, cost)
     model, problem = conditions.model, Problem(conditions, times[-1])
-    own = np.array([[float(model.values.get(u, low)) for u, (low, _) in conditions.bounds.items()]] * 2)
+    own = {u: model.values.get(u, low) for u, (low, _) in conditions.bounds.items()}
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # a trial may break down
-        before = problem.course(own, times)
+        before = problem.course(np.array([list(own.values())] * 2, dtype=float), times)
         found, notes = _optimum(problem)
         after = problem.course(found, times)
     if unset := [u.name for u in conditions.bounds if u not in model.values]:
@@ -112,7 +114,7 @@ def control(model: Model, controls: Mapping[Any, Any], cost: Any, until: Any, po
         warnings.warn(notes[-1], stacklevel=2)
     used = ByName(zip(conditions.bounds, resampled(found, times / times[-1]).T, strict=True))
     return Control(
-        float(after[-1, -1]), float(before[-1, -1]), times, used, states, uncontrolled, conditions, tuple(notes)
+        float(after[-1, -1]), float(before[-1, -1]), times, used, states, uncontrolled, conditions, tuple(notes), own
     )
 
 
@@ -135,19 +137,30 @@ def _optimum(problem: Problem) -> tuple[Array, list[str]]:
         value, best = problem.improved(resampled(best, np.linspace(0, 1, steps + 1)), scale)
         course = problem.course(best, times := np.linspace(0, problem.until, 4 * steps + 1))
         scale = np.abs(np.diff(course[:, -1])).sum() or scale
-        shortfall = problem.shortfall(best, times, course) / scale
+        gains, ranges = problem.hamiltonians(best, times, course)
+        shortfall = gains.sum(axis=0).mean() * problem.until / scale
         if abs(value - course[-1, -1]) <= _STEPPING * scale and shortfall <= _SHORTFALL:
             return best, [
                 f"This optimum is local: it is the best of {len(_STARTS)} direct searches. {rivals}",
                 "As a check, the adjoint equations were solved along it. To first order, no change of the controls "
-                f"gains more than {_SHORTFALL:.2%} of the cost.",
+                f"lowers the cost by more than about {decimal(_SHORTFALL * scale, 1)}.",
+                *_left_open(problem, times, ranges * problem.until < _STEPPING * scale),
             ]
         if steps >= _REFINED * max(coarse, _FINE):
             break
     raise AnalysisError(
-        f"the search did not converge: on {steps} steps, its best controls still fail the check against Pontryagin's "
-        "conditions. Try a shorter time, or a cost that is convex in the controls"
+        f"the search did not converge: on {steps} steps, its best controls still fail the checks of their cost "
+        "or of Pontryagin's conditions. Try a shorter time, or a cost that is convex in the controls"
     )
+
+
+def _left_open(problem: Problem, times: Array, flat: Any) -> Iterator[str]:
+    for u, row in zip(problem.conditions.bounds, flat, strict=True):
+        if row.mean() > _NOTICEABLE:
+            yield (
+                f"For {row.mean():.0%} of the time, between {decimal(times[row][0], 3)} and {decimal(times[row][-1], 3)}, "
+                f"the Hamiltonian hardly depends on {u}. Its values there may be arbitrary."
+            )
 
 
 def _halved(controls: Array) -> Array:

@@ -72,7 +72,7 @@ class Conditions(Shown):
         bend = factor(gradient.diff(u))
         if is_zero(bend):
             page.say(f"The Hamiltonian is linear in {name}, with the switching function")
-            page.equations([(Label(f"psi_{u}"), gradient)])
+            page.equations([(Label(f"psi{list(self.bounds).index(u) + 1}"), gradient)])
             page.say(
                 f"So {page.relation(u, high)} where that is negative, and {page.relation(u, low)} where it is "
                 f"positive. Where it stays at 0, these conditions leave {name} open."
@@ -145,10 +145,8 @@ def pontryagin(model: Model, controls: Mapping[Any, Any], cost: Any) -> Conditio
 
 
 def _short_slope(name: sp.Symbol, formula: sp.Expr, by: sp.Symbol) -> sp.Expr:
-    """∂d/∂x, or that as a multiple of d itself: for λ = β I/N, ∂λ/∂N is -λ/N."""
-    return (
-        min(formula.diff(by), name * factor(formula.diff(by) / formula), key=length) if formula.has(by) else sp.S.Zero
-    )
+    """∂d/∂x. If d is inversely proportional to x, as λ = β I/N is to N, that is -d/x."""
+    return -name / by if by in sp.Mul.make_args(sp.denom(formula)) and not (formula * by).has(by) else formula.diff(by)
 
 
 def _negated(term: sp.Expr) -> sp.Expr:

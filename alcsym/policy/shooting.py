@@ -18,6 +18,7 @@ from alcsym.simulation.evaluation import Array, evaluator
 _ITERATIONS = 2000
 _SETTLED = 1e-9  # the share by which an iteration must still lower the cost
 _LEVELS = 41  # values of a control, at which the Hamiltonian is compared with its value at the control found
+_TROUGH = 1e-18  # a state may fall to this share of the largest and still come back, so it is followed that far
 _ACCURACY = 1e-9  # of the adaptive solver
 
 
@@ -90,7 +91,7 @@ class Problem:
     def course(self, controls: Array, times: Array) -> Array:
         """The states and the cost so far at these times, by an adaptive solver."""
         at = _joined(controls, self.until)
-        sizes = np.full(len(self.start), max(map(abs, self.start)) or 1.0)
+        sizes = np.full(len(self.start), (max(map(abs, self.start)) or 1.0) * _TROUGH)
         sizes[-1] = self.until * abs(self.rates(*np.array([*self.start, *controls[0], 0]))[-1]) or 1
         return _solved(lambda z, t: self.rates(*z, *at(t), t), self.start, times, sizes * 1e-6, self.until / 200)
 
@@ -105,19 +106,20 @@ class Problem:
         solved = _solved(lambda p, t: rates(*states(t), *p, *at(t), t), 0 * sizes, times[::-1], sizes, self.until / 200)
         return solved[::-1]
 
-    def shortfall(self, controls: Array, times: Array, course: Array) -> float:
-        """The second route: ∫ (H - least H) dt, which Pontryagin's principle makes 0.
+    def hamiltonians(self, controls: Array, times: Array, course: Array) -> tuple[Array, Array]:
+        """The second route: for each control and time, how far H is above its least value, and how far it can vary.
 
-        To first order, it is the most that any change of the controls can still gain.
+        Pontryagin's principle makes the first 0. To first order, its integral is what a change can still gain.
         """
         hamiltonian = self._with_adjoints([self.conditions.hamiltonian])
         fixed = [*course[:, :-1].T, *self.adjoints(controls, times, course).T]
-        used, gains = resampled(controls, times / self.until).T, np.zeros(len(times))
+        used, gains, ranges = resampled(controls, times / self.until).T, [], []
         for j, levels in enumerate(np.linspace(self.low, self.high, _LEVELS).T):
             tried = np.vstack([used[j], np.broadcast_to(levels[:, None], (_LEVELS, len(times)))])
             values = _stacked(hamiltonian, [*fixed, *used[:j], tried, *used[j + 1 :], times])[..., 0]
-            gains += values[0] - np.nanmin(values, axis=0)
-        return float(np.mean(gains) * self.until)
+            gains.append(values[0] - np.nanmin(values, axis=0))
+            ranges.append(np.ptp(values, axis=0))
+        return np.array(gains), np.array(ranges)
 
     def _with_adjoints(self, formulas: list[sp.Expr]) -> Callable[..., list[Array]]:
         found = self.conditions

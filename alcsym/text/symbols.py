@@ -19,7 +19,7 @@ class Label(sp.Dummy):
 
 # The matrices of new infections and of other changes are the same in every section.
 F, V = (Label(name, dummy_index=k, commutative=False) for k, name in enumerate("FV"))
-_SECOND_CHOICE = {"F": "F_new", "V": "W", "K": "G", "L": "W", "x": "y", "u": "z", "a": "a_CS", "b": "b_CS"}
+_SECOND_CHOICE = {"F": "F_new", "V": "W", "H": "Ham", "K": "G", "L": "W", "x": "y", "u": "z", "a": "a_CS", "b": "b_CS"}
 
 
 @cache

@@ -163,6 +163,13 @@ def test_bad_problems_are_refused(controls, cost, cause):
         control(DECAY, controls, cost, 1)
 
 
+def test_a_control_that_no_longer_matters_is_said_to_be_open_and_the_baseline_is_named():
+    model = Model.from_equations({"x": "-(2 + u)*x"}, initial={"x": 1}).at(u=0.25)
+    found = control(model, {"u": (0, 1)}, "x + u*x", 20)
+    assert "hardly depends on u" in found.notes[-1] and "at u = 0.25" in repr(found)
+    assert found.cost == pytest.approx(0.5, rel=1e-4)
+
+
 def test_a_state_that_the_controls_overdraw_gets_a_warning():
     with pytest.warns(UserWarning, match="make x negative"):
         control(DECAY, {"u": (0, 1)}, "x + u^2/100", 3)
