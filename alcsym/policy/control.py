@@ -130,7 +130,9 @@ def _optimum(problem: Problem) -> tuple[Array, list[str]]:
             break
     else:
         raise AnalysisError("the equations are too stiff over this time, or break down with controls in these bounds")
-    (least, best), *others = sorted((problem.improved(controls, scale) for controls in tries), key=lambda end: end[0])
+    (least, best), *others = sorted(
+        (problem.improved(controls, scale, roughly=True) for controls in tries), key=lambda end: end[0]
+    )
     higher = dict.fromkeys(decimal(cost, 4) for cost, _ in others if cost - least > _ROUGH * scale)
     rivals = f"Others ended at the cost {' and '.join(higher)}." if higher else "All ended at about this cost."
     for steps in (steps for steps in _GRIDS if steps >= max(coarse, _FINE)):
@@ -157,8 +159,9 @@ def _optimum(problem: Problem) -> tuple[Array, list[str]]:
 def _left_open(problem: Problem, times: Array, flat: Any) -> Iterator[str]:
     for u, row in zip(problem.conditions.bounds, flat, strict=True):
         if row.mean() > _NOTICEABLE:
+            first, last = (decimal(time, 3) for time in times[row][[0, -1]])
             yield (
-                f"For {row.mean():.0%} of the time, between {decimal(times[row][0], 3)} and {decimal(times[row][-1], 3)}, "
+                f"For {row.mean():.0%} of the time, between {first} and {last}, "
                 f"the Hamiltonian hardly depends on {u}. Its values there may be arbitrary."
             )
 

@@ -144,7 +144,7 @@ def test_the_conditions_need_no_values(tmp_path, capsys):
 
 
 def test_a_search_that_has_not_converged_is_no_result(monkeypatch):
-    monkeypatch.setattr(solving.Problem, "improved", lambda self, controls, _: (self.stepped(controls)[0], controls))
+    monkeypatch.setattr(solving.Problem, "improved", lambda self, u, *_, **__: (self.stepped(u)[0], u))
     with pytest.raises(AnalysisError, match="did not converge"):
         control(DECAY, {"u": (0, 1)}, "x^2 + u^2", 1)
 
