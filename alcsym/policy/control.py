@@ -130,9 +130,7 @@ def _optimum(problem: Problem) -> tuple[Array, list[str]]:
             break
     else:
         raise AnalysisError("the equations are too stiff over this time, or break down with controls in these bounds")
-    (least, best), *others = sorted(
-        (problem.improved(controls, scale, roughly=True) for controls in tries), key=lambda end: end[0]
-    )
+    (least, best), *others = sorted((problem.improved(controls, scale) for controls in tries), key=lambda end: end[0])
     higher = dict.fromkeys(decimal(cost, 4) for cost, _ in others if cost - least > _ROUGH * scale)
     rivals = f"Others ended at the cost {' and '.join(higher)}." if higher else "All ended at about this cost."
     for steps in (steps for steps in _GRIDS if steps >= max(coarse, _FINE)):

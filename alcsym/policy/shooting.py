@@ -17,7 +17,6 @@ from alcsym.simulation.evaluation import Array, evaluator
 
 _ITERATIONS = 2000
 _SETTLED = 1e-9  # the share by which an iteration must still lower the cost
-_COMPARABLE = 1e-6  # the same, for a search that is only to be compared with others
 _LEVELS = 41  # values of a control, at which the Hamiltonian is compared with its value at the control found
 _TROUGH = 1e-18  # a state may fall to this share of the largest and still come back, so it is followed that far
 _ACCURACY = 1e-9  # of the adaptive solver
@@ -74,7 +73,7 @@ class Problem:
         finite = np.isfinite(end[-1]) and np.isfinite(gradient).all()
         return (end[-1], gradient) if finite else (math.inf, np.zeros(controls.shape))
 
-    def improved(self, controls: Array, scale: float, roughly: bool = False) -> tuple[float, Array]:
+    def improved(self, controls: Array, scale: float) -> tuple[float, Array]:
         """The first route: L-BFGS-B on the controls at the nodes, from these. `scale` is the size of the cost."""
         from scipy.optimize import Bounds, minimize
 
@@ -84,7 +83,7 @@ class Problem:
             value, gradient = self.stepped(self.low + flat.reshape(controls.shape) * span)
             return min(value / scale, 1e9), (gradient * span).ravel() / scale
 
-        options = {"maxiter": _ITERATIONS, "ftol": _COMPARABLE if roughly else _SETTLED, "gtol": 0, "maxcor": 20}
+        options = {"maxiter": _ITERATIONS, "ftol": _SETTLED, "gtol": 0, "maxcor": 20}
         first, bounds = ((controls - self.low) / span).ravel(), Bounds(0, len(controls) ** -0.5)
         found = minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         return found.fun * scale, np.clip(self.low + found.x.reshape(controls.shape) * span, self.low, self.high)

@@ -222,7 +222,7 @@ def _upright(grid: list[Sequence[str]]) -> list[Sequence[str]]:
 class Manuscript(Page):
     """The same, as LaTeX for a document that uses amsmath."""
 
-    longest, line, phrase = 20 * _LONGEST, 63, 38  # the lines of LaTeX's article are shorter than a screen's
+    longest, line, phrase = 20 * _LONGEST, 61, 33  # the lines of LaTeX's article are shorter than a screen's
 
     def __str__(self) -> str:
         # A blank line would end the paragraph that a display is part of.
