@@ -19,7 +19,7 @@ from alcsym.analysis.threshold.r0 import Reproduction, r0, threshold_of
 from alcsym.errors import AnalysisError
 from alcsym.model.conservation import restrict, with_levels
 from alcsym.model.core import Model, with_values
-from alcsym.model.expressions import derivative, term_bound
+from alcsym.model.expressions import derivative, term_bound, undefined
 from alcsym.model.lookup import parameter_named
 from alcsym.model.naming import PLAIN, Notation
 from alcsym.model.rates import slopes
@@ -134,7 +134,7 @@ def direction(model: Model, parameter: Any) -> Direction:
     if length(condition) <= _PLAIN:  # written out, more of its factors may show
         condition = open_part(condition, paper.sign)
     here = a.xreplace(values)
-    side = sign(here) if reached and here.is_number and here.is_real else None
+    side = sign(here) if reached and here.is_number and not undefined(here) and not here.has(sp.I) else None
     named = (names, short) if length(condition) > _LINE or length(a) > 2 * _LINE else None
     notes = _notes(found, paper, p, critical, reached, values)
     return Direction(p, critical, a, b, condition, side == 1 if side else None, tuple(notes), paper, named)
