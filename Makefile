@@ -41,11 +41,14 @@ bench: $(READY)-bench
 	$(BIN)/python benchmarks/run.py
 
 # Pin the versions that are installed now. That of soupsieve does not serve the first releases of Python 3.11.
+# The last contourpy, NumPy and SciPy for Python 3.11 have no wheels for 3.15, where pip chooses them.
 constraints: $(READY)-lab $(READY)-test $(READY)-bench
-	$(BIN)/python -m pip freeze --exclude-editable | sed '/^soupsieve==/s/$$/; python_full_version >= "3.11.5"/' > constraints.txt
+	$(BIN)/python -m pip freeze --exclude-editable | sed -E \
+		-e '/^soupsieve==/s/$$/; python_full_version >= "3.11.5"/' \
+		-e '/^(contourpy|numpy|scipy)==/s/$$/; python_version < "3.15"/' > constraints.txt
 
 $(READY): pyproject.toml constraints.txt
-	@test -x $(BIN)/python || $(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "alcsym needs Python 3.11 to 3.14: make PYTHON=python3.14")'
+	@test -x $(BIN)/python || $(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 16) else "alcsym needs Python 3.11 to 3.15: make PYTHON=python3.15")'
 	test -x $(BIN)/python || $(if $(CONDA),{ echo 'this conda environment has no Python'; false; },$(PYTHON) -m venv .venv)
 	$(INSTALL) .
 	touch $@

@@ -3,7 +3,7 @@ name: alcsym
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11,<3.15
+  - python>=3.11,<3.16
   - make
   - pip
   - pip:

@@ -203,7 +203,7 @@ def portrait(model: Model, ranges: Mapping[Any, Any] | None = None, /, **named: 
     with np.errstate(all="ignore"):
         for saddle in (point[:, 0] for e, point in zip(found, places, strict=True) if e.kind == "saddle"):
             speeds, directions = np.linalg.eig(np.reshape(jacobian(*saddle), (2, 2)))
-            for speed, heading in zip(speeds, directions.T, strict=True):
+            for speed, heading in zip(speeds.real, directions.T.real, strict=True):  # a saddle's are real
                 for step in (_OFFSET, -_OFFSET):
                     shift = heading / np.abs(heading / span[:, 0]).max()
                     path = paths(np.c_[saddle + step * np.where(np.abs(shift) > 1e-12 * span[:, 0], shift, 0)])

@@ -8,7 +8,11 @@ from alcsym import InputError, Model
 from alcsym.simulation import portraits
 
 
-def test_symmetric_competition_is_split_by_the_diagonal():
+@pytest.mark.parametrize("zero", [0, 0j])
+def test_symmetric_competition_is_split_by_the_diagonal(zero, monkeypatch):
+    """From version 2.5 on, NumPy gives real eigenvalues as complex numbers."""
+    eig = np.linalg.eig
+    monkeypatch.setattr(np.linalg, "eig", lambda matrix: [part + zero for part in eig(matrix)])
     found = alcsym.portrait(Model.from_equations({"x": "x*(1 - x - 2*y)", "y": "y*(1 - y - 2*x)"}), x=(0, 1), y=(0, 1))
     assert [e.kind for e in found.equilibria] == ["unstable node", "stable node", "saddle", "stable node"]
     inner = found.basins[1:, 1:]
