@@ -83,4 +83,4 @@ def _reduced(rows: Array, rank: int) -> list[list[Fraction]]:
     _, pivots = sp.Matrix(basis).rref(lambda entry: abs(entry) < _PIVOT, normalize_last=False)
     form = np.linalg.lstsq((basis * norms)[:, pivots], basis * norms)[0]
     simple = [[Fraction(x).limit_denominator(_SIMPLE) for x in row] for row in form]
-    return simple if np.abs(form - simple).max() <= _MATCH else []
+    return simple if np.abs(form - np.array(simple, dtype=float)).max() <= _MATCH else []

@@ -92,7 +92,7 @@ def noise(problem: Problem, best: Trial, rank: int) -> Noise:
     freedom, least = count - rank, (ACCURACY * errors.heights.min()) ** 2
     misfit, allowance = float(np.sum((weighted * errors.unit) ** 2)), chdtri(1, 1 - LEVEL)
     if problem.data.errors is not None:
-        share = max(count, 1) / max(counted.sum(), 1)
+        share = max(count, 1) / max(int(counted.sum()), 1)
         misfit, allowance = best.cost * share, max(allowance / share, least)
         if freedom > 0 and chdtrc(freedom, misfit) < _RARE:
             allowance = best.cost / freedom * fdtri(1, freedom, LEVEL)

@@ -114,8 +114,8 @@ class Problem:
         hamiltonian = self._with_adjoints([self.conditions.hamiltonian])
         fixed = [*course[:, :-1].T, *self.adjoints(controls, times, course).T]
         used, gains, ranges = resampled(controls, times / self.until).T, [], []
-        for j, levels in enumerate(np.linspace(self.low, self.high, _LEVELS).T):
-            tried = np.vstack([used[j], np.broadcast_to(levels[:, None], (_LEVELS, len(times)))])
+        for j, (low, high) in enumerate(zip(self.low, self.high, strict=True)):
+            tried = np.vstack([used[j], np.linspace(np.full(len(times), low), high, _LEVELS)])
             values = _stacked(hamiltonian, [*fixed, *used[:j], tried, *used[j + 1 :], times])[..., 0]
             gains.append(values[0] - np.nanmin(values, axis=0))
             ranges.append(np.ptp(values, axis=0))
