@@ -80,10 +80,14 @@ def _no_cycle(plane: _Plane, region: StateRegion) -> list[Step] | None:
         if not test.excludes_cycles or test.sign != -1:
             return None
         weight = test.weight.xreplace({value: x for x, value in solved.items()})
+    div = divergence_with(weight)
+    if any(region.sign(term) != -1 for term in sp.Add.make_args(div)):
+        div = factor(div)  # over one denominator, a positive term may cancel
+    reason = "It is" if region.sign(div) == -1 else "An exact computation, which is not shown, proves it"
     return [
         ("With Dulac's weight ", weight, ", the divergence is"),
-        Display([(Label("div"), "=", region.short(divergence_with(weight)))]),
-        ("It is negative, so no cycle lies inside the region.",),
+        Display([(Label("div"), "=", region.short(div))]),
+        (f"{reason} negative, so no cycle lies inside the region.",),
     ]
 
 

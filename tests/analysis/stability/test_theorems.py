@@ -108,3 +108,17 @@ def test_a_proof_at_values_names_them_and_has_exact_weights():
         f"{p} = " in theorem for p in model.values if sp.Tuple(*model.odes.values()).has(p)
     )
     assert "The decimals stand for" not in theorem
+
+
+@pytest.mark.parametrize(
+    ("treatment", "shown"),
+    [
+        # By hand, the divergence is -1/I - 4 + 4/(1 + 4I)², and over one denominator its terms have one sign.
+        ("I/(1 + 4*I)", "-(64*I**3 + 48*I**2 + 8*I + 1)/(I*(4*I + 1)**2)\n\nIt is negative"),
+        # Here it is -1/I - 4 + 4I/(1 + I²)², which keeps a positive term.
+        ("2*I/(1 + I^2)", "An exact computation, which is not shown, proves it negative"),
+    ],
+)
+def test_the_sign_of_a_divergence_can_be_seen_or_is_said_to_be_computed(treatment, shown):
+    model = Model.from_equations({"S": "1 - S - 4*S*I", "I": f"4*S*I - I - {treatment}"})
+    assert shown in str(alcsym.stability(model))
